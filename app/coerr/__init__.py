@@ -1,0 +1,1 @@
+"""Budget-constrained edge VM rental, learned from reported demand."""

@@ -1,0 +1,1 @@
+"""Offline replay of demand traces."""

@@ -1,0 +1,1 @@
+"""Policies, estimators and the planner that they share."""

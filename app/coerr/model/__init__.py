@@ -1,0 +1,1 @@
+"""Fleets, offers, delay and utility, contexts, the slot grid and money."""

@@ -1,0 +1,1 @@
+"""The use cases: configure, decide, observe, import."""
