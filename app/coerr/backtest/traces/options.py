@@ -1,0 +1,73 @@
+"""What a user can say about a trace file, where its content does not settle it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Format = Literal["csv", "xlsx", "parquet", "prometheus", "gwf", "swf"]
+Layout = Literal["long", "wide", "requests"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
+DecimalMark = Literal["point", "comma"]
+Repeated = Literal["sum", "first", "last", "mean", "max"]
+Values = Literal["count", "rate", "counter"]
+Stamped = Literal["start", "end"]
+Partial = Literal["missing", "sum", "scale"]
+
+
+def _about(text: str) -> dict[str, Any]:
+    return {"help": text}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is a flag of the same name, described by `metadata["help"]`. None means "work it out"."""
+
+    format: Format | None = field(default=None, metadata=_about("The file's format; csv covers TSV too."))
+    layout: Layout | None = field(
+        default=None, metadata=_about("A row per time and site (long), a column per site (wide), or a row per request.")
+    )
+    encoding: str | None = field(default=None, metadata=_about("The text encoding, such as cp1252 or shift_jis."))
+    delimiter: str | None = field(default=None, metadata=_about('The character between fields, or "tab".'))
+    sheet: str | None = field(default=None, metadata=_about("The name of the xlsx sheet to read."))
+    header_line: int | None = field(
+        default=None, metadata=_about("The line that names the columns; 0 if none does, and they go by number.")
+    )
+    time_column: str | None = field(default=None, metadata=_about("The column with the time, or with the date."))
+    clock_column: str | None = field(
+        default=None, metadata=_about("The column with the time of day, where it is apart from the date.")
+    )
+    site_column: str | None = field(
+        default=None, metadata=_about("The column, or the Prometheus label, that names the site.")
+    )
+    demand_column: str | None = field(default=None, metadata=_about("The column with the demand."))
+    context_columns: tuple[str, ...] = field(
+        default=(), metadata=_about("A column to serve as a context. By default, every extra column of numbers does.")
+    )
+    ignore_columns: tuple[str, ...] = field(default=(), metadata=_about("A column to leave out."))
+    date_order: DateOrder | None = field(default=None, metadata=_about("How to read a date such as 01/02/2026."))
+    time_format: str | None = field(default=None, metadata=_about("A strptime pattern for unusual times."))
+    time_unit: TimeUnit | None = field(
+        default=None, metadata=_about("The unit of times that are numbers: since 1970, or Excel's days.")
+    )
+    log_start: str | None = field(
+        default=None, metadata=_about("The time from which an SWF log counts its seconds, in RFC 3339.")
+    )
+    decimal: DecimalMark | None = field(default=None, metadata=_about("The decimal mark in a number such as 1,234."))
+    values: Values | None = field(
+        default=None, metadata=_about("A value is a count of tasks, a rate per second, or a counter that only grows.")
+    )
+    step_seconds: int | None = field(
+        default=None, metadata=_about("The time that one reading covers. By default, each site's usual gap.")
+    )
+    stamped: Stamped | None = field(
+        default=None, metadata=_about("A reading's time marks the start (the default) or the end of what it covers.")
+    )
+    repeated: Repeated | None = field(
+        default=None, metadata=_about("What to do with several rows for the same site and time.")
+    )
+    partial: Partial | None = field(
+        default=None,
+        metadata=_about("A slot that lacks some of its readings is missing (the default), their sum, or scaled up."),
+    )
+    since: str | None = field(default=None, metadata=_about("Leave out what lies before this RFC 3339 time."))
+    until: str | None = field(default=None, metadata=_about("Leave out what lies at or after this RFC 3339 time."))

@@ -1,0 +1,118 @@
+"""The flags for reading a trace, shared by every command that takes one.
+
+    @with_trace_flags
+    def backtest(path: TracePath, reading: TraceFlags, json: bool = False) -> None:
+        trace = reading.read(path)              # on the grid of --slot-minutes, --slot-origin and --timezone
+        trace = reading.read(path, fleet.grid)  # on a fleet's grid, which those flags must not contradict
+        print_notes(trace)
+
+The decorator puts the flags in the place of the `reading` parameter. There is one for each field of `ReadOptions`.
+"""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+import typer
+
+from coerr.backtest.traces.options import ReadOptions
+from coerr.model.errors import InvalidInput, unknown
+from coerr.model.slots import WEEK, SlotGrid, format_time, parse_time
+
+if TYPE_CHECKING:
+    from coerr.backtest.traces.trace import Trace
+
+TracePath = Annotated[
+    Path,
+    typer.Argument(
+        metavar="TRACE",
+        help="Past demand: CSV, TSV, xlsx, Parquet, a Prometheus reply, GWF or SWF. - is standard input.",
+        show_default=False,
+    ),
+]
+
+_DEFAULT_GRID = SlotGrid(180 * 60, 0, ZoneInfo("UTC"))
+_LONGEST_SLOT_MINUTES = 53 * WEEK // 60
+_GRID_FLAGS: dict[str, tuple[Any, str]] = {
+    "slot_minutes": (int | None, "The length of a slot; 180 by default."),
+    "slot_origin": (str | None, "An RFC 3339 time at which a slot starts; the Unix epoch by default."),
+    "timezone": (str | None, "The zone of times that have no offset, such as Europe/Berlin; UTC by default."),
+}
+
+
+@dataclass(frozen=True)
+class TraceFlags:
+    """The flags as they were given. None stands for one that was not."""
+
+    options: ReadOptions = field(default_factory=ReadOptions)
+    slot_minutes: int | None = None
+    slot_origin: str | None = None
+    timezone: str | None = None
+
+    def grid(self, defaults: SlotGrid = _DEFAULT_GRID) -> SlotGrid:
+        """The grid that the flags describe."""
+        if self.slot_minutes is not None and not 1 <= self.slot_minutes <= _LONGEST_SLOT_MINUTES:
+            raise InvalidInput("--slot-minutes", f"must be from 1 to {_LONGEST_SLOT_MINUTES:,}")
+        if self.timezone is not None and self.timezone not in (zones := available_timezones()):
+            raise unknown("--timezone", "time zone", self.timezone, sorted(zones))
+        zone = defaults.zone if self.timezone is None else ZoneInfo(self.timezone)
+        origin = defaults.origin if self.slot_origin is None else parse_time(self.slot_origin, zone, "--slot-origin")
+        return SlotGrid(defaults.seconds if self.slot_minutes is None else self.slot_minutes * 60, origin, zone)
+
+    def read(self, path: Path, grid: SlotGrid | None = None) -> "Trace":
+        """Read the trace. Given a fleet's grid, --timezone only says how to read the file's times."""
+        from coerr.backtest.traces.read import read_trace
+
+        wanted = self.grid(grid or _DEFAULT_GRID)
+        if grid is not None and not grid.same_slots(wanted):
+            raise InvalidInput(
+                "",
+                f"the fleet has slots of {grid.seconds // 60} minutes from {format_time(grid.origin)}; "
+                "drop --slot-minutes and --slot-origin, or change the fleet",
+            )
+        trace = read_trace(sys.stdin.buffer.read() if str(path) == "-" else path, wanted, self.options)
+        return replace(trace, grid=grid or wanted)
+
+
+def print_notes(trace: "Trace") -> None:
+    """Tell the user, on standard error, what was understood and assumed."""
+    for note in trace.notes:
+        print(note, file=sys.stderr)
+
+
+def with_trace_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a typer command the reading flags, which reach it as one parameter, `reading: TraceFlags`."""
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [
+        *(own.replace(kind=own.KEYWORD_ONLY) for own in signature.parameters.values() if own.name != "reading"),
+        *(_flag(name, kind, text, "Slots") for name, (kind, text) in _GRID_FLAGS.items()),
+        *(_flag(each.name, each.type, each.metadata["help"], "Reading the trace") for each in fields(ReadOptions)),
+    ]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        given = {each.name: arguments.pop(each.name, None) for each in fields(ReadOptions)}
+        options: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value
+            for name, value in given.items()
+            if value is not None
+        }
+        reading = TraceFlags(ReadOptions(**options), **{name: arguments.pop(name, None) for name in _GRID_FLAGS})
+        command(**arguments, reading=reading)
+
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _flag(name: str, kind: Any, text: str, panel: str) -> inspect.Parameter:
+    flag = "--" + name.replace("_", "-")
+    if kind == tuple[str, ...]:
+        flag, kind, text = flag.removesuffix("s"), list[str] | None, f"{text} May be repeated."
+    option = typer.Option(flag, help=text, rich_help_panel=panel, show_default=False)
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
