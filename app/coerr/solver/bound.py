@@ -1,0 +1,71 @@
+"""The linear relaxation, whose dual is the Lagrangian bound of the budget row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.money import MILLION
+from coerr.solver.knapsack import Knapsack
+from coerr.solver.menu import Menu, undominated
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Upgrades along each site's upper hull, the best value for money first."""
+
+    option: IntArray  # where the step leads, as a place in the menu
+    price: IntArray
+    rate: FloatArray  # value per unit of price
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """No rental is worth more than `anchor` plus `rate` × `slack`."""
+
+    anchor: IntArray  # each site's place in the menu once every step that fits in turn is taken
+    slack: int  # the money then left
+    rate: float  # of the first step that does not fit; 0 when all do
+
+
+def upgrade_steps(menu: Menu) -> Steps:
+    option = np.arange(len(menu.site))
+    price, value, is_cheapest = menu.price, menu.value, menu.is_cheapest
+    while True:
+        is_step = ~is_cheapest[1:]
+        step_price = price[1:] - price[:-1]
+        rate = (value[1:] - value[:-1]) / np.where(is_step, step_price, 1)
+        below_hull = is_step[:-1] & is_step[1:] & (rate[:-1] < rate[1:])
+        if not below_hull.any():
+            break
+        keep = np.ones(len(option), dtype=np.bool_)
+        keep[1:-1] = ~below_hull
+        kept = keep.nonzero()[0]
+        option, price, value, is_cheapest = option[kept], price[kept], value[kept], is_cheapest[kept]
+
+    steps = is_step.nonzero()[0]
+    steps = steps[(-rate[steps]).argsort(kind="stable")]  # stable, so a site's equal steps stay in order
+    return Steps(option[1:][steps], step_price[steps], rate[steps])
+
+
+def relax(menu: Menu, room: int) -> Relaxation:
+    """Spend `room`, the money beyond the cheapest options, on the best steps."""
+    steps = upgrade_steps(menu)
+    spent = steps.price.cumsum()  # can overflow, but only after it has passed `room`
+    too_dear = (spent > room).nonzero()[0]
+    taken = int(too_dear[0]) if len(too_dear) else len(spent)
+
+    anchor = menu.is_cheapest.nonzero()[0]
+    reached = steps.option[:taken]
+    np.maximum.at(anchor, menu.site[reached], reached)
+    slack = room - int(spent[taken - 1]) if taken else room
+    return Relaxation(anchor, slack, float(steps.rate[taken]) if len(too_dear) else 0.0)
+
+
+def spend_curve(knapsack: Knapsack) -> tuple[FloatArray, FloatArray]:
+    """The relaxation's upgrades beyond the cheapest allowed options, whatever the budget.
+
+    Returns each step's value per whole unit of money, descending, and its price in millionths.
+    """
+    steps = upgrade_steps(undominated(knapsack))
+    return steps.rate * MILLION, steps.price.astype(np.float64)
