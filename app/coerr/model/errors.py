@@ -2,7 +2,8 @@
 
 import difflib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
@@ -14,13 +15,22 @@ class CoerrError(Exception):
     """An expected failure, whose message names the cause and the cure."""
 
 
-class InvalidInput(CoerrError):
+class InvalidInput(CoerrError, ValueError):
     """Input that cannot be used. `field` is a dotted path, a place in a file, or empty."""
 
     def __init__(self, field: str, message: str) -> None:
         super().__init__(f"{field}: {message}" if field else message)
         self.field = field
         self.message = message
+
+
+@contextmanager
+def within(path: str) -> Iterator[None]:
+    """Put `path` before the field of any InvalidInput raised inside."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise InvalidInput(f"{path}.{error.field}" if error.field else path, error.message) from None
 
 
 def shorten(text: str) -> str:

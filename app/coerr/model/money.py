@@ -1,16 +1,23 @@
 """Money as whole millionths, so that sums and comparisons are exact."""
 
+import math
 from decimal import Decimal
 
 from coerr.model.arrays import IntArray
 
 MILLION = 1_000_000
 MAX_MONEY = 10**12  # in millionths this still fits 64 bits
+_FLOAT_NOISE = Decimal("0.0001")  # of a millionth: a caller's 0.1 + 0.2 means 0.3
 
 
-def to_millionths(amount: float) -> int:
-    """The amount as it was written, in millionths; anything finer rounds to the nearest."""
-    return round(Decimal(repr(amount)) * MILLION)
+def budget_in_millionths(amount: float) -> int:
+    """Rounded down, so that spending it all stays within what was asked."""
+    return math.floor(Decimal(repr(amount)) * MILLION + _FLOAT_NOISE)
+
+
+def price_in_millionths(amount: float, quantity: int = 1) -> int:
+    """Rounded up, so that the real bill is never above the cost that we count."""
+    return math.ceil(Decimal(repr(amount)) * MILLION * quantity - _FLOAT_NOISE)
 
 
 def from_millionths(millionths: int) -> float:

@@ -42,7 +42,9 @@ def parse_time(text: str, zone: ZoneInfo, field: str) -> int:
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise InvalidInput(field, f"{quote(text)} is skipped or repeated by a clock change in {zone}; add an offset")
+            raise InvalidInput(
+                field, f"{quote(text)} is skipped or repeated by a clock change in {zone}; add an offset"
+            )
     return to_seconds(moment)
 
 

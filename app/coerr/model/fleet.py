@@ -1,0 +1,81 @@
+"""A fleet that has been checked and laid out as arrays."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from coerr.model.arrays import IntArray
+from coerr.model.contexts import ContextSpace
+from coerr.model.errors import InvalidInput, shorten, unknown, within
+from coerr.model.money import budget_in_millionths, format_money
+from coerr.model.offers import UNAVAILABLE, Offers
+from coerr.model.site_spec import SiteOverride
+from coerr.model.slots import DAY, Period
+from coerr.model.spec import FleetSpec
+from coerr.model.tariff import Tariff
+
+_HOUR = 3600
+_LONGEST: dict[Period, int] = {"day": DAY, "week": 7 * DAY, "month": 31 * DAY}
+
+
+class Fleet:
+    """Never changed once built. A site is known by its position in `sites`; money is in millionths."""
+
+    def __init__(self, spec: FleetSpec) -> None:
+        self.spec = spec
+        self.grid = spec.grid()
+        self.contexts = ContextSpace(spec.context, self.grid)
+        self.sites = tuple(site.id for site in spec.sites)
+        self.position = {site: position for position, site in enumerate(self.sites)}
+        self.budget = budget_in_millionths(spec.budget)
+        self.period_amount = budget_in_millionths(spec.period_budget.amount) if spec.period_budget else None
+
+        with within("site_defaults"):
+            default = Tariff.default_of(spec)
+            default_menu = default.menu()
+        self.tariffs: list[Tariff] = []
+        menus = []
+        for position, site in enumerate(spec.sites):
+            with within(f"sites.{position}"):
+                tariff = default.amended(site)
+                menus.append(default_menu if tariff is default else tariff.menu())
+            self.tariffs.append(tariff)
+        self.offers = Offers.of(menus)
+        self.floor_cost = require_payable(self.offers, self.budget)
+        self._require_payable_all_period()
+
+    def _require_payable_all_period(self) -> None:
+        if self.spec.period_budget is None or self.period_amount is None:
+            return
+        clock_change = _HOUR if self.grid.zone.utcoffset(None) is None else 0
+        slots = -(-(_LONGEST[self.spec.period_budget.period] + clock_change) // self.grid.seconds)
+        if self.floor_cost * slots > self.period_amount:
+            needed = format_money(self.floor_cost * slots)
+            message = f"min_vms costs {needed} over the {slots} slots of the longest period; raise it or lower min_vms"
+            raise InvalidInput("period_budget.amount", message)
+
+    def positions(self, sites: Iterable[str], field: str) -> IntArray:
+        try:
+            return np.fromiter(map(self.position.__getitem__, sites), dtype=np.int64)
+        except KeyError as error:
+            raise unknown(f"{field}.{shorten(error.args[0])}", "site", error.args[0], self.sites) from None
+
+    def offers_with(self, overrides: Mapping[str, SiteOverride]) -> Offers:
+        """The offers of one slot."""
+        if not overrides:
+            return self.offers
+        positions = self.positions(overrides, "sites").tolist()
+        menus = []
+        for position, (site, override) in zip(positions, overrides.items(), strict=True):
+            with within(f"sites.{site}"):
+                menus.append(self.tariffs[position].amended(override).menu() if override.available else UNAVAILABLE)
+        return self.offers.with_menus(positions, menus)
+
+
+def require_payable(offers: Offers, budget: int) -> int:
+    """The least that `min_vms` costs in one slot, which the budget must cover."""
+    cost = offers.cost(offers.floor()) if offers.pinned.any() else 0
+    if cost > budget:
+        message = f"{format_money(budget)} cannot pay for min_vms, which costs {format_money(cost)}"
+        raise InvalidInput("budget", f"{message}; raise the budget or lower min_vms")
+    return cost

@@ -1,0 +1,10 @@
+"""Bounds on what a fleet may hold. docs/operations.md states them for users."""
+
+MAX_SITES = 200_000
+MAX_OFFERS = 64
+MAX_CONTEXTS = 16
+MAX_NAME_LENGTH = 200
+MAX_VMS = 1_000_000
+MAX_DEMAND = 1e15
+MAX_NESTING = 32
+MAX_YAML_ALIAS_NODES = 2_000_000  # what a file's aliases may expand to

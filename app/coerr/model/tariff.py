@@ -1,0 +1,85 @@
+"""A site's terms after inheritance, and the offers that follow from them."""
+
+from dataclasses import dataclass, replace
+
+from coerr.model import delay
+from coerr.model.errors import InvalidInput
+from coerr.model.money import MAX_MONEY, MILLION, price_in_millionths
+from coerr.model.offers import NOTHING, Menu, Offer
+from coerr.model.site_spec import SiteTerms
+from coerr.model.spec import DEFAULT_TERMS, FleetSpec, TaskSpec
+
+
+@dataclass(frozen=True, slots=True)
+class Tariff:
+    """Prices and savings by formula, unless `table` holds measured ones."""
+
+    task: TaskSpec
+    cloud_delay: float
+    vm_options: tuple[int, ...]
+    vm_ghz: float
+    price_per_vm: float
+    tasks_per_vm: float
+    uplink_mbps: float
+    table: tuple[Offer, ...] = ()
+    min_vms: int = 0
+
+    @classmethod
+    def default_of(cls, spec: FleetSpec) -> "Tariff":
+        task, cloud = spec.task, spec.cloud
+        in_cloud = delay.cloud_delay(
+            task.input_mb, task.gigacycles, cloud.uplink_mbps, cloud.backbone_mbps, cloud.rtt_ms, cloud.ghz
+        )
+        built_in = {**DEFAULT_TERMS, "vm_options": tuple(DEFAULT_TERMS["vm_options"])}
+        return cls(task, in_cloud, **built_in).amended(spec.site_defaults)
+
+    def amended(self, terms: SiteTerms) -> "Tariff":
+        """This tariff with the fields that `terms` gives; the same object if it gives none."""
+        given = {name: value for name in SiteTerms.__pydantic_fields__ if (value := getattr(terms, name)) is not None}
+        if not given:
+            return self
+        if radio := given.pop("radio", None):
+            given["uplink_mbps"] = radio.uplink_mbps()
+        if options := given.get("vm_options"):
+            given["vm_options"] = tuple(sorted(filter(None, options)))
+        if rows := given.pop("offers", None):
+            measured = (
+                Offer(row.vms, price_in_millionths(row.price), row.capacity, row.saving_ms / 1000) for row in rows
+            )
+            given["table"] = tuple(sorted(measured))
+        elif self.table:
+            given["table"] = self._amended_table(terms)
+        return replace(self, **given)
+
+    def _amended_table(self, terms: SiteTerms) -> tuple[Offer, ...]:
+        for field in ("vm_ghz", "uplink_mbps", "radio"):
+            if getattr(terms, field) is not None:
+                raise InvalidInput(field, "has no effect on a table of measured savings; give offers instead")
+        rows = [self.offer(vms, "vm_options") for vms in sorted(terms.vm_options or ()) if vms] or list(self.table)
+        if terms.price_per_vm is not None:
+            rows = [row._replace(price=price_in_millionths(terms.price_per_vm, row.vms)) for row in rows]
+        if terms.tasks_per_vm is not None:
+            rows = [row._replace(capacity=terms.tasks_per_vm * row.vms) for row in rows]
+        return tuple(rows)
+
+    def offer(self, vms: int, field: str = "") -> Offer:
+        """What this many VMs cost and save. The formula holds for any number, a table only for its rows."""
+        if vms == 0:
+            return NOTHING
+        if self.table:
+            for row in self.table:
+                if row.vms == vms:
+                    return row
+            sizes = ", ".join(str(row.vms) for row in self.table)
+            raise InvalidInput(field, f"the site's offers have no row for {vms} VMs, only for {sizes}")
+        at_edge = delay.edge_delay(self.task.input_mb, self.task.gigacycles, self.uplink_mbps, self.vm_ghz * vms)
+        price = price_in_millionths(self.price_per_vm, vms)
+        return Offer(vms, price, self.tasks_per_vm * vms, self.cloud_delay - at_edge)
+
+    def menu(self) -> Menu:
+        offers = self.table or tuple(map(self.offer, self.vm_options))
+        if self.min_vms > offers[-1].vms:
+            raise InvalidInput("min_vms", f"is above the largest offer, which has {offers[-1].vms} VMs")
+        if max(offer.price for offer in offers) > MAX_MONEY * MILLION:
+            raise InvalidInput("price_per_vm", f"makes an offer cost over {MAX_MONEY:g}; use a larger unit of money")
+        return Menu(offers, self.min_vms)
