@@ -1,6 +1,6 @@
 """The options worth considering, in one flat list."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,10 +22,6 @@ class Menu:
 
     def only(self, keep: BoolArray) -> "Menu":
         return Menu(self.site[keep], self.column[keep], self.price[keep], self.value[keep], self.is_cheapest[keep])
-
-    def above_cheapest(self) -> "Menu":
-        """The same options, priced by what they cost beyond their site's cheapest."""
-        return replace(self, price=self.price - self.price[self.is_cheapest][self.site])
 
 
 def undominated(knapsack: Knapsack) -> Menu:
