@@ -1,7 +1,9 @@
 """What a user can say about a trace file, where its content does not settle it."""
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args
+
+from coerr.model.errors import InvalidInput, unknown
 
 Format = Literal["csv", "xlsx", "parquet", "prometheus", "gwf", "swf"]
 Layout = Literal["long", "wide", "requests"]
@@ -71,3 +73,19 @@ class ReadOptions:
     )
     since: str | None = field(default=None, metadata=_about("Leave out what lies before this RFC 3339 time."))
     until: str | None = field(default=None, metadata=_about("Leave out what lies at or after this RFC 3339 time."))
+
+    def check(self) -> None:
+        """Refuse a value that no file could make right."""
+        for option in fields(self):
+            value = getattr(self, option.name)
+            choices = [choice for kind in get_args(option.type) for choice in get_args(kind)]
+            if choices and value is not None and value not in choices:
+                raise unknown("--" + option.name.replace("_", "-"), "choice", str(value), choices)
+        if self.step_seconds is not None and self.step_seconds < 1:
+            raise InvalidInput("--step-seconds", "must be 1 or more")
+        if self.layout == "wide" and (self.site_column or self.demand_column):
+            raise InvalidInput(
+                "--layout", "a wide table has no --site-column or --demand-column; drop one or the other"
+            )
+        if self.layout == "requests" and self.demand_column:
+            raise InvalidInput("--layout", "a log of requests has no --demand-column; drop one or the other")

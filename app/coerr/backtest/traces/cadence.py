@@ -1,0 +1,75 @@
+"""How much time one reading covers. Only that can tell a quiet slot from one whose readings are not all there."""
+
+from collections import Counter
+
+import numpy as np
+
+from coerr.backtest.traces.readings import SECOND, Readings, first, run_starts
+from coerr.backtest.traces.state import ReadState, duration, listed
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.errors import InvalidInput
+
+HOLE = 1.5  # a gap of more steps than this has lost a reading
+
+_JITTER = 0.1  # the share of a step by which a reading may come early or late
+_FEWEST_GAPS = 2  # equal gaps that show a step
+_FEWEST_COARSE_GAPS = 4  # a few rows may just be a few slots, so a refusal takes more
+
+
+def site_steps(readings: Readings, state: ReadState) -> FloatArray:
+    """Each site's step in milliseconds, or NaN if there is none. `readings` are sorted by site and time."""
+    slot = state.grid.seconds * SECOND
+    if (stated := state.options.step_seconds) is not None:
+        if stated > state.grid.seconds:
+            raise InvalidInput("--step-seconds", "a reading cannot be split among slots; give more --slot-minutes")
+        return np.full(len(readings.names), float(stated * SECOND))
+    starts = run_starts(readings.site)
+    steps, support = np.full(len(readings.names), np.nan), np.zeros(len(readings.names))
+    for site, times in zip(readings.site[starts], np.split(readings.times, starts[1:]), strict=True):
+        steps[site], support[site] = _usual_gap(times)
+    gaps = np.diff(readings.times)[np.diff(readings.site) == 0]
+    coarse = steps > slot
+    if len(gaps) and gaps.min() > slot:
+        _refuse_coarse(readings, steps, support, gaps, state)
+    elif (lone := coarse & (support >= _FEWEST_COARSE_GAPS)).any():
+        state.note(
+            f"{listed(np.array(readings.names)[lone].tolist())} report less often than once a slot. If a reading of "
+            "theirs covers several slots, give more --slot-minutes."
+        )
+    # A site with too few readings to show a step of its own is taken to keep the commonest one.
+    steady = steps <= slot
+    steps[~steady] = Counter(steps[steady].tolist()).most_common(1)[0][0] if steady.any() else np.nan
+    return steps
+
+
+def _usual_gap(times: IntArray) -> tuple[float, int]:
+    """The gap that at least half of a site's readings keep, and how many do."""
+    gaps = np.sort(np.diff(times))
+    if len(gaps) < _FEWEST_GAPS:
+        return np.nan, 0
+    middle = int(gaps[(len(gaps) - 1) // 2])
+    near = int((np.abs(gaps - middle) <= _JITTER * middle).sum())
+    if near < max(_FEWEST_GAPS, len(gaps) / 2):
+        return np.nan, 0
+    # Under jitter, the step is the round figure that the gaps scatter around.
+    for unit in (60 * SECOND, SECOND):
+        rounded = round(middle / unit) * unit
+        if gaps[len(gaps) // 4] <= rounded <= gaps[3 * len(gaps) // 4] and abs(rounded - middle) <= _JITTER * middle:
+            return rounded, near
+    return middle, near
+
+
+def _refuse_coarse(
+    readings: Readings, steps: FloatArray, support: FloatArray, gaps: IntArray, state: ReadState
+) -> None:
+    site = int(support.argmax())
+    if support[site] >= _FEWEST_COARSE_GAPS:
+        raise readings.error(
+            first(readings.site == site) + 1,
+            f"readings come every {duration(steps[site])}, and cannot be split among slots of "
+            f"{duration(state.grid.seconds * SECOND)}; give --slot-minutes {np.ceil(steps[site] / 60 / SECOND):.0f}, "
+            f"or --step-seconds {state.grid.seconds} if each covers just one slot",
+        )
+    state.note(
+        f"Readings are {duration(int(gaps.min()))} or more apart, and each was taken to cover one slot (--slot-minutes)."
+    )

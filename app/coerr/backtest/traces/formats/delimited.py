@@ -1,0 +1,122 @@
+"""CSV and TSV. Arrow reads a file whose rows are regular, and Python's csv module any other."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as arrow_csv
+
+from coerr.backtest.traces.state import ReadState
+from coerr.backtest.traces.tables.header import HEAD_ROWS, Header, find_header, holds_time
+from coerr.backtest.traces.tables.table import Column, Row, Table, check_shape, table_of_rows
+from coerr.model.errors import InvalidInput, quote
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_EXCEL_HINT = re.compile(rb'"?sep=([\t -~])"?[^\w\n]*\n', re.IGNORECASE)
+_SNIFFED_ROWS = 60
+_BLOCK = 2**24
+
+
+def read_delimited(text: bytes, state: ReadState) -> Table:
+    hint = _EXCEL_HINT.match(text)
+    first_line = 2 if hint else 1
+    delimiter = _stated_delimiter(state) or (hint[1].decode() if hint else _sniff(text))
+    state.note(f"Read as text separated by {_DELIMITERS.get(delimiter, quote(delimiter))}.")
+    header = find_header(list(islice(_rows(text, delimiter, first_line), HEAD_ROWS)), "line", state)
+    table = _read_regular(text, delimiter, header, state) or table_of_rows(
+        header.names, _body(text, delimiter, header, state), "line", state
+    )
+    return replace(table, delimiter=delimiter)
+
+
+def _stated_delimiter(state: ReadState) -> str | None:
+    stated = state.options.delimiter
+    if stated in ("tab", "\\t", "\t"):
+        return "\t"
+    if stated is not None and not re.fullmatch(r"[ !#-~]", stated):
+        raise InvalidInput("--delimiter", f'{quote(stated)} is not one plain character, or "tab"')
+    return stated
+
+
+def _sniff(text: bytes) -> str:
+    """The delimiter that sets a time apart in the most rows, and then gives the most rows of one width."""
+
+    def merit(delimiter: str) -> tuple[int, int, int]:
+        try:
+            rows = [cells for _, cells in islice(_rows(text, delimiter, 1), _SNIFFED_ROWS) if len(cells) > 1]
+        except InvalidInput:
+            rows = []
+        width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+        return sum(map(holds_time, rows)), count, width
+
+    return max(_DELIMITERS, key=merit)
+
+
+def _offset_of(text: bytes, line: int) -> int:
+    offset = 0
+    for _ in range(line - 1):
+        offset = text.find(b"\n", offset) + 1
+        if not offset:
+            return len(text)
+    return offset
+
+
+def _rows(text: bytes, delimiter: str, first_line: int, *, strict: bool = False) -> Iterator[Row]:
+    """The rows that are not blank, from this line on."""
+    file = io.BytesIO(text)
+    file.seek(_offset_of(text, first_line))
+    reader = csv.reader(map(bytes.decode, file), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = first_line
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                yield line, cells
+            line = first_line + reader.line_num
+    except csv.Error:
+        start = _offset_of(text, line)
+        shown = text[start : start + _BLOCK].partition(b"\n")[0].decode(errors="ignore")
+        raise InvalidInput(
+            f"line {line}", f"{quote(shown)} has a stray quote mark or an endless field; mend it, or check --delimiter"
+        ) from None
+
+
+def _body(text: bytes, delimiter: str, header: Header, state: ReadState) -> Iterator[Row]:
+    named = max((position for position, name in enumerate(header.names, 1) if name.strip()), default=0)
+    noted = False
+    # Strict, or a quote mark that is never closed would swallow the rows after it.
+    for line, cells in _rows(text, delimiter, header.body_line, strict=True):
+        if len(cells) != len(header.names) and cells[0].startswith(("#", "```")):
+            continue
+        if not noted and 1 < len(cells) < named:
+            noted = True
+            state.note(f"Some rows, from line {line} on, are shorter than the header; their last cells are blank.")
+        yield line, cells
+
+
+def _read_regular(text: bytes, delimiter: str, header: Header, state: ReadState) -> Table | None:
+    """The table, if each line is one row of the header's width."""
+    start = _offset_of(text, header.body_line)
+    if start == len(text) or delimiter == " " or text.find(b' "', start) >= 0 or text.count(b'"', start) % 2:
+        return None
+    lines = text.count(b"\n", start) + (not text.endswith(b"\n"))
+    check_shape(lines, len(header.names), state)
+    keys = [str(position) for position in range(len(header.names))]
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(text).slice(start)),
+            arrow_csv.ReadOptions(column_names=keys, use_threads=False, block_size=_BLOCK),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.dictionary(pa.int32(), pa.large_string()))),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if cells.num_rows != lines:
+        return None
+    columns = tuple(map(Column.of, header.names, cells.columns))
+    return Table(columns, np.arange(header.body_line, header.body_line + lines, dtype=np.int32))

@@ -1,0 +1,64 @@
+"""Parquet files."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from coerr.backtest.traces.state import ReadState, listed
+from coerr.backtest.traces.tables.table import Column, Table, check_shape
+from coerr.model.errors import InvalidInput, shorten
+
+_BATCH_ROWS = 2**20
+
+
+def read_parquet(data: bytes, state: ReadState) -> Table:
+    state.note("Read as Parquet.")
+    try:
+        return _read(pa.py_buffer(data), state)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InvalidInput("", f"the Parquet file cannot be read ({shorten(str(error))}); export it again") from None
+
+
+def _read(data: pa.Buffer, state: ReadState) -> Table:
+    metadata = pq.read_metadata(pa.BufferReader(data))
+    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
+    state.check_unpacked(sum(group.total_byte_size for group in groups))
+    schema = metadata.schema.to_arrow_schema()
+    check_shape(sum(group.num_rows for group in groups), len(schema), state)
+    names = [field.name for field in schema if _is_plain(field.type)]
+    if others := [field.name for field in schema if not _is_plain(field.type)]:
+        state.note(f"Left out {listed(others)}, which hold neither text, numbers nor times.")
+    # Text stays a dictionary: one long value in every row is small on disk, and must stay so.
+    file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names)
+    batches, size = [], 0
+    for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+        size += batch.nbytes
+        state.check_unpacked(size)
+        batch.validate(full=True)
+        batches.append(batch)
+    if not names or not size:
+        raise InvalidInput("", "the file has no rows of data; export it again")
+    cells = pa.Table.from_batches(batches)
+    columns = tuple(
+        Column.of(name, _simplified(column)) for name, column in zip(cells.column_names, cells, strict=True)
+    )
+    return Table(columns, np.arange(1, cells.num_rows + 1, dtype=np.int32), "row")
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    if pa.types.is_dictionary(kind):
+        kind = kind.value_type
+    tests = (pa.types.is_primitive, pa.types.is_decimal, pa.types.is_string, pa.types.is_large_string)
+    return any(test(kind) for test in (*tests, pa.types.is_string_view, pa.types.is_binary, pa.types.is_null))
+
+
+def _simplified(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The column as text, integers, doubles or timestamps."""
+    kind = cells.type
+    if pa.types.is_dictionary(kind):
+        return cells.cast(pa.dictionary(pa.int32(), pa.large_string()))
+    if pa.types.is_date(kind):
+        return cells.cast(pa.timestamp("s"))
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
+        return cells.cast(pa.float64())
+    return cells if pa.types.is_integer(kind) or pa.types.is_timestamp(kind) else cells.cast(pa.large_string())

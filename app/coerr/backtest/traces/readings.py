@@ -1,0 +1,77 @@
+"""What every format comes down to: a list of (time, site, value)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.errors import InvalidInput
+from coerr.model.slots import DAY, format_time
+
+Codes = NDArray[np.int32]  # half the memory of IntArray, which counts at ten million rows
+
+SECOND = 1000  # times are in milliseconds until they reach a slot
+HOUR_MS = 3600 * SECOND
+DAY_MS = DAY * SECOND
+MOST_DEMAND = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Parallel arrays, with one entry a reading."""
+
+    times: IntArray
+    on_wall_clock: BoolArray  # true where the file gave no offset
+    site: Codes  # an index into `names`
+    names: tuple[str, ...]
+    values: FloatArray | None  # None in a log, where each entry is one request
+    lines: Codes
+    unit: str = "line"  # what `lines` counts
+    contexts: Mapping[str, FloatArray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def take(self, chosen: IntArray | BoolArray) -> "Readings":
+        return replace(
+            self,
+            times=self.times[chosen],
+            on_wall_clock=self.on_wall_clock[chosen],
+            site=self.site[chosen],
+            values=None if self.values is None else self.values[chosen],
+            lines=self.lines[chosen],
+            contexts={name: column[chosen] for name, column in self.contexts.items()},
+        )
+
+    def place(self, index: int) -> str:
+        return f"{self.unit} {self.lines[index]}"
+
+    def time_text(self, index: int) -> str:
+        return format_time(int(self.times[index]) // SECOND)
+
+    def error(self, index: int, message: str) -> InvalidInput:
+        return InvalidInput(self.place(index), message)
+
+
+def first(mask: BoolArray) -> int:
+    """The index of the first true entry."""
+    return int(mask.argmax())
+
+
+def run_starts(*keys: IntArray | Codes) -> IntArray:
+    """Where each run of equal keys begins."""
+    begins = np.zeros(len(keys[0]), dtype=bool)
+    begins[:1] = True
+    for key in keys:
+        begins[1:] |= key[1:] != key[:-1]
+    return np.flatnonzero(begins)
+
+
+def run_means(values: FloatArray, starts: IntArray) -> FloatArray:
+    """The mean of the known values of each run, or NaN where there is none."""
+    known = ~np.isnan(values)
+    counts = np.add.reduceat(known, starts, dtype=np.int64)
+    means: FloatArray = np.add.reduceat(np.where(known, values, 0), starts) / np.where(counts > 0, counts, np.nan)
+    return means

@@ -1,0 +1,109 @@
+"""Site ids: tidying them, taking them from series labels, and keeping them text in a spreadsheet."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coerr.backtest.traces.readings import Readings, first
+from coerr.backtest.traces.state import ReadState, listed
+from coerr.backtest.traces.tables.names import SITE, best_matches
+from coerr.model.errors import InvalidInput, quote, unknown
+
+ONLY_SITE = "all"  # the id of the site in a file that names none
+
+_LONGEST_ID = 200
+_FORMULA = re.compile(r"'*[=+\-@]")
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
+_SERIES = re.compile(r'[\w:]*\{\s*((?:\w+="[^"]*"(?:,\s*)?)+)\}')
+_LABEL = re.compile(r'(\w+)="([^"]*)"')
+
+
+def as_spreadsheet_text(site: str) -> str:
+    """The id behind an apostrophe, if a spreadsheet would run it as a formula. Reading takes that off again."""
+    return f"'{site}" if _FORMULA.match(site) else site
+
+
+def _tidy(name: str) -> str:
+    name = _ODD_SPACE.sub(" ", unicodedata.normalize("NFC", name)).strip()
+    return name.removeprefix("'") if _FORMULA.match(name) else name
+
+
+def sort_sites(readings: Readings) -> Readings:
+    """Check the ids and number them in order, so that the order of rows and columns changes nothing."""
+    tidied = [_tidy(name) for name in readings.names]
+    used = np.flatnonzero(np.bincount(readings.site, minlength=len(tidied))).tolist()
+    for code in used:
+        name = tidied[code]
+        if not name:
+            raise readings.error(first(readings.site == code), "the site is blank; fill it in, or check --site-column")
+        if not name.isprintable() or len(name) > _LONGEST_ID:
+            raise readings.error(
+                first(readings.site == code),
+                f"the site {quote(name)} must be printable text of at most {_LONGEST_ID} characters; rename it, or "
+                "check --site-column and --encoding",
+            )
+    numbers = {name: number for number, name in enumerate(sorted({tidied[code] for code in used}))}
+    renumbered = np.array([numbers.get(name, 0) for name in tidied], dtype=np.int32)
+    return replace(readings, site=renumbered[readings.site], names=tuple(numbers))
+
+
+def merge_spellings(readings: Readings, state: ReadState) -> Readings:
+    """Make "North" and "north" one site, under the commoner spelling, unless both report at the same time."""
+    groups: dict[str, list[int]] = defaultdict(list)
+    for code, name in enumerate(readings.names):
+        groups[unicodedata.normalize("NFKC", _tidy(name)).casefold().removesuffix(".")].append(code)
+    alike = [codes for codes in groups.values() if len({_tidy(readings.names[code]) for code in codes}) > 1]
+    if not alike:
+        return readings
+    names, rows = list(readings.names), np.bincount(readings.site, minlength=len(readings.names))
+    times = np.split(readings.times[np.argsort(readings.site)], np.cumsum(rows))
+    merged = []
+    for codes in alike:
+        each = np.concatenate([np.unique(times[code]) for code in codes])
+        if readings.values is None or len(np.unique(each)) == len(each):
+            usual = names[max(codes, key=lambda code: (rows[code], names[code]))]
+            merged.append(" = ".join(sorted({names[code] for code in codes})))
+            for code in codes:
+                names[code] = usual
+    if merged:
+        state.note(f"Spellings taken as one site: {listed(merged)}.")
+    return replace(readings, names=tuple(names))
+
+
+def sites_from_headers(headers: Sequence[str], state: ReadState) -> tuple[str, ...]:
+    """Grafana heads a column with its series, as in `requests{site="north"}`, where no legend is set."""
+    series = [match for header in headers if (match := _SERIES.fullmatch(header))]
+    if len(series) < len(headers):
+        return tuple(headers)
+    labels = [dict(_LABEL.findall(match[1])) for match in series]
+    try:
+        return sites_from_labels(labels, state)
+    except InvalidInput:
+        return tuple(headers)
+
+
+def sites_from_labels(labels: Sequence[Mapping[str, str]], state: ReadState) -> tuple[str, ...]:
+    """The site of each series: the label asked for, or the one known by name, or the only one that varies."""
+    keys = sorted({key for series in labels for key in series} - {"__name__"})
+    label = state.options.site_column
+    if label is not None and not any(label in series for series in labels):
+        raise unknown("--site-column", "label", label, keys)
+    if label is None:
+        shared = [key for key in keys if all(key in series for series in labels)]
+        varying = [key for key in shared if len({series[key] for series in labels}) > 1]
+        pool = varying or shared
+        found = [shared[position] for position in best_matches(shared, SITE[:1])]
+        found = found or [pool[position] for position in best_matches(pool, SITE)] or pool
+        if len(found) != 1 and len(labels) > 1:
+            raise InvalidInput(
+                "", f"the site could be in any of the labels {listed(keys)}; name one with --site-column"
+            )
+        if len(found) != 1:
+            return (ONLY_SITE,)
+        label = found[0]
+    state.note(f"Sites come from the label {quote(label)}.")
+    return tuple(series.get(label, "") for series in labels)

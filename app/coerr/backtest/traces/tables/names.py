@@ -1,0 +1,85 @@
+"""The names by which columns are known. Each role has tiers, and an earlier tier wins over a later one."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+Tiers = tuple[frozenset[str], ...]
+
+
+def _tiers(*tiers: str) -> Tiers:
+    return tuple(frozenset(tier.split()) for tier in tiers)
+
+
+TIME = _tiers(
+    "slot slot_start",
+    "timestamp time_stamp datetime date_time ts zeitstempel zeitpunkt horodatage",
+    "date datum fecha",
+    "time zeit",
+    "start start_time starttime period_start interval_start window_start submit_time submittime event_time",
+    "created_at epoch unix unixtime bucket period when day hour t",
+)
+CLOCK = _tiers("time clock time_of_day uhrzeit zeit heure hora", "hour hr stunde")
+SITE = _tiers(
+    "site site_id site_name siteid standort sitio",
+    "edge edge_site pop location loc station cell sbs base_station run_site_id last_run_site_id",
+    "datacenter dc colo cluster partition region zone city",
+    "node host hostname server instance sensor series metric",
+)
+DEMAND = _tiers(
+    "demand nachfrage bedarf demande demanda",
+    "requests reqs tasks jobs count counts hits calls queries arrivals anzahl anfragen",
+    "value values val load traffic volume users visits visitors sessions quantity qty wert n",
+)
+_DEMAND_WORDS = DEMAND[0] | DEMAND[1]
+# Words that make a column a part of the whole, or another slot's figure, and so not this slot's demand.
+_NOT_DEMAND = frozenset("previous prev last lag yesterday forecast error errors failed retry byte bytes".split())
+_TIME_WORDS = frozenset("timestamp datetime date time datum zeit".split())
+_REQUEST_WORDS = frozenset(
+    "id uuid status code method path url uri ip port user client agent bytes size length latency duration elapsed "
+    "ms rtt response".split()
+)
+TOTALS = frozenset("total totals grand_total subtotal sum summe gesamt average mean".split())
+CALENDAR = frozenset("year quarter month week day weekday day_of_week hour minute index unnamed_0".split())
+
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_UNIT = re.compile(r"\s*[(\[].*")
+_QUALIFIER = re.compile(r"_(utc|gmt|local|iso|s|sec|seconds|ms|millis|id|name|code)$")
+
+
+def snake_case(name: str) -> str:
+    words = re.findall(r"[^\W_]+", _WORD_START.sub(" ", unicodedata.normalize("NFKC", name)))
+    return "_".join(words).lower()
+
+
+def _keys(name: str) -> set[str]:
+    """What a name may be known by: "Time (UTC)" and "time_ms" are both "time"."""
+    plain = snake_case(_UNIT.sub("", name))
+    return {plain, _QUALIFIER.sub("", plain), snake_case(name.lower())}
+
+
+def best_matches(names: Sequence[str], role: Tiers) -> list[int]:
+    """The positions of the names in the first tier that has any."""
+    keys = [_keys(name) for name in names]
+    for tier in role:
+        if found := [position for position, known_by in enumerate(keys) if known_by & tier]:
+            return found
+    return []
+
+
+def _words(name: str) -> set[str]:
+    return set(snake_case(name).split("_"))
+
+
+def suggests_time(name: str) -> bool:
+    return any(_keys(name) & tier for tier in TIME) or bool(_words(name) & _TIME_WORDS)
+
+
+def suggests_demand(name: str) -> bool:
+    """For names such as "request_count" and "Total requests"."""
+    return bool(_words(name) & _DEMAND_WORDS) and not _words(name) & _NOT_DEMAND
+
+
+def describes_a_request(name: str) -> bool:
+    """For names such as "status" and "latency_ms", which belong to a log with a row per request."""
+    return bool(_words(name) & _REQUEST_WORDS)

@@ -1,0 +1,85 @@
+"""From a table to readings."""
+
+import numpy as np
+
+from coerr.backtest.traces.readings import MOST_DEMAND, Readings
+from coerr.backtest.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers
+from coerr.backtest.traces.state import ReadState, listed
+from coerr.backtest.traces.tables.names import snake_case
+from coerr.backtest.traces.tables.numbers import settle_mark, values_of
+from coerr.backtest.traces.tables.roles import Roles, assign_roles
+from coerr.backtest.traces.tables.table import Table
+from coerr.backtest.traces.tables.timeline import take_times
+from coerr.model.arrays import FloatArray
+from coerr.model.errors import InvalidInput, quote
+
+_SAMPLE_ROWS = 100_000
+_BYTES_PER_NUMBER = 8
+_USUAL_DISTINCT_SHARE = 0.75  # a long table of two sites or more has at most half; a clock change barely dents it
+
+
+def readings_of(table: Table, state: ReadState) -> Readings:
+    times, table = take_times(table, state)
+    sample = times.milliseconds[:_SAMPLE_ROWS]
+    roles = assign_roles(table, len(np.unique(sample)) < _USUAL_DISTINCT_SHARE * len(sample), state)
+    rows, copies = len(table.lines), len(roles.demand) if roles.is_wide else 1
+    state.check_table(rows * copies * (1 + len(roles.extras)) * _BYTES_PER_NUMBER, f"{rows * copies:,} readings")
+    if roles.is_wide:
+        state.note("Each other column of numbers is a site.")
+        site = np.repeat(np.arange(copies, dtype=np.int32), rows)
+        names = sites_from_headers([each.column.name for each in roles.demand], state)
+    else:
+        demand = f"demand from {quote(roles.demand[0].column.name)}" if roles.demand else "each row is one request"
+        if roles.site is None:
+            state.note(f"No column names a site (--site-column), so there is one, {quote(ONLY_SITE)}; {demand}.")
+            site, names = np.zeros(rows, dtype=np.int32), (ONLY_SITE,)
+        else:
+            state.note(f"Sites come from {quote(roles.site.name)}, and {demand}.")
+            site, names = roles.site.codes, tuple(roles.site.texts())
+
+    def for_each_site(column: np.ndarray) -> np.ndarray:
+        return np.tile(column, copies) if copies > 1 else column
+
+    readings = Readings(
+        times=for_each_site(times.milliseconds),
+        on_wall_clock=for_each_site(times.on_wall_clock),
+        site=site,
+        names=names,
+        values=_demand(roles, table, state),
+        lines=for_each_site(table.lines),
+        unit=table.unit,
+        contexts={name: for_each_site(column) for name, column in _contexts(roles, table, state).items()},
+    )
+    return readings if roles.site is None else merge_spellings(readings, state)
+
+
+def _demand(roles: Roles, table: Table, state: ReadState) -> FloatArray | None:
+    if not roles.demand:
+        return None
+    mark = settle_mark(roles.demand, roles.extras, table, state)
+    if rounded := next((each for each in roles.demand if each.rounded.any()), None):
+        row = rounded.first_row(rounded.rounded)
+        state.note(
+            f"Figures such as {quote(rounded.column.cell(row))} on {table.place(row)} are rounded; for exact ones, "
+            "export from Grafana with Formatted data off."
+        )
+    return np.concatenate([values_of(each, mark, (0, MOST_DEMAND), table) for each in roles.demand])
+
+
+def _contexts(roles: Roles, table: Table, state: ReadState) -> dict[str, FloatArray]:
+    """A faulty column stops the reading only if the user asked for it."""
+    contexts: dict[str, FloatArray] = {}
+    for extra in roles.extras:
+        name = snake_case(extra.column.name)
+        try:
+            if not name or name in contexts:
+                raise InvalidInput(f"column {quote(extra.column.name)}", "a context needs a name of its own")
+            mark = settle_mark([extra], roles.demand, table, state)
+            contexts[name] = values_of(extra, mark, (-MOST_DEMAND, MOST_DEMAND), table)
+        except InvalidInput as error:
+            if state.options.context_columns:
+                raise
+            state.note(f"Not used as a context: {error}.")
+    if contexts:
+        state.note(f"Contexts, each averaged over its slot: {listed(contexts)}.")
+    return dict(sorted(contexts.items()))

@@ -1,0 +1,101 @@
+"""Giving each row its time, and setting aside the rows that are not data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coerr.backtest.traces.readings import DAY_MS, first
+from coerr.backtest.traces.state import ReadState, counted, listed
+from coerr.backtest.traces.tables import names
+from coerr.backtest.traces.tables.dates import is_spelled_time
+from coerr.backtest.traces.tables.header import holds_time
+from coerr.backtest.traces.tables.roles import by_name, column_named
+from coerr.backtest.traces.tables.table import Column, Table
+from coerr.backtest.traces.tables.times import Times, add_clock, check_years, parse_times, time_of_day
+from coerr.model.errors import InvalidInput, quote
+
+_SAMPLE_ROWS = 5
+_LONGEST_FOOTER = 10
+
+
+def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
+    """The time of each row of data, and those rows with the columns that remain to be understood."""
+    options = state.options
+    table = _without_blanks(table)
+    ignored = {column_named(table, name, "--ignore-column") for name in options.ignore_columns}
+    table = replace(table, columns=tuple(column for column in table.columns if column not in ignored))
+    stated = options.time_column
+    time = _time_column(table) if stated is None else column_named(table, stated, "--time-column")
+    times, position = parse_times(time, table, state), table.columns.index(time)
+    if not times.valid.all():
+        _check_fillers(times, time, table, state)
+        table, times = table.keep(times.valid), times.take(times.valid)
+        time = table.columns[position]
+    check_years(times.milliseconds, table, time)
+    clock = _clock_column(table, time, times, state)
+    if clock is not None:
+        times = add_clock(times, clock, table, state)
+    state.note(f"Times come from {' and '.join(quote(column.name) for column in (time, clock) if column)}.")
+    return times, replace(table, columns=tuple(column for column in table.columns if column not in (time, clock)))
+
+
+def _without_blanks(table: Table) -> Table:
+    filled = np.zeros(len(table.lines), dtype=bool)
+    for column in table.columns:
+        filled |= ~column.blank()[column.codes]
+        if filled.all():
+            break
+    if not filled.any():
+        raise InvalidInput("", "the file has no rows of data below its header; export it again")
+    return table.keep(filled)
+
+
+def _sample(column: Column) -> list[str]:
+    return [column.cell(row) for row in range(min(_SAMPLE_ROWS, len(column.codes)))]
+
+
+def _time_column(table: Table) -> Column:
+    """By name among the columns that look like times; failing that, by looks alone or by name alone."""
+    hinted = [column for column in table.columns if names.suggests_time(column.name)]
+    timed = [column for column in hinted if holds_time(_sample(column))]
+    found = by_name(timed, names.TIME) or timed
+    found = found or [column for column in table.columns if any(map(is_spelled_time, _sample(column)))]
+    found = found or by_name(hinted, names.TIME) or [each for each in table.columns[:1] if holds_time(_sample(each))]
+    if len(found) > 1:
+        raise InvalidInput("", f"{listed(each.name for each in found)} all hold times; choose one with --time-column")
+    if not found:
+        raise InvalidInput(
+            table.place(0),
+            f"no column holds a time (the columns are {listed(column.name for column in table.columns)}); name one "
+            "with --time-column, or check --header-line and --delimiter",
+        )
+    return found[0]
+
+
+def _clock_column(table: Table, time: Column, times: Times, state: ReadState) -> Column | None:
+    if state.options.clock_column is not None:
+        return column_named(table, state.options.clock_column, "--clock-column")
+    if (times.milliseconds % DAY_MS).any():
+        return None
+    others = [column for column in table.columns if column is not time]
+    clocks = by_name(others, names.CLOCK) or [each for each in others if ":" in each.cell(0)]
+    return next((column for column in clocks if time_of_day(column.cell(0))), None)
+
+
+def _check_fillers(times: Times, time: Column, table: Table, state: ReadState) -> None:
+    """A row with no time must be a total, a comment, the header again, or a remark at the foot."""
+    rows = np.flatnonzero(~times.valid)
+    last_data = len(times.valid) - 1 - first(times.valid[::-1])
+    for row in rows.tolist():
+        cells = [cell for column in table.columns if (cell := column.cell(row))]
+        is_total = names.snake_case(time.cell(row)) in {"", *names.TOTALS} and any(
+            names.snake_case(cell) in names.TOTALS for cell in cells
+        )
+        is_remark = len(cells) == 1 and last_data < row <= last_data + _LONGEST_FOOTER and not cells[0][0].isdigit()
+        is_comment = cells[0].startswith("# ") or (len(cells) == 1 and cells[0].startswith("#"))
+        is_header = bool(time.name) and time.cell(row) == time.name
+        if not (times.valid.any() and (is_total or is_remark or is_comment or is_header)):
+            raise table.error(
+                time, row, "is not a time that coerr knows; mend it, give its --time-format, or another --time-column"
+            )
+    state.note(f"Passed over {counted(len(rows), 'row')} of totals or remarks (first: {table.place(rows[0])}).")

@@ -1,0 +1,29 @@
+"""`coerr trace`: show a file as it was understood."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from coerr.cli.trace_options import TraceFlags, TracePath, print_notes, with_trace_flags
+
+
+@with_trace_flags
+def trace(
+    path: TracePath,
+    reading: TraceFlags,
+    contexts: Annotated[bool, typer.Option("--contexts", help="Add a column for each context.")] = False,
+) -> None:
+    """Print a trace as it was understood: CSV of slot,site,demand, with notes on standard error."""
+    from coerr.backtest.traces.write import csv_chunks
+
+    understood = reading.read(path)
+    output = sys.stdout.buffer  # UTF-8 whatever the locale, so that it reads back
+    try:
+        print_notes(understood)
+        output.writelines(chunk.encode() for chunk in csv_chunks(understood, with_contexts=contexts))
+        output.flush()
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does. Python would fail again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
