@@ -6,11 +6,12 @@ from collections.abc import Callable
 
 from coerr.learning.coerr import Coerr
 from coerr.learning.horizon import Epoch, epoch_of
+from coerr.learning.plus.policy import CoerrPlus
 from coerr.learning.policy import Policy
 from coerr.model.errors import unknown
 from coerr.model.fleet import Fleet
 
-POLICIES: dict[str, Callable[[Fleet, int], Policy]] = {"coerr": Coerr}
+POLICIES: dict[str, Callable[[Fleet, int], Policy]] = {"coerr": Coerr, "coerr-plus": CoerrPlus}
 
 
 class Policies:

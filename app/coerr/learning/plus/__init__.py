@@ -1,0 +1,1 @@
+"""The policy `coerr-plus`. `policy.CoerrPlus` is the way in."""
