@@ -1,0 +1,76 @@
+"""What the baselines share: the loop over slots, their money, and their knapsacks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from coerr.backtest.account import Account
+from coerr.backtest.run import Tick
+from coerr.backtest.scenario import Scenario
+from coerr.learning import pacing
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.errors import InvalidInput
+from coerr.model.offers import Offers
+from coerr.solver.exact import solve
+from coerr.solver.knapsack import Knapsack
+
+Choose = Callable[[int, Offers, int], IntArray]  # from a slot's index, offers and budget to a column per site
+_MOST_REMEMBERED_BYTES = 50_000_000
+
+
+class NotApplicable(InvalidInput):
+    """A baseline that cannot run on this scenario."""
+
+
+def play(scenario: Scenario, choose: Choose, tick: Tick) -> IntArray:
+    """Slot × site choices. Under a period budget, each slot gets an even share of the money that is left."""
+    fleet, account = scenario.fleet, Account(scenario.fleet)
+    choices = np.zeros(scenario.demand.shape, dtype=np.int64)
+    for index, (slot, offers) in enumerate(zip(scenario.slots.tolist(), scenario.slot_offers(), strict=True)):
+        if ledger := account.ledger(slot):
+            share = pacing.allow(fleet, ledger, fleet.budget, offers.cost(offers.floor())).exploration
+            choices[index] = choose(index, offers, share)
+            account.record(slot, offers.cost(choices[index]))
+        else:
+            choices[index] = choose(index, offers, fleet.budget)
+        tick()
+    return choices
+
+
+def periods(scenario: Scenario) -> list[tuple[range, range]]:
+    """The budget periods that the trace touches: each one's slots, and the indices of those that the trace has."""
+    period_budget, found, first = scenario.fleet.spec.period_budget, [], 0
+    while period_budget and first < len(scenario.slots):
+        period = scenario.fleet.grid.period(int(scenario.slots[first]), period_budget.period)
+        after = max(int(np.searchsorted(scenario.slots, period.stop)), first + 1)
+        found.append((period, range(first, after)))
+        first = after
+    return found
+
+
+def steady_budget(scenario: Scenario) -> int:
+    """The most that a rental can cost and still be paid for in every slot."""
+    amount = scenario.fleet.period_amount or 0
+    return min([scenario.fleet.budget, *(amount // len(period) for period, _ in periods(scenario))])
+
+
+class Knapsacks:
+    """Exact solutions. Baselines meet the same estimates over and over, so they are remembered."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._time_limit = scenario.fleet.spec.solver.time_limit_seconds
+        self._known: dict[tuple[bytes, bytes, int], IntArray] = {}
+        self.unproved = 0
+
+    def solve(self, knapsack: Knapsack) -> IntArray:
+        solution = solve(knapsack, self._time_limit)
+        self.unproved += solution.status != "optimal"
+        return solution.choice
+
+    def for_demand(self, demand: FloatArray, offers: Offers, budget: int) -> IntArray:
+        key = demand.tobytes(), offers.allowed.tobytes(), budget
+        if key not in self._known:
+            if len(self._known) * offers.price.nbytes > _MOST_REMEMBERED_BYTES:
+                self._known.clear()
+            self._known[key] = self.solve(Knapsack(offers.price, offers.utility(demand), offers.allowed, budget))
+        return self._known[key]

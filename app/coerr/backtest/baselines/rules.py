@@ -1,0 +1,46 @@
+"""The rules of thumb that operators use."""
+
+import numpy as np
+
+from coerr.backtest.baselines.play import Knapsacks, NotApplicable, play
+from coerr.backtest.daily import local_days, previous_day_totals
+from coerr.backtest.run import Run, Tick, silently
+from coerr.backtest.scenario import Scenario
+from coerr.model.arrays import IntArray
+from coerr.model.offers import Offers, taken
+from coerr.model.slots import DAY
+
+
+def even_spread(scenario: Scenario, tick: Tick = silently) -> Run:
+    """The same step up the offers at every site. Where the money cannot cover all, they take turns by the day."""
+    days = local_days(scenario.fleet.grid, scenario.slots)
+    choices = play(scenario, lambda index, offers, budget: _spread(offers, budget, int(days[index])), tick)
+    return Run.of(scenario, choices)
+
+
+def yesterday(scenario: Scenario, tick: Tick = silently) -> Run:
+    """The knapsack on each site's total of the day before, spread evenly over the day."""
+    if scenario.blind:
+        raise NotApplicable("", "yesterday needs each site's daily total, which a blind backtest does not have")
+    grid, knapsacks = scenario.fleet.grid, Knapsacks(scenario)
+    estimates = previous_day_totals(grid, scenario.slots, scenario.demand) * grid.seconds / DAY
+
+    def choose(index: int, offers: Offers, budget: int) -> IntArray:
+        unknown = np.isnan(estimates[index])
+        if unknown.all():
+            return _spread(offers, budget, turn=0)
+        return knapsacks.for_demand(np.where(unknown, np.nanmean(estimates[index]), estimates[index]), offers, budget)
+
+    choices = play(scenario, choose, tick)
+    return Run.of(scenario, choices, knapsacks.unproved)
+
+
+def _spread(offers: Offers, budget: int, turn: int) -> IntArray:
+    choice, last_column = offers.floor(), offers.vms.shape[1] - 1
+    queue = np.roll(np.arange(len(choice)), -turn)
+    for step in range(1, last_column + 1):
+        left = budget - offers.cost(choice)
+        extra = offers.price[:, step] - taken(offers.price, choice)
+        waiting = queue[(offers.allowed[:, step] & (choice < step) & (extra <= left))[queue]]
+        choice[waiting[np.logical_and.accumulate(np.cumsum(extra[waiting]) <= left)]] = step
+    return choice

@@ -1,0 +1,29 @@
+"""The paper's daily report: each site's total of the day before."""
+
+import numpy as np
+
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.slots import DAY, SlotGrid
+
+DAILY_REPORT = "previous_day_demand"
+
+
+def local_days(grid: SlotGrid, slots: IntArray) -> IntArray:
+    """The day on which each slot starts, as an ordinal that a clock change never turns back."""
+    return np.maximum.accumulate(np.array([grid.local(slot).toordinal() for slot in slots.tolist()], dtype=np.int64))
+
+
+def previous_day_totals(grid: SlotGrid, slots: IntArray, demand: FloatArray) -> FloatArray:
+    """Slot × site: the total of the latest earlier day with readings, scaled to 24 hours. NaN before there is one."""
+    _, firsts, day_of_slot = np.unique(local_days(grid, slots), return_index=True, return_inverse=True)
+    known = ~np.isnan(demand)
+    readings = np.add.reduceat(known, firsts, axis=0, dtype=np.int64)
+    sums = np.add.reduceat(np.where(known, demand, 0), firsts, axis=0)
+    totals = np.where(readings > 0, sums * (DAY / grid.seconds) / np.maximum(readings, 1), np.nan)
+    day_before = np.vstack([np.full(demand.shape[1], np.nan), totals[:-1]])
+    return _fill_down(day_before)[day_of_slot]
+
+
+def _fill_down(table: FloatArray) -> FloatArray:
+    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)

@@ -1,0 +1,117 @@
+"""A sensible fleet for a trace, and its commented fleet file."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from coerr.backtest.daily import DAILY_REPORT
+from coerr.backtest.scenario import listed
+from coerr.backtest.traces.trace import Trace
+from coerr.model.errors import InvalidInput, quote
+from coerr.model.fields import validate
+from coerr.model.slots import DAY, format_time
+from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, ContextSpec, FleetSpec
+
+_SHARE_OF_SITES_PAID_FOR = 0.8  # too little to rent everywhere, so that there is something to decide
+_SMALLEST, _LARGEST = min(DEFAULT_TERMS["vm_options"]), max(DEFAULT_TERMS["vm_options"])
+_COMMENT_COLUMN = 34
+
+
+def derive_fleet(
+    trace: Trace, *, columns: Sequence[str] = (), daily_report: bool = True, tasks_per_vm: float | None = None
+) -> FleetSpec:
+    """The paper's offers, sized so that the median site just fills the smallest one in an average slot.
+
+    Of the trace's extra columns, only `columns` become contexts. Nothing in a file says that a column was known
+    before its slot began, and one that was measured along with the demand would let a policy see the future.
+    """
+    if np.isnan(trace.demand).all():
+        raise InvalidInput("", "the trace has no reading to fit a fleet to")
+    grid = trace.grid
+    tasks_per_vm = tasks_per_vm or _typical_demand_per_vm(trace)
+    context: list[dict[str, Any]] = [{"name": "time_of_day" if grid.seconds < DAY else "day_of_week"}]
+    if daily_report:
+        context.append({"name": DAILY_REPORT, "min": 0, "max": _LARGEST * tasks_per_vm * DAY / grid.seconds})
+    named = {dimension["name"] for dimension in context}
+    context += [_context_of(trace, name) for name in dict.fromkeys(columns) if name not in named]
+    fleet = {
+        "budget": _SMALLEST * round(_SHARE_OF_SITES_PAID_FOR * len(trace.sites)),
+        "slot_minutes": grid.seconds // 60,
+        "slot_origin": format_time(grid.origin),
+        "timezone": grid.zone.key,
+        "context": context,
+        "site_defaults": {"tasks_per_vm": tasks_per_vm},
+        "sites": [{"id": site} for site in trace.sites],
+    }
+    try:
+        return validate(FleetSpec, fleet)
+    except InvalidInput as error:
+        raise InvalidInput("", f"no fleet fits this trace, since {error}") from None
+
+
+def _typical_demand_per_vm(trace: Trace) -> float:
+    readings = (~np.isnan(trace.demand)).sum(axis=0)
+    means = np.nansum(trace.demand, axis=0) / np.maximum(readings, 1)
+    if not means.any():
+        return 1
+    typical = float(np.median(means[means > 0])) / _SMALLEST
+    return round(typical) if typical >= 1 else float(f"{typical:.2g}")
+
+
+def _context_of(trace: Trace, name: str) -> dict[str, Any]:
+    if name in CLOCK_CONTEXTS:
+        return {"name": name}
+    if name not in trace.contexts or np.isnan(values := trace.contexts[name]).all():
+        raise InvalidInput("--context-column", f"the trace has no numbers under {quote(name)}")
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    return {"name": name, "min": low, "max": high if high > low else low + max(abs(low), 1)}
+
+
+def unused_columns(trace: Trace, spec: FleetSpec) -> list[str]:
+    """A note on the trace's extra columns that are not contexts of this fleet, if there are any."""
+    used = {dimension.name for dimension in spec.context}
+    unused = [name for name in trace.contexts if name not in used]
+    cure = "If one is known before its slot starts, name it with --context-column."
+    return [f"Not used as contexts: {listed(unused)}. {cure}"] if unused else []
+
+
+def fleet_file(spec: FleetSpec, most_sites: int | None = None) -> str:
+    """A fleet from `derive_fleet` as commented YAML. `most_sites` cuts the list short, for a screen."""
+    terms, shown = spec.site_defaults, spec.sites[:most_sites]
+    lines = [
+        ("# Fitted to a trace. Demand says nothing of prices, capacity or delays: put in your own.", ""),
+        (f"budget: {_value(spec.budget)}", "the most that one slot may cost: the smallest offer at 4 sites in 5"),
+        (f"slot_minutes: {spec.slot_minutes}", ""),
+        (f"slot_origin: {spec.slot_origin}", "slots start here, plus a multiple of slot_minutes"),
+        (f"timezone: {_value(spec.timezone)}", "for clock contexts, budget periods and times with no offset"),
+        (f"policy: {spec.policy.name}", "`coerr backtest` compares the choices"),
+        ("context:", "what is known before a slot starts; you send those with a range"),
+        *((f"  - {_context(dimension)}", "") for dimension in spec.context),
+        ("site_defaults:", ""),
+        (f"  vm_options: {_value(terms.vm_options)}", "the numbers of VMs that can be rented"),
+        (f"  price_per_vm: {_value(terms.price_per_vm)}", "for one slot"),
+        (f"  tasks_per_vm: {_value(terms.tasks_per_vm)}", "in one slot: the median site fills the smallest offer"),
+        (f"  vm_ghz: {_value(terms.vm_ghz)}", "from here to `cloud`: the delay that the edge saves a task"),
+        (f"  uplink_mbps: {_value(terms.uplink_mbps)}", ""),
+        (f"task: {_value(spec.task.model_dump())}", ""),
+        (f"cloud: {_value(spec.cloud.model_dump())}", ""),
+        ("sites:", "each may override site_defaults, or set min_vms"),
+        *((f"  - id: {_value(site.id)}", "") for site in shown),
+    ]
+    if len(shown) < len(spec.sites):
+        lines.append((f"  # and {len(spec.sites) - len(shown):,} more, which `coerr init` writes out", ""))
+    return "".join(f"{line:<{_COMMENT_COLUMN}}  # {comment}\n" if comment else f"{line}\n" for line, comment in lines)
+
+
+def _context(dimension: ContextSpec) -> str:
+    return _value(dimension.model_dump(exclude_none=True))
+
+
+def _value(value: object) -> str:
+    """Text goes in JSON's quotes, which YAML shares, so that no name is read as syntax."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_value(each)}" for key, each in value.items()) + "}"
+    whole = isinstance(value, float) and value.is_integer()
+    return f"{value:.0f}" if whole else json.dumps(value, ensure_ascii=False)

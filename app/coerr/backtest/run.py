@@ -1,0 +1,55 @@
+"""What a policy rented over a scenario, and what that earned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coerr.backtest.scenario import Scenario
+from coerr.model.arrays import FloatArray, IntArray
+
+Tick = Callable[[], None]  # called once a slot, to show progress
+
+
+def silently() -> None:
+    """The tick of a run that nobody watches."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Every array has a row per slot."""
+
+    vms: IntArray  # slot × site
+    capacity: FloatArray  # slot × site
+    utility: FloatArray  # seconds saved
+    cost: IntArray  # millionths
+    served: FloatArray  # tasks that ran at the edge
+    started: IntArray  # VMs that were not running in the slot before
+    unproved: int  # knapsacks that the solver gave up on
+
+    @classmethod
+    def of(cls, scenario: Scenario, choices: IntArray, unproved: int = 0) -> "Run":
+        """Score the column of the offer that was taken in each slot at each site."""
+        offers = scenario.offers
+        chosen = np.arange(choices.shape[1]), choices
+        vms, capacity = offers.vms[chosen], offers.capacity[chosen]
+        served = np.minimum(np.nan_to_num(scenario.demand), capacity)
+        running = np.zeros_like(vms)
+        running[1:] = vms[:-1] * (np.diff(scenario.slots) == scenario.fleet.grid.seconds)[:, None]
+        return cls(
+            vms=vms,
+            capacity=capacity,
+            utility=(served * offers.saving[chosen]).sum(axis=1),
+            cost=offers.price[chosen].sum(axis=1),
+            served=served.sum(axis=1),
+            started=np.maximum(vms - running, 0).sum(axis=1),
+            unproved=unproved,
+        )
+
+    @property
+    def total_utility(self) -> float:
+        return float(self.utility.sum())
+
+    def regret(self, yardstick: "Run", delta: float = 1.0) -> FloatArray:
+        """The sum so far of equation (9), or with `delta` above 1, of the δ-regret of equation (20)."""
+        return np.cumsum(yardstick.utility / delta - self.utility)

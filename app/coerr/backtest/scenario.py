@@ -1,0 +1,107 @@
+"""A trace laid over a fleet: what the fleet would have been told, slot by slot."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from coerr.backtest.daily import DAILY_REPORT, previous_day_totals
+from coerr.backtest.traces.trace import Trace
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.contexts import carry_forward
+from coerr.model.errors import InvalidInput, quote
+from coerr.model.fields import validate
+from coerr.model.fleet import Fleet
+from coerr.model.offers import UNAVAILABLE, Offers
+from coerr.model.spec import FleetSpec
+
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Arrays have a row per slot and a column per site of the fleet."""
+
+    fleet: Fleet
+    slots: IntArray
+    demand: FloatArray  # NaN where there is no reading, which makes the site unavailable
+    sent: FloatArray  # slot × site × `fleet.contexts.sent_names`, in the caller's units; NaN where unknown
+    offers: Offers  # when every site is available
+    blind: bool = False  # sites report only what they served, and there is no daily report to derive
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, trace: Trace, fleet: Fleet, *, skip_unknown_sites: bool = False, blind: bool = False) -> "Scenario":
+        """Match sites and contexts by name. `notes` tells of those that had no source."""
+        if not trace.grid.same_slots(fleet.grid):
+            raise InvalidInput("slot_minutes", "the trace was summed into other slots; read it on the fleet's slots")
+        strangers = [site for site in trace.sites if site not in fleet.position]
+        if strangers and not skip_unknown_sites:
+            cure = "add them to the fleet, or leave them out with --skip-unknown-sites"
+            raise InvalidInput("sites", f"the trace has sites that the fleet lacks: {listed(strangers)}; {cure}")
+        shared = [column for column, site in enumerate(trace.sites) if site in fleet.position]
+        positions = [fleet.position[trace.sites[column]] for column in shared]
+
+        def aligned(table: FloatArray) -> FloatArray:
+            by_fleet_site = np.full((len(trace.slots), len(fleet.sites)), np.nan)
+            by_fleet_site[:, positions] = table[:, shared]
+            return by_fleet_site
+
+        demand = aligned(trace.demand)
+        silent = [fleet.sites[position] for position in np.flatnonzero(np.isnan(demand).all(axis=0))]
+        if len(silent) == len(fleet.sites):
+            raise InvalidInput("sites", f"the trace has no reading for any of the fleet's sites, {listed(silent)}")
+        notes = [f"Left out, since the fleet lacks them: {listed(strangers)}."] if strangers else []
+        if silent:
+            notes.append(f"The trace has no reading for {listed(silent)}.")
+
+        sent = np.full((*demand.shape, len(fleet.contexts.sent_names)), np.nan)
+        for column, name in enumerate(fleet.contexts.sent_names):
+            if name in trace.contexts:
+                sent[:, :, column] = aligned(trace.contexts[name])
+            elif name == DAILY_REPORT and not blind:
+                sent[:, :, column] = previous_day_totals(fleet.grid, trace.slots, demand)
+            else:
+                notes.append(f"The trace has no column for the context {quote(name)}, so it stays unknown.")
+        return cls(fleet, trace.slots, demand, sent, fleet.offers, blind, tuple(notes))
+
+    def amended(self, **fields: Any) -> "Scenario":
+        """The same demand under other fleet settings, such as `budget`. Sites, slots and contexts must stay."""
+        fleet = Fleet(validate(FleetSpec, {**dict(self.fleet.spec), **fields}))
+        return replace(self, fleet=fleet, offers=fleet.offers)
+
+    @cached_property
+    def contexts(self) -> FloatArray:
+        """Slot × site × context, as a policy gets them: scaled, with the last value in place of a missing one."""
+        space = self.fleet.contexts
+        scaled = np.empty((*self.demand.shape, len(space.names)))
+        last = np.full(self.sent.shape[1:], np.nan)
+        for index, slot in enumerate(self.slots.tolist()):
+            last = carry_forward(self.sent[index], last)
+            scaled[index] = space.scale(slot, last)
+        return scaled
+
+    def slot_offers(self) -> Iterator[Offers]:
+        """Each slot's offers. Consecutive slots with the same outages share one object."""
+        offers, was_down = self.offers, list[int]()
+        for demand in self.demand:
+            down = np.flatnonzero(np.isnan(demand)).tolist()
+            if down != was_down:
+                offers = self.offers.with_menus(down, [UNAVAILABLE] * len(down)) if down else self.offers
+                was_down = down
+            yield offers
+
+    def report(self, index: int, sites: IntArray, capacity: FloatArray) -> tuple[FloatArray, BoolArray]:
+        """The demand that these rented sites report for a slot, and which of the figures are only lower bounds."""
+        demand = self.demand[index, sites]
+        if self.blind:
+            return np.minimum(demand, capacity), demand >= capacity
+        return demand, np.zeros(len(sites), dtype=bool)
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few of a user's names, safe for a one-line message."""
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(map(quote, names[:_MOST_NAMED])) + more
