@@ -1,9 +1,17 @@
 """A rental within a factor δ of the best."""
 
-from coerr.solver.exact import solve
+from coerr.model.errors import InvalidInput
 from coerr.solver.knapsack import Knapsack, Solution
+from coerr.solver.search import DEFAULT_TIME_LIMIT, search
 
 
-def approximate(knapsack: Knapsack, delta: float) -> Solution:
-    """A rental whose value times `delta` is at least the optimum."""
-    return solve(knapsack)
+def approximate(knapsack: Knapsack, delta: float, time_limit: float = DEFAULT_TIME_LIMIT) -> Solution:
+    """A rental with `delta` × value ≥ optimum: the exact search, stopped as soon as its bound proves that much.
+
+    Sites that must be rented at a loss count in both value and optimum. Where they make the optimum negative, no
+    rental can meet the inequality, and the optimum itself is returned. The status is "optimal" where the search
+    happens to prove it. "time_limit" and "failed" mean what they do for `solve`, and only `gap` is then promised.
+    """
+    if not delta > 1:
+        raise InvalidInput("delta", f"should be above 1, not {delta}; use the exact solver for the optimum")
+    return search(knapsack, delta, time_limit)

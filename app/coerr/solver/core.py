@@ -34,6 +34,8 @@ class Core:
     slack: int  # the most that a plan may cost
     rate: float
     tie: float  # gains this close are equal
+    menu: Menu
+    anchor: IntArray  # each site's place in the menu
 
     def __len__(self) -> int:
         return len(self.option)
@@ -44,7 +46,7 @@ class Core:
 
     def only(self, keep: IntArray | BoolArray | slice, slack: int | None = None) -> "Core":
         moves = (self.option[keep], self.site[keep], self.price[keep], self.gain[keep], self.loss[keep])
-        return Core(*moves, self.slack if slack is None else slack, self.rate, self.tie)
+        return Core(*moves, self.slack if slack is None else slack, self.rate, self.tie, self.menu, self.anchor)
 
     def plan(self, moves: IntArray) -> Plan:
         return Plan(tuple(self.option[moves].tolist()), sum(self.price[moves].tolist()), float(self.gain[moves].sum()))
@@ -87,6 +89,24 @@ class Core:
         keep[by_price[needed:]] = price[needed:] != price[:-needed]
         return self.only(keep)
 
+    def without_twins(self, most_loss: float) -> "Core":
+        """Drop each move that has too many better twins: moves of its gain that cost less, or the other way round.
+
+        A move is needed only if the sites of all its better twins move too, and each of them loses something.
+        """
+        least_loss = np.full(self.site.max(initial=0) + 1, np.inf)
+        np.minimum.at(least_loss, self.site, self.loss)
+        keep = np.ones(len(self), dtype=np.bool_)
+        for same, order in (
+            (self.gain, np.lexsort((self.price, self.gain))),
+            (self.price, self.price.argsort(kind="stable")),
+        ):
+            twins, lost = same[order], least_loss[self.site[order]]
+            lost_before = lost.cumsum() - lost
+            lost_by_twins = lost_before - lost_before[twins.searchsorted(twins)]
+            keep[order] &= lost_by_twins + self.loss[order] <= most_loss + self.tie + ROUNDING * lost_before
+        return self.only(keep)
+
 
 def open_core(menu: Menu, relaxation: Relaxation, room: int) -> Core:
     """The moves that the bound cannot rule out against the anchor itself."""
@@ -101,4 +121,5 @@ def open_core(menu: Menu, relaxation: Relaxation, room: int) -> Core:
     loss[loss < tie] = 0.0
     by_loss = loss.argsort(kind="stable")
     option = option[by_loss]
-    return Core(option, menu.site[option], price[option], gain[option], loss[by_loss], relaxation.slack, rate, tie)
+    moves = (option, menu.site[option], price[option], gain[option], loss[by_loss])
+    return Core(*moves, relaxation.slack, rate, tie, menu, relaxation.anchor)

@@ -37,42 +37,57 @@ def exchange(core: Core, best: Plan, good_enough: float) -> Plan:
 
 
 def _shortlist(core: Core) -> IntArray:
-    """Moves of least loss, at distinct sites and prices, mixed so that a typical subset costs about the slack."""
-    ups, downs = (side.nonzero()[0][:_MOVES_SCANNED][::-1].tolist() for side in (core.price > 0, core.price < 0))
-    moves: list[int] = []
+    """Moves of least loss at distinct prices, mixed so that a typical subset costs about the slack.
+
+    A site's second move adds fewer subsets than a new site's first, so it comes only once the sites run out.
+    """
+    moves: dict[int, int] = {}  # by price
     sites: set[int] = set()
-    prices: set[int] = set()
-    while (ups or downs) and len(moves) < _SHORTLIST_SIZES[-1]:
-        move = (ups if ups and (sum(prices) <= 2 * core.slack or not downs) else downs).pop()
-        site, price = int(core.site[move]), int(core.price[move])
-        if site not in sites and price not in prices and sum(map(abs, prices), abs(price)) < _LARGEST_SUM:
-            moves.append(move)
-            sites.add(site)
-            prices.add(price)
-    return np.array(moves, dtype=np.int64)
+    for reuse_sites in (False, True):
+        ups, downs = (side.nonzero()[0][:_MOVES_SCANNED][::-1].tolist() for side in (core.price > 0, core.price < 0))
+        while (ups or downs) and len(moves) < _SHORTLIST_SIZES[-1]:
+            move = (ups if ups and (sum(moves) <= 2 * core.slack or not downs) else downs).pop()
+            site, price = int(core.site[move]), int(core.price[move])
+            is_new = price not in moves and (reuse_sites or site not in sites)
+            if is_new and sum(map(abs, moves), abs(price)) < _LARGEST_SUM:
+                moves[price] = move
+                sites.add(site)
+    return np.array(list(moves.values()), dtype=np.int64)
 
 
 def _best_subset(core: Core, moves: IntArray) -> Plan:
     """Meet in the middle: pair each subset of one half with the best subset of the other that still fits."""
-    left, right = moves[: len(moves) // 2], moves[len(moves) // 2 :]
+    by_site: dict[int, list[int]] = {}
+    for site, move in zip(core.site[moves].tolist(), moves.tolist(), strict=True):
+        by_site.setdefault(site, []).append(move)
+    sites = sorted(by_site.values(), key=len)
+    left, right = sites[::2], sites[1::2]
     left_subset, left_price, left_gain = _subsets(core, left)
     right_subset, right_price, right_gain = _subsets(core, right)
+
     fitting = right_price.searchsorted(core.slack - left_price, side="right")
     best_right = np.concatenate(([-np.inf], np.maximum.accumulate(right_gain)))
     winner = int((left_gain + best_right[fitting]).argmax())
     partner = int(right_gain[: fitting[winner]].argmax())
-    return core.plan(np.concatenate((_members(left, left_subset[winner]), _members(right, right_subset[partner]))))
+    members = _members(left, int(left_subset[winner])) + _members(right, int(right_subset[partner]))
+    return core.plan(np.array(members, dtype=np.int64))
 
 
-def _subsets(core: Core, moves: IntArray) -> tuple[IntArray, IntArray, FloatArray]:
-    """Every subset as a bit mask, with its price and gain, cheapest first."""
+def _subsets(core: Core, sites: list[list[int]]) -> tuple[IntArray, IntArray, FloatArray]:
+    """Every way to take at most one move a site, cheapest first: its number, price and gain."""
     price, gain = np.zeros(1, dtype=np.int64), np.zeros(1)
-    for move in moves:
-        price = np.concatenate((price, price + core.price[move]))
-        gain = np.concatenate((gain, gain + core.gain[move]))
+    for moves in sites:
+        price = np.concatenate([price, *(price + core.price[move] for move in moves)])
+        gain = np.concatenate([gain, *(gain + core.gain[move] for move in moves)])
     subset = price.argsort(kind="stable")
     return subset, price[subset], gain[subset]
 
 
-def _members(moves: IntArray, subset: int) -> IntArray:
-    return moves[(subset >> np.arange(len(moves))) & 1 == 1]
+def _members(sites: list[list[int]], subset: int) -> list[int]:
+    """A subset's number has one digit for each site, which is 0 where the site stays."""
+    members = []
+    for moves in sites:
+        subset, digit = divmod(subset, len(moves) + 1)
+        if digit:
+            members.append(moves[digit - 1])
+    return members

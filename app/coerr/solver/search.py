@@ -11,13 +11,13 @@ from coerr.solver.bound import relax
 from coerr.solver.core import Core, Plan, open_core
 from coerr.solver.cpsat import CoreModel
 from coerr.solver.enumeration import enumerate_plans
-from coerr.solver.kinds import group_sites
+from coerr.solver.kinds import Kind, group_sites
 from coerr.solver.knapsack import Knapsack, Solution, Status
 from coerr.solver.menu import ROUNDING, Menu, undominated
 from coerr.solver.primal import exchange, fill
 
 DEFAULT_TIME_LIMIT = 5.0
-FEW_MOVES = 64  # a core this small is listed at once, with no attempt to shrink it
+_FEW_MOVES = 64  # a core this small is listed at once, with no attempt to shrink it
 _MOST_MOVES_LISTED = 1_000
 _FIRST_KINDS = 100
 _GROWTH = 4
@@ -82,14 +82,15 @@ class _Proof:
         self.core_size = 0
 
     def run(self) -> Status:
-        if len(self._core) > FEW_MOVES:
+        if len(self._core) > _FEW_MOVES:
             self._core = self._core.thinned()
-        if len(self._core) > FEW_MOVES:
+        if len(self._core) > _FEW_MOVES:
             self._offer(fill(self._core))
             if self._settled() is None:
                 self._offer(exchange(self._core, self.best, self._good_enough()))
             if status := self._settled():
                 return status
+            self._core = self._core.without_twins(self._core.loss_to_improve(self.best))
         if len(self._core) <= _MOST_MOVES_LISTED:
             plan, proved = enumerate_plans(self._core, self.best)
             if proved:
@@ -149,7 +150,7 @@ class _Proof:
         self.best = plan or self.best
         return "optimal" if finished else "time_limit"
 
-    def _model(self, core: Core, kinds: list[IntArray]) -> CoreModel:
+    def _model(self, core: Core, kinds: list[Kind]) -> CoreModel:
         model = CoreModel(core, kinds, self._deadline)
         self.core_size = max(self.core_size, model.size)
         return model
