@@ -6,7 +6,7 @@ from coerr.solver import search
 @pytest.fixture
 def only_cp_sat(monkeypatch):
     """Switch off the shortcuts that would settle a small knapsack before CP-SAT saw it."""
-    monkeypatch.setattr(search, "enumerate_plans", lambda core, best: (best, False))
+    monkeypatch.setattr(search, "enumerate_plans", lambda core, best, deadline: (best, False))
     monkeypatch.setattr(search, "exchange", lambda core, best, good_enough: best)
 
 

@@ -15,7 +15,7 @@ NO_HURRY = 120.0
 LARGEST_CORE = {
     "one price": 0,
     "own prices, 7 offers": 0,
-    "prices in millionths": 250,
+    "prices in millionths": 0,
     "identical sites": 8,
     "values proportional to prices": 0,
 }
@@ -37,6 +37,14 @@ def test_a_hundred_thousand_sites_are_solved(family):
     solution = solve(knapsack, NO_HURRY)
     assert_feasible(knapsack, solution)
     assert solution.status == "optimal"
+
+
+def test_a_large_fleet_with_no_time_gets_a_close_rental_and_a_true_gap():
+    knapsack = millionths(10_000, 0)
+    hurried, optimum = solve(knapsack, time_limit=0), solve(knapsack, NO_HURRY).value
+    assert_feasible(knapsack, hurried)
+    assert hurried.status == "time_limit"
+    assert 1 - hurried.value / optimum <= hurried.gap < 1e-4
 
 
 def test_a_small_fleet_at_one_price_never_waits_for_cp_sat():

@@ -1,6 +1,7 @@
 """Settle a core whose plans are so few that listing them is quicker than calling CP-SAT."""
 
 import math
+from time import monotonic
 
 from coerr.solver.core import Core, Plan
 
@@ -12,7 +13,7 @@ _Move = tuple[float, int, float, int]  # loss, price, gain, option
 _Partial = tuple[int, float, tuple[int, ...]]  # price, minus the gain, options: sorts cheapest, then best, first
 
 
-def enumerate_plans(core: Core, best: Plan) -> tuple[Plan, bool]:
+def enumerate_plans(core: Core, best: Plan, deadline: float) -> tuple[Plan, bool]:
     """Add sites in order of loss, keeping each partial plan that no cheaper one matches and the bound allows.
 
     Returns the best plan met, and whether it is proved best.
@@ -25,7 +26,7 @@ def enumerate_plans(core: Core, best: Plan) -> tuple[Plan, bool]:
 
     partials: list[_Partial] = [(0, 0.0, ())]
     allowed_loss = core.loss_to_improve(best)
-    plans_left = max(_PLANS_ALWAYS_ALLOWED, _PLANS_PER_OPTION * len(core.menu.site))
+    listed, most_plans = 0, max(_PLANS_ALWAYS_ALLOWED, _PLANS_PER_OPTION * len(core.menu.site))
     for site_moves, (up_rate, down_rate) in zip(moves_by_site.values(), _rates_to_come(moves_by_site), strict=True):
         # A partial plan is kept only if a further move, which loses at least this site's least, can still pay.
         spare_loss = allowed_loss - site_moves[0][0]
@@ -44,8 +45,8 @@ def enumerate_plans(core: Core, best: Plan) -> tuple[Plan, bool]:
             if loss <= allowed_loss
             for price, minus_gain, options in partials
         ]
-        plans_left -= len(extended)
-        if plans_left < 0:
+        listed += len(extended)
+        if listed > most_plans or (listed > _PLANS_ALWAYS_ALLOWED and monotonic() > deadline):
             return best, False
 
         partials, dearest_fit = _undominated(partials + extended, slack, tie)

@@ -92,7 +92,7 @@ class _Proof:
                 return status
             self._core = self._core.without_twins(self._core.loss_to_improve(self.best))
         if len(self._core) <= _MOST_MOVES_LISTED:
-            plan, proved = enumerate_plans(self._core, self.best)
+            plan, proved = enumerate_plans(self._core, self.best, self._deadline)
             if proved:
                 self.best = plan
                 return "optimal"
