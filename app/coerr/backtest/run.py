@@ -9,10 +9,15 @@ from coerr.backtest.scenario import Scenario
 from coerr.model.arrays import FloatArray, IntArray
 
 Tick = Callable[[], None]  # called once a slot, to show progress
+Watch = Callable[[str, int], Tick]  # called as a run starts, with its title and its number of slots
 
 
 def silently() -> None:
     """The tick of a run that nobody watches."""
+
+
+def unwatched(title: str, slots: int) -> Tick:
+    return silently
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,12 +16,12 @@ from coerr.solver.knapsack import Knapsack
 
 def hindsight(scenario: Scenario, tick: Tick = silently) -> Run:
     """The best rentals for someone who knew every slot's demand."""
-    return _best_for(scenario, np.nan_to_num(scenario.demand), tick)
+    return knowing(scenario, np.nan_to_num(scenario.demand), tick)
 
 
 def oracle(scenario: Scenario, tick: Tick = silently) -> Run:
     """Section VI-A's Oracle, with the mean of each of COERR's cells over the whole trace as its expected demand."""
-    return _best_for(scenario, cell_means(scenario), tick)
+    return knowing(scenario, cell_means(scenario), tick)
 
 
 def best_fixed(scenario: Scenario, tick: Tick = silently) -> Run:
@@ -52,7 +52,8 @@ def cell_means(scenario: Scenario) -> FloatArray:
     return means
 
 
-def _best_for(scenario: Scenario, demand: FloatArray, tick: Tick) -> Run:
+def knowing(scenario: Scenario, demand: FloatArray, tick: Tick = silently) -> Run:
+    """The best rentals for someone who was sure of this demand, slot × site."""
     knapsacks, amount = Knapsacks(scenario), scenario.fleet.period_amount
     if amount is None:
         choices = play(scenario, lambda index, *terms: knapsacks.for_demand(demand[index], *terms), tick)

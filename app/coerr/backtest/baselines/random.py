@@ -69,5 +69,5 @@ class _Sampler:
                 if self.offers.cost(choice) <= self.budget:
                     feasible = choice
                     if generator.exponential() >= self._tilt * share_left:
-                        return feasible
+                        return np.asarray(choice)
         return feasible

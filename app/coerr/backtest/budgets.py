@@ -1,0 +1,91 @@
+"""The same backtest with less money and with more."""
+
+from dataclasses import dataclass
+
+from coerr.backtest.compare import Comparison, edge_share, spend_of
+from coerr.backtest.contenders import HINDSIGHT, contender
+from coerr.backtest.run import Watch, unwatched
+from coerr.backtest.scenario import Scenario
+from coerr.backtest.wording import budget_of, number, percent
+from coerr.model.errors import InvalidInput
+
+MORE = 1.2
+FACTORS = (0.5, 0.8, 1.0, MORE, 1.5, 2.0)
+
+
+@dataclass(frozen=True)
+class BudgetPoint:
+    """What the subject of a comparison did with a multiple of the fleet's money."""
+
+    factor: float
+    budget: str
+    spend: float
+    utility: float
+    edge_share: float | None
+    hindsight: float
+
+
+def sweep_budget(comparison: Comparison, watch: Watch = unwatched) -> dict[float, BudgetPoint]:
+    """By factor. The budget of a slot and that of a period are scaled together."""
+    subject, points = comparison.subject.name, {}
+    for factor in FACTORS:
+        try:
+            scenario = _scaled(comparison.scenario, factor)
+            runs = {
+                name: comparison.runs[name]
+                if factor == 1
+                else contender(name).play(
+                    scenario, watch(f"{name} with {factor:.0%} of the money", len(scenario.slots))
+                )
+                for name in dict.fromkeys([subject, HINDSIGHT])
+            }
+        except InvalidInput:  # too little for min_vms, or too many arms for a bandit
+            continue
+        run, best = runs[subject], runs[HINDSIGHT].total_utility
+        share = edge_share(scenario, run)
+        points[factor] = BudgetPoint(factor, budget_of(scenario), spend_of(run), run.total_utility, share, best)
+    return points
+
+
+def _scaled(scenario: Scenario, factor: float) -> Scenario:
+    spec = scenario.fleet.spec
+    period = spec.period_budget and {"period": spec.period_budget.period, "amount": spec.period_budget.amount * factor}
+    return scenario.amended(budget=spec.budget * factor, period_budget=period)
+
+
+def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:
+    """The answer in words."""
+    if MORE not in points:
+        return f"{name} cannot run with that much money."
+    now, richer = points[1.0], points[MORE]
+    opening = f"With {richer.budget} in place of {now.budget}, {name} would have"
+    if richer.spend <= now.spend and richer.utility == now.utility:
+        useful = [point for point in points.values() if point.factor > MORE and point.spend > now.spend]
+        if not useful:
+            return f"Nothing. {opening} spent no more, nor would it with {max(points):.0%} of the money."
+        step = useful[0]
+        return (
+            f"Nothing. {opening} spent no more, since the extra does not pay for another offer. "
+            f"With {step.budget} it would have {_change(now, step)}."
+        )
+    answer = f"{opening} {_change(now, richer)}."
+    if now.edge_share is not None:
+        answer += f" The edge would have served {percent(richer.edge_share)} of demand, not {percent(now.edge_share)}."
+    if richer.spend > now.spend > 0 and richer.utility > now.utility:
+        marginal = (richer.utility - now.utility) / (richer.spend - now.spend)
+        answer += (
+            f" Each extra unit of money saves {number(marginal)} seconds, "
+            f"where today's saves {number(now.utility / now.spend)} on average."
+        )
+    return answer
+
+
+def _change(before: BudgetPoint, after: BudgetPoint) -> str:
+    spent = _difference(before.spend, after.spend, "more", "less")
+    saved = _difference(before.utility, after.utility, "more seconds of delay", "fewer seconds of delay")
+    return f"spent {spent} and saved {saved}"
+
+
+def _difference(old: float, new: float, more: str, less: str) -> str:
+    share = f" ({(new - old) / old:+.1%})" if old > 0 else ""
+    return f"{number(abs(new - old))} {more if new >= old else less}{share}"

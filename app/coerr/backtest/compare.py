@@ -1,0 +1,109 @@
+"""Several policies on one scenario, and the figures that tell them apart."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from coerr.backtest.baselines.play import NotApplicable
+from coerr.backtest.contenders import HINDSIGHT, ORACLE, Contender, Kind, line_up
+from coerr.backtest.run import Run, Watch, unwatched
+from coerr.backtest.scenario import Scenario
+from coerr.learning.registry import Policies
+from coerr.model.money import from_millionths
+from coerr.model.slots import format_time
+
+_KINDS: tuple[Kind, ...] = ("policy", "baseline", "yardstick")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run in figures. A share of nothing is None, and so is what needs an Oracle that did not run."""
+
+    name: str
+    kind: Kind
+    utility: float
+    percent_of_hindsight: float | None
+    regret: float  # from hindsight
+    oracle_regret: float | None  # equation (9)
+    delta_regret: float | None  # equation (20), at the fleet's `solver.delta`
+    spend: float
+    edge_share: float | None  # of all demand, from 0 to 1
+    vms_started: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    scenario: Scenario
+    contenders: tuple[Contender, ...]  # those that ran
+    runs: dict[str, Run]
+    notes: tuple[str, ...]
+
+    @property
+    def subject(self) -> Contender:
+        """Whom a report is about: the fleet's own policy if it ran, or else the first that was named."""
+        own = self.scenario.fleet.spec.policy.name
+        return next((each for each in self.contenders if each.name == own), self.contenders[0])
+
+    def outcome(self, contender: Contender) -> Outcome:
+        run, best, oracle = self.runs[contender.name], self.runs[HINDSIGHT].total_utility, self.runs.get(ORACLE)
+        delta = self.scenario.fleet.spec.solver.delta
+        return Outcome(
+            name=contender.name,
+            kind=contender.kind,
+            utility=run.total_utility,
+            percent_of_hindsight=100 * (run.total_utility / best) if best > 0 else None,
+            regret=best - run.total_utility,
+            oracle_regret=float(run.regret(oracle)[-1]) if oracle else None,
+            delta_regret=float(run.regret(oracle, delta)[-1]) if oracle else None,
+            spend=spend_of(run),
+            edge_share=edge_share(self.scenario, run),
+            vms_started=int(run.started.sum()),
+        )
+
+    def outcomes(self) -> list[Outcome]:
+        """Policies, baselines and yardsticks, each with its best first."""
+        return sorted(map(self.outcome, self.contenders), key=lambda each: (_KINDS.index(each.kind), -each.utility))
+
+    def as_json(self) -> dict[str, Any]:
+        scenario = self.scenario
+        return {
+            "slots": len(scenario.slots),
+            "first_slot": format_time(int(scenario.slots[0])),
+            "last_slot": format_time(int(scenario.slots[-1])),
+            "sites": len(scenario.fleet.sites),
+            "demand": float(np.nansum(scenario.demand)),
+            "blind": scenario.blind,
+            "policies": [asdict(outcome) for outcome in self.outcomes()],
+            "fleet": scenario.fleet.spec.model_dump(exclude_none=True),
+        }
+
+
+def compare(scenario: Scenario, names: Sequence[str] = (), watch: Watch = unwatched) -> Comparison:
+    """A baseline that cannot run is an error if it was named, and otherwise a note."""
+    Policies(scenario.fleet)  # refuse what the service would refuse, whoever is compared
+    contenders, named = line_up(scenario, names), {name.lower() for name in names}
+    runs: dict[str, Run] = {}
+    notes = []
+    # Only baselines refuse, so they go first, and nobody waits for an error.
+    for each in sorted(contenders, key=lambda each: each.kind != "baseline"):
+        try:
+            runs[each.name] = run = each.play(scenario, watch(each.name, len(scenario.slots)))
+        except NotApplicable as refusal:
+            if each.name in named:
+                raise
+            notes.append(f"Skipped: {refusal}.")
+            continue
+        if run.unproved:
+            notes.append(f"{each.name}: {run.unproved:,} knapsacks were not proved best in solver.time_limit_seconds.")
+    return Comparison(scenario, tuple(each for each in contenders if each.name in runs), runs, tuple(notes))
+
+
+def spend_of(run: Run) -> float:
+    return from_millionths(sum(run.cost.tolist()))
+
+
+def edge_share(scenario: Scenario, run: Run) -> float | None:
+    demand = float(np.nansum(scenario.demand))
+    return float(run.served.sum()) / demand if demand else None

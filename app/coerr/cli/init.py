@@ -1,0 +1,42 @@
+"""`coerr init`: a fleet file that fits a trace."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coerr.cli.outputs import file_errors, require_writable
+from coerr.cli.trace_options import TraceFlags, TracePath, print_notes, with_trace_flags
+from coerr.model.errors import InvalidInput, quote, shorten
+
+
+@with_trace_flags
+def init(
+    path: TracePath,
+    reading: TraceFlags,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write here, and not to standard output.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented fleet file that fits a trace."""
+    from coerr.backtest.derive import derive_fleet, fleet_file, unused_columns
+
+    if out:
+        require_writable("--out", out, path)
+        if out.exists() and not force:
+            raise InvalidInput("--out", f"{quote(str(out))} exists; add --force to replace it")
+    trace = reading.read(path)
+    spec = derive_fleet(trace, columns=reading.options.context_columns)
+    print_notes(trace)
+    for note in unused_columns(trace, spec):
+        print(note, file=sys.stderr)
+
+    content = fleet_file(spec).encode()  # UTF-8, whatever the terminal's encoding
+    if out is None:
+        typer.echo(content, nl=False)
+        return
+    with file_errors("--out", out, "write"):
+        out.write_bytes(content)
+    print(f"Wrote {shorten(str(out))}. Put in your own prices and capacity before you use it.", file=sys.stderr)
