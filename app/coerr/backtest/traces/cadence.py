@@ -12,6 +12,7 @@ from coerr.model.errors import InvalidInput
 HOLE = 1.5  # a gap of more steps than this has lost a reading
 
 _JITTER = 0.1  # the share of a step by which a reading may come early or late
+_NEARLY_ALL = 0.9
 _FEWEST_GAPS = 2  # equal gaps that show a step
 _FEWEST_COARSE_GAPS = 4  # a few rows may just be a few slots, so a refusal takes more
 
@@ -28,16 +29,16 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
     for site, times in zip(readings.site[starts], np.split(readings.times, starts[1:]), strict=True):
         steps[site], support[site] = _usual_gap(times)
     gaps = np.diff(readings.times)[np.diff(readings.site) == 0]
-    coarse = steps > slot
-    if len(gaps) and gaps.min() > slot:
-        _refuse_coarse(readings, steps, support, gaps, state)
+    coarse, steady = steps > slot, steps <= slot
+    if len(gaps) and not steady.any() and (gaps > slot).mean() >= _NEARLY_ALL:
+        _refuse_coarse(readings, steps, support, state)
+        state.note("Readings are more than a slot apart; each was taken to cover one slot (--slot-minutes).")
     elif (lone := coarse & (support >= _FEWEST_COARSE_GAPS)).any():
         state.note(
             f"{listed(np.array(readings.names)[lone].tolist())} report less often than once a slot. If a reading of "
             "theirs covers several slots, give more --slot-minutes."
         )
     # A site with too few readings to show a step of its own is taken to keep the commonest one.
-    steady = steps <= slot
     steps[~steady] = Counter(steps[steady].tolist()).most_common(1)[0][0] if steady.any() else np.nan
     return steps
 
@@ -59,9 +60,7 @@ def _usual_gap(times: IntArray) -> tuple[float, int]:
     return middle, near
 
 
-def _refuse_coarse(
-    readings: Readings, steps: FloatArray, support: FloatArray, gaps: IntArray, state: ReadState
-) -> None:
+def _refuse_coarse(readings: Readings, steps: FloatArray, support: FloatArray, state: ReadState) -> None:
     site = int(support.argmax())
     if support[site] >= _FEWEST_COARSE_GAPS:
         raise readings.error(
@@ -70,6 +69,3 @@ def _refuse_coarse(
             f"{duration(state.grid.seconds * SECOND)}; give --slot-minutes {np.ceil(steps[site] / 60 / SECOND):.0f}, "
             f"or --step-seconds {state.grid.seconds} if each covers just one slot",
         )
-    state.note(
-        f"Readings are {duration(int(gaps.min()))} or more apart, and each was taken to cover one slot (--slot-minutes)."
-    )

@@ -15,7 +15,6 @@ Codes = NDArray[np.int32]  # half the memory of IntArray, which counts at ten mi
 SECOND = 1000  # times are in milliseconds until they reach a slot
 HOUR_MS = 3600 * SECOND
 DAY_MS = DAY * SECOND
-MOST_DEMAND = 1e15
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,10 +50,11 @@ def refuse_strays(readings: Readings, state: ReadState) -> None:
             continue
         stray = first(day == stretch[0] + first_day)
         start, end = (np.datetime64(int(edge) + first_day, "D") for edge in (main[0], main[-1]))
+        flag = f"--since {start - 1}" if is_early else f"--until {end + 2}"
         raise readings.error(
             stray,
             f"{readings.time_text(stray)} is far from the other times, which run from {start} to {end}; mend it, "
-            f"leave it out with {f'--since {start - 1}' if is_early else f'--until {end + 2}'}, or widen that to keep it",
+            f"leave it out with {flag}, or widen that to keep it",
         )
 
 

@@ -12,12 +12,12 @@ from coerr.backtest.traces.readings import Readings, first
 from coerr.backtest.traces.state import ReadState, listed
 from coerr.backtest.traces.tables.names import SITE, best_matches
 from coerr.model.errors import InvalidInput, quote, unknown
+from coerr.model.fields import check_name
+from coerr.model.limits import MAX_NAME_LENGTH
 
 ONLY_SITE = "all"  # the id of the site in a file that names none
 
-_LONGEST_ID = 200
 _FORMULA = re.compile(r"'*[=+\-@]")
-_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u3000]")
 _SERIES = re.compile(r'[\w:]*\{\s*((?:\w+="[^"]*"(?:,\s*)?)+)\}')
 _LABEL = re.compile(r'(\w+)="([^"]*)"')
 
@@ -28,7 +28,7 @@ def as_spreadsheet_text(site: str) -> str:
 
 
 def _tidy(name: str) -> str:
-    name = _ODD_SPACE.sub(" ", unicodedata.normalize("NFC", name)).strip()
+    name = unicodedata.normalize("NFC", name).strip()
     return name.removeprefix("'") if _FORMULA.match(name) else name
 
 
@@ -37,15 +37,13 @@ def sort_sites(readings: Readings) -> Readings:
     tidied = [_tidy(name) for name in readings.names]
     used = np.flatnonzero(np.bincount(readings.site, minlength=len(tidied))).tolist()
     for code in used:
-        name = tidied[code]
-        if not name:
-            raise readings.error(first(readings.site == code), "the site is blank; fill it in, or check --site-column")
-        if not name.isprintable() or len(name) > _LONGEST_ID:
+        try:
+            if len(check_name(tidied[code])) > MAX_NAME_LENGTH:
+                raise InvalidInput("", f"{quote(tidied[code])} is longer than {MAX_NAME_LENGTH} characters")
+        except InvalidInput as error:
             raise readings.error(
-                first(readings.site == code),
-                f"the site {quote(name)} must be printable text of at most {_LONGEST_ID} characters; rename it, or "
-                "check --site-column and --encoding",
-            )
+                first(readings.site == code), f"the site is not valid: {error}. Mend it, or check --site-column"
+            ) from None
     numbers = {name: number for number, name in enumerate(sorted({tidied[code] for code in used}))}
     renumbered = np.array([numbers.get(name, 0) for name in tidied], dtype=np.int32)
     return replace(readings, site=renumbered[readings.site], names=tuple(numbers))

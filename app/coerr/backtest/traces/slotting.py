@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from coerr.backtest.traces.cadence import HOLE, site_steps
-from coerr.backtest.traces.readings import DAY_MS, MOST_DEMAND, SECOND, Readings, first, run_means, run_starts
+from coerr.backtest.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
 from coerr.backtest.traces.state import ReadState, counted, duration, listed
 from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.errors import InvalidInput, quote
+from coerr.model.limits import MAX_DEMAND
 from coerr.model.slots import format_time
 
 _BYTES_PER_CELL = 8
@@ -138,7 +139,7 @@ def _check_demand(
         slot = state.grid.start_of(int(readings.times[index]) // SECOND)
         return f"{quote(readings.names[readings.site[index]])} at {format_time(slot)}"
 
-    if (absurd := demand > MOST_DEMAND).any():
+    if (absurd := demand > MAX_DEMAND).any():
         raise readings.error(starts[first(absurd)], f"the demand of {name(first(absurd))} adds up to more than 1e15")
     choices = "--partial sum takes what is absent as zero, and --partial scale as the average of the rest"
     if np.isnan(demand).all():

@@ -13,6 +13,7 @@ _MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 4096
+_FENCE = b"```"
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _BINARY_SHARE = 0.05
 
@@ -23,7 +24,7 @@ _AS_WESTERN = {_ESCAPE + char.encode("cp1252")[0]: char for char in _WESTERN}
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _NON_ASCII_RUN = re.compile("[^\x00-\x7f]+")
 _LONGEST_WESTERN_RUN = 2  # "Größe" has two in a row; a word in Cyrillic, Greek or Chinese has more
-_FIELD_EDGE = re.compile(r'[,;\t|"\r\n]')
+_WORD_EDGE = re.compile(r'[,;\t "\r\n]')
 _OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp932", "gbk", "cp949")
 
 
@@ -39,7 +40,10 @@ def to_utf8(data: bytes, state: ReadState) -> bytes:
         except UnicodeDecodeError:
             data = _from_western(data, state)
     # Files that were joined end to end have a byte-order mark at each joint.
-    return data.replace(codecs.BOM_UTF8, b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.replace(codecs.BOM_UTF8, b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if data.startswith(_FENCE):  # pasted from a chat or a README; the line stays, to keep the numbering
+        data = b"\n" + data.partition(b"\n")[2].rstrip().removesuffix(_FENCE)
+    return data
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -79,9 +83,9 @@ def _from_western(data: bytes, state: ReadState) -> bytes:
             continue
         example = run.start() if example is None else example
         if len(run[0]) > _LONGEST_WESTERN_RUN or any(ord(char) not in _AS_WESTERN for char in run[0]):
-            line, word = _field_at(text, run.start())
+            line, word = _word_at(text, run.start())
             raise InvalidInput(f"line {line}", f"the text is not UTF-8; {_choices(word)}")
-    line, word = _field_at(text, example or 0)
+    line, word = _word_at(text, example or 0)
     state.note(
         f"The text is not UTF-8, and was read as Windows-1252: line {line} has {quote(word.translate(_AS_WESTERN))}. "
         "If that looks wrong, name the --encoding."
@@ -89,9 +93,9 @@ def _from_western(data: bytes, state: ReadState) -> bytes:
     return text.translate(_AS_WESTERN).encode()
 
 
-def _field_at(text: str, position: int) -> tuple[int, str]:
-    before = _FIELD_EDGE.split(text[max(0, position - _SAMPLE) : position])[-1]
-    after = _FIELD_EDGE.split(text[position : position + _SAMPLE])[0]
+def _word_at(text: str, position: int) -> tuple[int, str]:
+    before = _WORD_EDGE.split(text[max(0, position - _SAMPLE) : position])[-1]
+    after = _WORD_EDGE.split(text[position : position + _SAMPLE])[0]
     return text.count("\n", 0, position) + 1, before + after
 
 

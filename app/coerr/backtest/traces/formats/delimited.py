@@ -1,5 +1,7 @@
 """CSV and TSV. Arrow reads a file whose rows are regular, and Python's csv module any other."""
 
+# mypy: disable-error-code="import-untyped"
+
 import csv
 import io
 import re
@@ -91,7 +93,7 @@ def _body(text: bytes, delimiter: str, header: Header, state: ReadState) -> Iter
     noted = False
     # Strict, or a quote mark that is never closed would swallow the rows after it.
     for line, cells in _rows(text, delimiter, header.body_line, strict=True):
-        if len(cells) != len(header.names) and cells[0].startswith(("#", "```")):
+        if len(cells) != len(header.names) and cells[0].startswith("#"):
             continue
         if not noted and 1 < len(cells) < named:
             noted = True

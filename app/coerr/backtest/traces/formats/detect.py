@@ -21,6 +21,8 @@ _NOT_READ = {
 }
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
 _MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
+_SWF_HEADER = re.compile(rb"^;[ \t]*(UnixStartTime|MaxJobs|MaxRecords):", re.MULTILINE)
+_GWF_HEADER = re.compile(rb"^#[ \t]*Grid Workloads Format", re.MULTILINE)
 _INTEGER = re.compile(rb"-?\d+")
 
 
@@ -59,11 +61,12 @@ def text_format(text: bytes) -> Format:
     if _MARKUP.match(text):
         raise InvalidInput("", "the file is a web page or XML, as a failed download leaves; export it again as CSV")
     lines = (line.strip() for line in text[:_BLOCK].split(b"\n"))
-    line = next((line for line in lines if line and not line.startswith((b";", b"#", b"```"))), b"")
+    line = next((line for line in lines if line and not line.startswith((b";", b"#"))), b"")
     fields = line.split()
     numbered = len(fields) > 1 and all(map(_INTEGER.fullmatch, fields[:2]))
-    if numbered and len(fields) == len(SWF.fields):
+    if (numbered and len(fields) == len(SWF.fields)) or _SWF_HEADER.search(text, 0, _BLOCK):
         return "swf"
-    if (numbered or line.lower().startswith(b"jobid")) and len(GWF.fields) in (len(fields), line.count(b"\t") + 1):
+    job_like = numbered or line.lower().startswith(b"jobid")
+    if (job_like and len(GWF.fields) in (len(fields), line.count(b"\t") + 1)) or _GWF_HEADER.search(text, 0, _BLOCK):
         return "gwf"
     return "csv"

@@ -1,5 +1,7 @@
 """Job logs in the Standard and the Grid Workloads Format. A job is one task, at its submit time."""
 
+# mypy: disable-error-code="import-untyped"
+
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,7 +41,7 @@ _UNKNOWN = "-1"
 _SUBMIT_FIELD = 1
 _BLOCK = 2**22
 _HEADER_BYTES = 2**20
-_NOT_A_JOB = r"(?i)^([;#]|```|jobid|$)"
+_NOT_A_JOB = r"(?i)^([;#]|jobid|$)"
 
 
 def read_job_log(text: bytes, kind: LogFormat, state: ReadState) -> Readings:

@@ -1,5 +1,9 @@
 """Parquet files."""
 
+# mypy: disable-error-code="import-untyped"
+
+from contextlib import suppress
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -8,7 +12,8 @@ from coerr.backtest.traces.state import ReadState, listed
 from coerr.backtest.traces.tables.table import Column, Table, check_shape
 from coerr.model.errors import InvalidInput, shorten
 
-_BATCH_ROWS = 2**20
+_BATCH_ROWS, _FEWEST_BATCH_ROWS = 2**20, 16
+_DELTA_ENCODINGS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 
 
 def read_parquet(data: bytes, state: ReadState) -> Table:
@@ -26,23 +31,38 @@ def _read(data: pa.Buffer, state: ReadState) -> Table:
     schema = metadata.schema.to_arrow_schema()
     check_shape(sum(group.num_rows for group in groups), len(schema), state)
     names = [field.name for field in schema if _is_plain(field.type)]
-    if others := [field.name for field in schema if not _is_plain(field.type)]:
+    cells = _load(data, names, groups, state)
+    columns = []
+    for name, column in zip(cells.column_names, cells.columns, strict=True):
+        with suppress(pa.ArrowInvalid):  # bytes that are not text
+            columns.append(Column.of(name, _simplified(column)))
+    if others := sorted({name.strip() for name in schema.names} - {column.name for column in columns}):
         state.note(f"Left out {listed(others)}, which hold neither text, numbers nor times.")
-    # Text stays a dictionary: one long value in every row is small on disk, and must stay so.
-    file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names)
+    return Table(tuple(columns), np.arange(1, cells.num_rows + 1, dtype=np.int32), "row")
+
+
+def _load(data: pa.Buffer, names: list[str], groups: list[pq.RowGroupMetaData], state: ReadState) -> pa.Table:
+    """One long text in every row is small on disk, and must not grow unchecked in memory.
+
+    So text stays a dictionary. Arrow cannot do that for the delta encodings, which are read a few rows at a time.
+    """
+    chunks = (group.column(number) for group in groups for number in range(group.num_columns))
+    deltas = [chunk for chunk in chunks if _DELTA_ENCODINGS.intersection(chunk.encodings)]
+    rows = _BATCH_ROWS
+    if deltas and state.max_bytes is not None:
+        longest_row = max(sum(chunk.total_uncompressed_size for chunk in deltas) // len(groups), 1)
+        rows = min(max(state.max_bytes // longest_row, _FEWEST_BATCH_ROWS), rows)
+    as_dictionary = set(names) - {chunk.path_in_schema for chunk in deltas}
+    file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=sorted(as_dictionary))
     batches, size = [], 0
-    for batch in file.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+    for batch in file.iter_batches(rows, columns=names, use_threads=False):
         size += batch.nbytes
         state.check_unpacked(size)
         batch.validate(full=True)
         batches.append(batch)
-    if not names or not size:
+    if not size:
         raise InvalidInput("", "the file has no rows of data; export it again")
-    cells = pa.Table.from_batches(batches)
-    columns = tuple(
-        Column.of(name, _simplified(column)) for name, column in zip(cells.column_names, cells, strict=True)
-    )
-    return Table(columns, np.arange(1, cells.num_rows + 1, dtype=np.int32), "row")
+    return pa.Table.from_batches(batches)
 
 
 def _is_plain(kind: pa.DataType) -> bool:
@@ -59,6 +79,6 @@ def _simplified(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         return cells.cast(pa.dictionary(pa.int32(), pa.large_string()))
     if pa.types.is_date(kind):
         return cells.cast(pa.timestamp("s"))
-    if pa.types.is_floating(kind) or pa.types.is_decimal(kind) or pa.types.is_boolean(kind):
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         return cells.cast(pa.float64())
     return cells if pa.types.is_integer(kind) or pa.types.is_timestamp(kind) else cells.cast(pa.large_string())

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import orjson
 
-from coerr.backtest.traces.readings import MOST_DEMAND, SECOND, Readings, first
+from coerr.backtest.traces.readings import SECOND, Readings, first
 from coerr.backtest.traces.sites import sites_from_labels
 from coerr.backtest.traces.state import ReadState
 from coerr.backtest.traces.tables.times import EARLIEST, LATEST
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
+from coerr.model.limits import MAX_DEMAND
 
 _MOST_WARNINGS = 3
 _GROWING_SHARE = 0.9  # of a counter's steps; the rest are restarts
@@ -74,7 +75,7 @@ def _samples(pairs: list[Any], place: str) -> FloatArray:
     seconds, values = samples.T
     if (wrong := ~((seconds >= EARLIEST / SECOND) & (seconds < LATEST / SECOND))).any():
         raise InvalidInput(place, f"the sample {quote(str(pairs[first(wrong)]))} has no time in Unix seconds")
-    if (wrong := (values < 0) | (values > MOST_DEMAND)).any():
+    if (wrong := (values < 0) | (values > MAX_DEMAND)).any():
         raise InvalidInput(place, f"the sample {quote(str(pairs[first(wrong)]))} is not a demand from 0 to 1e15")
     return samples
 

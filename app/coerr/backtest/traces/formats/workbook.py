@@ -64,11 +64,13 @@ def _read_sheet(sheet: Any, state: ReadState) -> Table:
 
 def _rows(sheet: Any, state: ReadState) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers state a wrong size, which would cut the sheet short
-    seen = 0
+    seen = characters = 0
     for line, values in enumerate(islice(sheet.iter_rows(values_only=True), _LAST_ROW), 1):
         seen += len(values)
         check_shape(line, seen // line, state)
         cells = [_as_text(value) for value in values]
+        characters += sum(map(len, cells))  # a workbook stores a text once, however many cells show it
+        state.check_unpacked(characters)
         if "".join(cells).strip():
             yield line, cells
 

@@ -6,6 +6,7 @@ from datetime import date, datetime
 
 from coerr.backtest.traces.options import DateOrder
 from coerr.backtest.traces.readings import HOUR_MS, SECOND
+from coerr.backtest.traces.tables.names import word_set
 
 NO_OFFSET = 2**40  # stands for the offset of a time that has none
 Spelling = tuple[str, int, int]  # the date's text, the time of day and the offset, both in milliseconds
@@ -42,9 +43,9 @@ _MONTH_NAMES = (
     "dec december dez dezember déc décembre dic diciembre",
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_IDLE_WORDS = frozenset(
+_IDLE_WORDS = word_set(
     "t at of de st nd rd th 年 月 日 년 월 일 mon tue tues wed thu thur thurs fri sat sun "
-    "monday tuesday wednesday thursday friday saturday sunday".split()
+    "monday tuesday wednesday thursday friday saturday sunday"
 )
 _DATE_CHARACTERS = re.compile(r"[\w\s,./:@\[\]-]+")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")

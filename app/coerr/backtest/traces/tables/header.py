@@ -7,7 +7,7 @@ from statistics import median_high
 
 from coerr.backtest.traces.state import ReadState
 from coerr.backtest.traces.tables.dates import is_spelled_time
-from coerr.backtest.traces.tables.names import suggests_time
+from coerr.backtest.traces.tables.names import is_time_name, suggests_time
 from coerr.backtest.traces.tables.table import Row
 from coerr.model.errors import InvalidInput
 
@@ -66,23 +66,26 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
 
 
 def _likeliest(head: Sequence[Row]) -> int | None:
-    """The first row that spans the data and names a time; failing that, the fullest one above the data."""
+    """The row that names a time and spans the data; failing that, the fullest one above the data."""
     timed = [holds_time(cells) and not _names_time(cells) for _, cells in head]
     extents = [_extent(cells) for (_, cells), is_data in zip(head, timed, strict=True) if is_data]
     width = median_high(extents or [_extent(cells) for _, cells in head])
-    scores: dict[int, tuple[bool, bool, int]] = {}
+    scores: dict[int, tuple[bool, bool, bool, int, int]] = {}
     data_began = False
     for position, (_, cells) in enumerate(head):
         spans = _extent(cells) >= width
         filled = [cell.strip() for cell in cells if cell.strip()]
         if timed[position]:
             data_began |= spans
-            if spans and any(named for named, _, _ in scores.values()):
+            if spans and any(score[0] for score in scores.values()):
                 break
         elif len(filled) > 1 or width == 1:
             named = _names_time(cells)
             if named or not (data_began or all(map(_NUMBER.fullmatch, filled))):
-                scores[position] = (named and 2 * _extent(cells) > width, spans, len(filled))
+                named &= 2 * _extent(cells) > width
+                exact = named and any(map(is_time_name, _near_edges(cells)))
+                # Among equals, details such as "Period,March" lie above the header, and a row of units below it.
+                scores[position] = (named, spans, exact, len(filled), position if named else -position)
     return max(scores, key=scores.__getitem__, default=None)
 
 

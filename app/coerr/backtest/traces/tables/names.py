@@ -7,8 +7,12 @@ from collections.abc import Sequence
 Tiers = tuple[frozenset[str], ...]
 
 
+def word_set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
 def _tiers(*tiers: str) -> Tiers:
-    return tuple(frozenset(tier.split()) for tier in tiers)
+    return tuple(map(word_set, tiers))
 
 
 TIME = _tiers(
@@ -33,17 +37,18 @@ DEMAND = _tiers(
 )
 _DEMAND_WORDS = DEMAND[0] | DEMAND[1]
 # Words that make a column a part of the whole, or another slot's figure, and so not this slot's demand.
-_NOT_DEMAND = frozenset("previous prev last lag yesterday forecast error errors failed retry byte bytes".split())
-_TIME_WORDS = frozenset("timestamp datetime date time datum zeit".split())
-_REQUEST_WORDS = frozenset(
+_NOT_DEMAND = word_set("previous prev last lag yesterday forecast error errors failed retry byte bytes")
+_TIME_WORDS = word_set("timestamp datetime date time datum zeit")
+_REQUEST_WORDS = word_set(
     "id uuid status code method path url uri ip port user client agent bytes size length latency duration elapsed "
-    "ms rtt response".split()
+    "ms rtt response"
 )
-TOTALS = frozenset("total totals grand_total subtotal sum summe gesamt average mean".split())
-CALENDAR = frozenset("year quarter month week day weekday day_of_week hour minute index unnamed_0".split())
+TOTALS = word_set("total totals grand_total subtotal sum summe gesamt average mean")
+CALENDAR = word_set("year quarter month week day weekday day_of_week hour minute")
+ROW_NUMBERS = frozenset({"", "index", "unnamed: 0", "__index_level_0__"})  # as pandas and R leave them
 
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
-_UNIT = re.compile(r"\s*[(\[].*")
+_UNIT = re.compile(r"[(\[].*")
 _QUALIFIER = re.compile(r"_(utc|gmt|local|iso|s|sec|seconds|ms|millis|id|name|code)$")
 
 
@@ -71,8 +76,12 @@ def _words(name: str) -> set[str]:
     return set(snake_case(name).split("_"))
 
 
+def is_time_name(name: str) -> bool:
+    return bool(best_matches([name], TIME))
+
+
 def suggests_time(name: str) -> bool:
-    return any(_keys(name) & tier for tier in TIME) or bool(_words(name) & _TIME_WORDS)
+    return is_time_name(name) or bool(_words(name) & _TIME_WORDS)
 
 
 def suggests_demand(name: str) -> bool:

@@ -1,5 +1,7 @@
 """Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5 and Grafana's 1.23 K."""
 
+# mypy: disable-error-code="import-untyped"
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,7 +23,7 @@ _SMALLEST_GROUPED = 1000
 
 
 def _pattern(mark: str, separator: str) -> str:
-    western = rf"[1-9][0-9]{{0,2}}([{separator}{_SPACERS}][0-9]{{3}})+"
+    western = "|".join(rf"[1-9][0-9]{{0,2}}([{each}][0-9]{{3}})+" for each in separator + _SPACERS)
     indian = rf"[1-9][0-9]?([{separator}][0-9]{{2}})+[{separator}][0-9]{{3}}"
     return rf"^[+-]?(([0-9]+|{western}|{indian})([{mark}][0-9]*)?|[{mark}][0-9]+)$"
 
@@ -175,7 +177,7 @@ def values_of(numbers: Numbers, mark: DecimalMark, allowed: tuple[float, float],
         elif numbers.only_under("comma" if mark == "point" else "point")[numbers.column.codes[row]]:
             cure = f"it does not fit --decimal {mark}"
         else:
-            cure = "mend it, leave it blank if it is unknown, or drop the column with --ignore-column"
+            cure = "mend it, or leave it blank if it is unknown"
         raise table.error(numbers.column, row, f"is not a number; {cure}")
     low, high = allowed
     if (wrong := (values < low) | (values > high)).any():

@@ -50,7 +50,7 @@ def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
         hinted = [column for column in free if site and names.suggests_demand(column.name)]
         demand = demand or _only(by_name(free, names.DEMAND) or hinted, "be the demand", "--demand-column")
     rest = scan_numbers([column for column in free if column is not demand])
-    numeric = [each for each in rest if each.is_numeric]
+    numeric = [each for each in rest if each.is_numeric and not _numbers_rows(each)]
     if site is None and times_repeat:
         site = _site_by_content([each.column for each in rest if not each.is_numeric and not each.is_empty], demand)
         if site and not demand and len(numeric) == 1 and not names.describes_a_request(numeric[0].column.name):
@@ -67,11 +67,15 @@ def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
                 f"(--layout wide) or contexts of one site's {quote(demand.name)} (--layout long)",
             )
         return Roles(site, scan_numbers([demand]), extras)
-    if site is None and options.layout is None and numeric:
+    unexplained = [
+        each.column for each in rest if _holds_figures(each) and not names.describes_a_request(each.column.name)
+    ]
+    if site is None and options.layout is None and unexplained:
         return _wide(rest, contexts, table, state)
-    unexplained = [each.column for each in numeric if not names.describes_a_request(each.column.name)]
     if site is None or unexplained or options.layout == "long":
         _refuse_without_demand(unexplained or list(table.columns), table)
+    if numeric and not contexts:
+        state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
     return Roles(site, [], extras if contexts else [])
 
 
@@ -104,8 +108,7 @@ def _refuse_without_demand(candidates: list[Column], table: Table) -> NoReturn:
 
 def _wide(columns: list[Numbers], contexts: list[Column], table: Table, state: ReadState) -> Roles:
     filled = [each for each in columns if not each.is_empty or each.column.name]
-    # A column of numbers with a unit, as in "12 req/s", is a site whose cells must be refused, not passed over.
-    sites = [each for each in filled if each.is_numeric or each.is_empty or _begins_with_number(each)]
+    sites = [each for each in filled if each.is_empty or _holds_figures(each)]
     if state.options.layout is None:
         sites = [each for each in sites if names.snake_case(each.column.name) not in names.TOTALS | names.CALENDAR]
     sites = [each for each in sites if each.column.name]
@@ -117,6 +120,13 @@ def _wide(columns: list[Numbers], contexts: list[Column], table: Table, state: R
     return Roles(None, sites, scan_numbers(contexts), is_wide=True)
 
 
-def _begins_with_number(numbers: Numbers) -> bool:
+def _numbers_rows(numbers: Numbers) -> bool:
+    return numbers.column.name.lower() in names.ROW_NUMBERS
+
+
+def _holds_figures(numbers: Numbers) -> bool:
+    """Figures with a unit, as in "12 req/s", count too: they must be refused, and not passed over as text."""
+    if numbers.is_numeric:
+        return not _numbers_rows(numbers)
     words = numbers.column.cell(numbers.first_row(~numbers.missing)).split()
     return len(words) == 2 and words[0].replace(".", "").isdecimal() and not words[1][0].isdecimal()

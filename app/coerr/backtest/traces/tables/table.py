@@ -1,5 +1,7 @@
 """A table of cells as the file has them. Each distinct value of a column is kept, and parsed, once."""
 
+# mypy: disable-error-code="import-untyped"
+
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
@@ -17,6 +19,7 @@ Row = tuple[int, Sequence[str]]  # a line's number, and its cells
 
 _BYTES_PER_CELL = 4
 _CELLS_PER_BATCH = 200_000
+_FEWEST_ROWS_PER_BATCH = 64  # each column of a batch is an array, which has a cost of its own
 _MOST_COLUMNS = 100_000
 
 
@@ -104,7 +107,7 @@ def table_of_rows(names: Sequence[str], rows: Iterable[Row], unit: str, state: R
     check_shape(0, width, state)
     chunks: list[list[pa.Array]] = [[] for _ in names]
     lines = [np.zeros(0, dtype=np.int32)]
-    while batch := list(islice(remaining, max(_CELLS_PER_BATCH // width, 1))):
+    while batch := list(islice(remaining, max(_CELLS_PER_BATCH // width, _FEWEST_ROWS_PER_BATCH))):
         total += len(batch)
         check_shape(total, width, state)
         for line, cells in batch:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coerr.backtest.traces.readings import MOST_DEMAND, Readings
+from coerr.backtest.traces.readings import Readings
 from coerr.backtest.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers
 from coerr.backtest.traces.state import ReadState, listed
 from coerr.backtest.traces.tables.names import snake_case
@@ -12,6 +12,7 @@ from coerr.backtest.traces.tables.table import Table
 from coerr.backtest.traces.tables.timeline import take_times
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
+from coerr.model.limits import MAX_DEMAND
 
 _SAMPLE_ROWS = 100_000
 _BYTES_PER_NUMBER = 8
@@ -25,7 +26,7 @@ def readings_of(table: Table, state: ReadState) -> Readings:
     rows, copies = len(table.lines), len(roles.demand) if roles.is_wide else 1
     state.check_table(rows * copies * (1 + len(roles.extras)) * _BYTES_PER_NUMBER, f"{rows * copies:,} readings")
     if roles.is_wide:
-        state.note("Each other column of numbers is a site.")
+        state.note(f"Each column of numbers is a site: {listed(each.column.name for each in roles.demand)}.")
         site = np.repeat(np.arange(copies, dtype=np.int32), rows)
         names = sites_from_headers([each.column.name for each in roles.demand], state)
     else:
@@ -63,7 +64,7 @@ def _demand(roles: Roles, table: Table, state: ReadState) -> FloatArray | None:
             f"Figures such as {quote(rounded.column.cell(row))} on {table.place(row)} are rounded; for exact ones, "
             "export from Grafana with Formatted data off."
         )
-    return np.concatenate([values_of(each, mark, (0, MOST_DEMAND), table) for each in roles.demand])
+    return np.concatenate([values_of(each, mark, (0, MAX_DEMAND), table) for each in roles.demand])
 
 
 def _contexts(roles: Roles, table: Table, state: ReadState) -> dict[str, FloatArray]:
@@ -75,7 +76,7 @@ def _contexts(roles: Roles, table: Table, state: ReadState) -> dict[str, FloatAr
             if not name or name in contexts:
                 raise InvalidInput(f"column {quote(extra.column.name)}", "a context needs a name of its own")
             mark = settle_mark([extra], roles.demand, table, state)
-            contexts[name] = values_of(extra, mark, (-MOST_DEMAND, MOST_DEMAND), table)
+            contexts[name] = values_of(extra, mark, (-MAX_DEMAND, MAX_DEMAND), table)
         except InvalidInput as error:
             if state.options.context_columns:
                 raise

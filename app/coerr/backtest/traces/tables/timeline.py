@@ -1,5 +1,6 @@
 """Giving each row its time, and setting aside the rows that are not data."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,9 +22,9 @@ _LONGEST_FOOTER = 10
 def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
     """The time of each row of data, and those rows with the columns that remain to be understood."""
     options = state.options
-    table = _without_blanks(table)
     ignored = {column_named(table, name, "--ignore-column") for name in options.ignore_columns}
     table = replace(table, columns=tuple(column for column in table.columns if column not in ignored))
+    table = _without_blanks(table)
     stated = options.time_column
     time = _time_column(table) if stated is None else column_named(table, stated, "--time-column")
     times, position = parse_times(time, table, state), table.columns.index(time)
@@ -54,12 +55,15 @@ def _sample(column: Column) -> list[str]:
     return [column.cell(row) for row in range(min(_SAMPLE_ROWS, len(column.codes)))]
 
 
+def _spelled(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if any(map(is_spelled_time, _sample(column)))]
+
+
 def _time_column(table: Table) -> Column:
     """By name among the columns that look like times; failing that, by looks alone or by name alone."""
     hinted = [column for column in table.columns if names.suggests_time(column.name)]
     timed = [column for column in hinted if holds_time(_sample(column))]
-    found = by_name(timed, names.TIME) or timed
-    found = found or [column for column in table.columns if any(map(is_spelled_time, _sample(column)))]
+    found = by_name(timed, names.TIME) or _spelled(timed) or _spelled(table.columns) or timed
     found = found or by_name(hinted, names.TIME) or [each for each in table.columns[:1] if holds_time(_sample(each))]
     if len(found) > 1:
         raise InvalidInput("", f"{listed(each.name for each in found)} all hold times; choose one with --time-column")

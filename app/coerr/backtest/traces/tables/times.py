@@ -1,5 +1,7 @@
 """A column of times, in whichever form it has them."""
 
+# mypy: disable-error-code="import-untyped"
+
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -29,6 +31,7 @@ _EXCEL_EPOCH = 25_569  # Excel's number for 1970-01-01
 _LIKELY_EXCEL_DAYS = (32_874, 73_051)  # 1990 to 2100
 _COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
 _CLOCK_RANGE = re.compile(r"(?<=^\d:\d\d)\s*[-–].*|(?<=^\d\d:\d\d)\s*[-–].*")
 
 
@@ -62,6 +65,8 @@ def _parse_distinct(column: Column, table: Table, state: ReadState) -> Times:
     sample = Column(column.name, column.distinct[:_SAMPLE], np.arange(len(column.distinct[:_SAMPLE]), dtype=np.int32))
     if not scan_numbers([sample])[0].is_numeric:
         return _from_spellings(column, None, table, state)
+    if all(map(_ROUNDED_BY_EXCEL.fullmatch, sample.texts())):
+        raise table.error(column, 0, "was rounded by a spreadsheet, by minutes or months; use the original export")
     if state.options.time_unit is None and (pattern := _compact_format(sample)):
         if pattern == _COMPACT_FORMATS[10]:
             raise table.error(column, 0, f"is ambiguous; give --time-format {pattern} or --time-unit s")
