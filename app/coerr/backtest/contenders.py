@@ -13,7 +13,7 @@ from coerr.backtest.replay import replay
 from coerr.backtest.run import Run, Tick
 from coerr.backtest.scenario import Scenario
 from coerr.learning.registry import POLICIES
-from coerr.model.errors import quote, unknown
+from coerr.model.errors import unknown
 
 HINDSIGHT, ORACLE, EVERYTHING = "hindsight", "oracle", "all"
 Kind = Literal["policy", "baseline", "yardstick"]  # the service can run a policy; a yardstick knows the future
@@ -52,13 +52,13 @@ def contender(name: str) -> Contender:
     if match := _ZERO_OR_X.fullmatch(key):
         vms = int(match[1])
         return Contender(key, "baseline", f"COERR, renting {vms} VMs at a site or none", partial(_play_zero_or, vms))
-    raise unknown("--policy", f"policy {quote(name)}", key, [*POLICIES, *fixed, "coerr-or2", EVERYTHING])
+    raise unknown("--policy", "policy", key, [*POLICIES, *fixed, "coerr-or2", EVERYTHING])
 
 
 def line_up(scenario: Scenario, names: Sequence[str]) -> list[Contender]:
     """Those named, or else the usual ones, and always the yardsticks that regret is measured from."""
-    everything = EVERYTHING in names
-    chosen = [name for name in names if name != EVERYTHING]
+    chosen = [name for name in names if name.lower() != EVERYTHING]
+    everything = len(chosen) < len(names)
     if everything or not chosen:
         chosen += [scenario.fleet.spec.policy.name, *POLICIES, *(each.name for each in _USUAL)]
     if everything:

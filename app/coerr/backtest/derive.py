@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
-from coerr.backtest.scenario import listed
+from coerr.backtest.traces.state import listed
 from coerr.backtest.traces.trace import Trace
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import validate

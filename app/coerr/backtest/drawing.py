@@ -54,7 +54,7 @@ def canvas(width: float, height: float) -> Iterator[Figure]:
 def line_of(name: str) -> dict[str, Any]:
     """How a policy is drawn, the same in every chart."""
     colour, dashes = _LINES.get(name, (RED, ":"))
-    return {"color": colour, "linestyle": dashes, "linewidth": 1.6}
+    return {"color": colour, "linestyle": dashes, "linewidth": 1.6, "zorder": 3 if name == "coerr" else 2}
 
 
 def label(axes: Axes, *, title: str = "", x: str = "", y: str = "") -> None:

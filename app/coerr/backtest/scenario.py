@@ -1,6 +1,6 @@
 """A trace laid over a fleet: what the fleet would have been told, slot by slot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT, previous_day_totals
+from coerr.backtest.traces.state import listed
 from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.contexts import carry_forward
@@ -16,8 +17,6 @@ from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.offers import UNAVAILABLE, Offers
 from coerr.model.spec import FleetSpec
-
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,9 +98,3 @@ class Scenario:
         if self.blind:
             return np.minimum(demand, capacity), demand >= capacity
         return demand, np.zeros(len(sites), dtype=bool)
-
-
-def listed(names: Sequence[str]) -> str:
-    """The first few of a user's names, safe for a one-line message."""
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(map(quote, names[:_MOST_NAMED])) + more

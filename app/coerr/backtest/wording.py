@@ -2,6 +2,7 @@
 
 from coerr.backtest.compare import Comparison
 from coerr.backtest.scenario import Scenario
+from coerr.backtest.traces.state import counted
 
 _WHOLE_FROM = 1000
 
@@ -15,10 +16,6 @@ def number(value: float | None) -> str:
 
 def percent(share: float | None) -> str:
     return "-" if share is None else f"{share:.1%}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def budget_of(scenario: Scenario) -> str:

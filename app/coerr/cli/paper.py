@@ -14,6 +14,7 @@ from coerr.cli.trace_options import TraceFlags, print_notes, with_trace_flags
 from coerr.model.errors import InvalidInput, shorten
 from coerr.model.limits import MAX_DEMAND
 
+_FOLDER = Path("coerr-paper")
 _LEAST_TASKS_PER_VM = 1e-9
 _VERDICTS = {True: "held", False: "DID NOT HOLD", None: "not tested"}
 
@@ -25,9 +26,7 @@ def paper(
         Path | None,
         typer.Argument(metavar="[TRACE]", help="The AuverGrid log, or any trace. By default, the bundled one."),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the figures and results.json.")] = Path(
-        "coerr-paper"
-    ),
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the figures and results.json.")] = _FOLDER,
     site: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A site to use. May be repeated; by default, the ten busiest."),

@@ -21,7 +21,7 @@ def hindsight(scenario: Scenario, tick: Tick = silently) -> Run:
 
 def oracle(scenario: Scenario, tick: Tick = silently) -> Run:
     """Section VI-A's Oracle, with the mean of each of COERR's cells over the whole trace as its expected demand."""
-    return knowing(scenario, cell_means(scenario), tick)
+    return knowing(scenario, _cell_means(scenario), tick)
 
 
 def best_fixed(scenario: Scenario, tick: Tick = silently) -> Run:
@@ -35,16 +35,16 @@ def best_fixed(scenario: Scenario, tick: Tick = silently) -> Run:
     return Run.of(scenario, np.where(np.isnan(scenario.demand), 0, choice), knapsacks.unproved)
 
 
-def final_partition(scenario: Scenario) -> Partition:
+def _final_partition(scenario: Scenario) -> Partition:
     """COERR's cells at the end of the trace."""
     policy = scenario.fleet.spec.policy
     horizon = epoch_of(policy, len(scenario.slots)).horizon
     return Partition.for_horizon(horizon, policy.alpha, len(scenario.fleet.contexts.names))
 
 
-def cell_means(scenario: Scenario) -> FloatArray:
+def _cell_means(scenario: Scenario) -> FloatArray:
     """Slot × site: the mean of all readings in the cell where the site then was."""
-    partition, means = final_partition(scenario), np.empty(scenario.demand.shape)
+    partition, means = _final_partition(scenario), np.empty(scenario.demand.shape)
     for site, demand in enumerate(scenario.demand.T):
         _, cell = np.unique(partition.cells(scenario.contexts[:, site]), return_inverse=True)
         readings = np.bincount(cell, ~np.isnan(demand))

@@ -14,12 +14,12 @@ from coerr.backtest.drawing import BLUE, GREY, canvas, label, line_of
 from coerr.backtest.paper import study as paper
 from coerr.backtest.paper.growth import EXPONENT, Growth
 from coerr.backtest.paper.study import Setting, Study, title_of
-from coerr.model.errors import shorten
 
 _INCHES, _DOTS_PER_INCH = (9.5, 3.8), 110
 _SITES_DRAWN = 3
-_LONGEST_NAME = 40
-_BARS_WIDTH = 0.8
+_LONGEST_NAME = 24
+_CELLS_ACROSS, _CELLS_UP = 8, 5
+_BARS_WIDTH, _FILLED = 0.9, 0.9
 
 
 def draw_figures(study: Study, growth: Growth, folder: Path) -> list[Path]:
@@ -43,7 +43,8 @@ def draw_figures(study: Study, growth: Growth, folder: Path) -> list[Path]:
 
 
 def _demand(study: Study, figure: Figure) -> None:
-    names = [shorten(site[:_LONGEST_NAME]) for site in study.trace.sites[:_SITES_DRAWN]]
+    sites = study.trace.sites[:_SITES_DRAWN]
+    names = [site if len(site) <= _LONGEST_NAME else f"{site[:_LONGEST_NAME]}…" for site in sites]
     halves = figure.add_gridspec(1, 2, width_ratios=[3, 2])
     left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     rows = left.subplots(len(names), sharex=True, squeeze=False)[:, 0]
@@ -52,13 +53,22 @@ def _demand(study: Study, figure: Figure) -> None:
         label(axes, title=name if site else f"(a) Demand at {name}", x="slot" if axes is rows[-1] else "", y="tasks")
         axes.margins(x=0)
 
-    means, contexts = study.demand_by_cell(), study.scenario(study.base).fleet.contexts
-    clock, end = ("hour of the day", 24) if "time_of_day" in contexts.names else ("day of the week", 7)
-    axes = right.subplots()
-    across, up = np.linspace(0, end, len(means) + 1), np.linspace(0, contexts.high[0], len(means) + 1)
-    right.colorbar(axes.pcolormesh(across, up, means.T, cmap="viridis"), label="mean tasks a slot")
-    axes.set(xticks=across, yticks=up)
-    label(axes, title="(b) The first site's cells; white is unvisited", x=clock, y="previous day's demand")
+    _demand_by_context(study, right.subplots(), f"(b) {names[0]}")
+
+
+def _demand_by_context(study: Study, axes: Axes, title: str) -> None:
+    """As in the paper, the cells are only an example: they span the site's own range. A blank one is unvisited."""
+    scenario = study.scenario(study.base)
+    clock, end = ("hour of the day", 24) if "time_of_day" in scenario.fleet.contexts.names else ("day of the week", 6)
+    demand, report = scenario.demand[:, 0], scenario.sent[:, 0, 0]
+    known = ~np.isnan(demand + report)
+    where = scenario.contexts[known, 0, 0] * end, report[known]
+    visits, across, up = np.histogram2d(*where, bins=(np.linspace(0, end, _CELLS_ACROSS + 1), _CELLS_UP))
+    sums, _, _ = np.histogram2d(*where, bins=(across, up), weights=demand[known])
+    means = np.ma.masked_where(visits == 0, sums / np.maximum(visits, 1))
+    axes.figure.colorbar(axes.pcolormesh(across, up, means.T), label="mean tasks a slot")
+    axes.set_xticks(across)
+    label(axes, title=title, x=clock, y="previous day's demand")
 
 
 def _over_time(study: Study, setting: Setting, figure: Figure) -> None:
@@ -115,7 +125,7 @@ def _growth(growth: Growth, figure: Figure) -> None:
     ):
         axes.loglog(growth.horizons, shape * growth.regrets[1][0] / shape[0], color=GREY, linestyle=dashes, label=text)
     axes.set_xticks(growth.horizons, [f"{horizon:,}" for horizon in growth.horizons])
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xticks([], minor=True)
     axes.yaxis.set_minor_formatter(NullFormatter())
     title = "Regret on smooth demand, beside Theorem 2's bound drawn through the first point"
     label(axes, title=title, x="horizon T", y="regret at T (s)")
@@ -123,10 +133,10 @@ def _growth(growth: Growth, figure: Figure) -> None:
 
 
 def _bars(axes: Axes, groups: list[str], heights: dict[str, list[float]]) -> None:
-    width, middles, short = _BARS_WIDTH / len(heights), np.arange(len(groups)), EngFormatter(places=1)
+    width, middles, short = _BARS_WIDTH / len(heights), np.arange(len(groups)), EngFormatter(places=1, sep="")
     for place, (name, values) in enumerate(heights.items()):
         at = middles + (place - (len(heights) - 1) / 2) * width
-        bars = axes.bar(at, values, width, color=line_of(name)["color"], label=title_of(name))
-        axes.bar_label(bars, [short(value) for value in values], fontsize=7)
+        bars = axes.bar(at, values, width * _FILLED, color=line_of(name)["color"], label=title_of(name))
+        axes.bar_label(bars, [short(value) for value in values], fontsize=7, padding=1)
     axes.set_xticks(middles, groups)
     axes.grid(visible=False, axis="x")

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coerr.backtest.baselines.clairvoyant import final_partition
 from coerr.backtest.baselines.ucb import list_arms
 from coerr.backtest.contenders import ORACLE, contender
 from coerr.backtest.derive import derive_fleet
@@ -102,16 +101,6 @@ class Study:
 
     def by_size(self, name: str) -> list[float]:
         return [self.utility(name, setting) for setting in self.settings]
-
-    def demand_by_cell(self) -> FloatArray:
-        """The first site's mean demand in each cell, clock × daily report. NaN where it never was."""
-        scenario = self.scenario(self.base)
-        partition, demand = final_partition(scenario), scenario.demand[:, 0]
-        known = ~np.isnan(demand)
-        cells, shape = partition.cells(scenario.contexts[known, 0]), (partition.side,) * DIMENSIONS
-        visits = np.bincount(cells, minlength=partition.side**DIMENSIONS)
-        sums = np.bincount(cells, demand[known], minlength=len(visits))
-        return np.where(visits > 0, sums / np.maximum(visits, 1), np.nan).reshape(shape)
 
 
 def table_two() -> dict[int, tuple[int, int]]:

@@ -1,0 +1,94 @@
+import json
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from coerr.cli.backtest import backtest
+from coerr.cli.init import init
+from coerr.cli.paper import paper
+from coerr.model.documents import read_fleet
+from coerr.model.errors import InvalidInput
+from coerr.model.slots import format_time
+from tests.backtest.scenarios import noisy_demand, trace_of
+
+SITES = ["[bold]north", r"$\frac{$", "東京", "a: b", "e", "f"]
+
+
+@pytest.fixture
+def coerr(tmp_path, monkeypatch):
+    """Runs a command in a folder that holds demand.csv."""
+    trace = trace_of(noisy_demand(24, len(SITES)) * 30)
+    rows = [
+        ["time", *SITES],
+        *([format_time(int(slot)), *map(str, row)] for slot, row in zip(trace.slots, trace.demand, strict=True)),
+    ]
+    (tmp_path / "demand.csv").write_text("\n".join(map(",".join, rows)), encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    app = typer.Typer()
+    for command in backtest, init, paper:
+        app.command()(command)
+    return lambda line: CliRunner().invoke(app, line, catch_exceptions=False)
+
+
+def test_a_backtest_prints_the_fleet_that_init_writes_and_a_row_for_each_policy(coerr):
+    printed = coerr("backtest demand.csv").stdout
+    assert coerr("init demand.csv").stdout in printed
+    table = printed.split("\n\n")[-2].splitlines()[2:]
+    names = {"coerr", "coerr-plus", "yesterday", "even", "random", "best-fixed", "oracle", "hindsight"}
+    assert names <= {row.split()[0] for row in table}
+
+
+def test_the_written_fleet_gives_the_same_backtest_as_the_assumed_one(coerr, tmp_path):
+    coerr("init demand.csv --out fleet.yaml")
+    assert sorted(site.id for site in read_fleet((tmp_path / "fleet.yaml").read_bytes()).sites) == sorted(SITES)
+    assumed = json.loads(coerr("backtest demand.csv --json --policy coerr").stdout)
+    assert [each["name"] for each in assumed["policies"]] == ["coerr", "hindsight"]
+    assert json.loads(coerr("backtest demand.csv --json --policy coerr --fleet fleet.yaml").stdout) == assumed
+
+
+def test_a_blind_backtest_assumes_only_the_clock(coerr):
+    result = json.loads(coerr("backtest demand.csv --json --blind --policy coerr").stdout)
+    assert (result["blind"], result["fleet"]["context"]) == (True, [{"name": "time_of_day"}])
+
+
+def test_the_report_and_the_terminal_give_the_same_answer_on_money(coerr, tmp_path):
+    printed = coerr("backtest demand.csv --policy even --report page.html").stdout
+    answer = printed.split("What would 20% more money buy? ")[1].split(". ")[0]
+    assert answer.startswith("With 12 a slot in place of 10 a slot, even would have spent 48 more (+20.0%)")
+    assert answer in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("backtest demand.csv --report demand.csv", "is an input of this command"),
+        ("backtest demand.csv --report no/page.html", "does not exist"),
+        ("backtest demand.csv --report .", "is a folder"),
+        ("backtest demand.csv --fleet absent.yaml", 'cannot read "absent.yaml"'),
+        ("backtest demand.csv --fleet kept.yaml", "kept.yaml: sites: is required"),
+        ("init demand.csv --out kept.yaml", "add --force"),
+        ("init demand.csv --out demand.csv --force", "is an input of this command"),
+        ("paper demand.csv --site nowhere", "unknown site"),
+        ("paper demand.csv --tasks-per-vm nan", "--tasks-per-vm"),
+        ("paper demand.csv --out kept.yaml", "cannot make the folder"),
+        ("paper demand.csv --until 2026-03-03", "16 slots or more"),
+        ("paper --slot-minutes 60", "apply to a TRACE"),
+    ],
+)
+def test_bad_input_is_refused_and_changes_nothing(coerr, tmp_path, line, message):
+    (tmp_path / "kept.yaml").write_text("budget: 1")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InvalidInput, match=message):
+        coerr(line)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_paper_draws_every_figure_and_computes_table_two(coerr, tmp_path):
+    printed = coerr("paper demand.csv --quick").stdout
+    folder = tmp_path / "coerr-paper"
+    assert sorted(path.name[:8] for path in folder.glob("*.png")) == [*(f"figure-{n}" for n in range(3, 9)), "theorem-"]
+    results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
+    assert [tuple(row.values()) for row in results["table_2"]] == [(5, 125, 121), (8, 200, 487), (10, 250, 991)]
+    assert results["tasks_per_vm"] == 150
+    assert printed.count("DID NOT HOLD") == sum(claim["held"] is False for claim in results["claims"])
