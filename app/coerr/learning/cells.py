@@ -32,7 +32,7 @@ class CellTable:
     """Learned state in memory, for backtests and rebuilds. Within one call, each (site, cell) appears once."""
 
     def __init__(self, width: int) -> None:
-        self._width = width
+        self.width = width
         self._keys = np.empty(0, dtype=np.int64)  # sorted
         self._rows = np.empty(0, dtype=np.int64)  # where each key's stats lie
         self._stats = CellStats.zeros(1, width)  # row 0 stays zero, and answers for unvisited cells
@@ -62,7 +62,7 @@ class CellTable:
     def _reserve(self, rows: int) -> None:
         held = len(self._stats.count)
         if rows > held:
-            grown = CellStats.zeros(max(rows, held * 3 // 2), self._width)
+            grown = CellStats.zeros(max(rows, held * 3 // 2), self.width)
             grown.assign(slice(held), self._stats)
             self._stats = grown
 

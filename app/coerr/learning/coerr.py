@@ -37,10 +37,10 @@ class Coerr:
                     kinds[site.estimator] = len(kinds)
                     self._estimators.append(make_estimator(site.estimator, dimensions, f"sites.{position}.estimator"))
                 self._kind_of_site[position] = kinds[site.estimator]
-                exceptions[site.id] = site.estimator.model_dump()
+                exceptions[site.id] = site.estimator.model_dump(exclude_none=True)
 
         self.width = max(estimator.width for estimator in self._estimators)
-        basis = ["coerr", self.partition.side, self.first_round, spec.estimator.model_dump(), exceptions]
+        basis = ["coerr", self.partition.side, self.first_round, spec.estimator.model_dump(exclude_none=True), exceptions]
         self.basis = json.dumps(basis, sort_keys=True)
 
     def cells(self, contexts: FloatArray) -> IntArray:

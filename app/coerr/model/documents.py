@@ -19,7 +19,7 @@ _TAG = "tag:yaml.org,2002:"
 
 def read_fleet(content: bytes) -> FleetSpec:
     """A fleet file, in YAML or JSON."""
-    text = _decode(content)
+    text = decode(content)
     try:
         data = parse_json(text)
     except InvalidInput:
@@ -29,7 +29,7 @@ def read_fleet(content: bytes) -> FleetSpec:
     return validate(FleetSpec, data)
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return content.decode("utf-16" if wide else "utf-8-sig")
@@ -41,7 +41,7 @@ def _decode(content: bytes) -> str:
 def parse_json(content: str | bytes) -> Any:
     """NaN and Infinity pass, so that validation can name the field that holds them."""
     try:
-        return json.loads(content if isinstance(content, str) else _decode(content), object_pairs_hook=_unique_keys)
+        return json.loads(content if isinstance(content, str) else decode(content), object_pairs_hook=_unique_keys)
     except InvalidInput:
         raise
     except json.JSONDecodeError as error:
@@ -63,7 +63,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     """Scalars as in YAML 1.2: a site called NO, 010 or 12:30 stays text, and 1e6 is a number."""
 
-    yaml_implicit_resolvers: dict[str, Any] = {}  # noqa: RUF012 (PyYAML's own registry)
+    yaml_implicit_resolvers: dict[str, Any] = {}
 
     def flatten_mapping(self, node: yaml.MappingNode) -> None:
         seen = set()
@@ -104,7 +104,7 @@ def _check_shape(text: str) -> None:
     opened: list[tuple[str | None, int]] = []
     sizes: dict[str | None, int] = {}
     for event in yaml.parse(text, _Loader):
-        place = f"line {event.start_mark.line + 1}"
+        place = f"line {event.start_mark.line + 1}" if event.start_mark else ""
         if getattr(event, "tag", None) not in (None, _TAG + "str"):
             raise InvalidInput(place, "YAML tags are not supported; write a plain value")
         if isinstance(event, yaml.CollectionStartEvent):

@@ -68,7 +68,8 @@ class Fleet:
         menus = []
         for position, (site, override) in zip(positions, overrides.items(), strict=True):
             with within(f"sites.{site}"):
-                menus.append(self.tariffs[position].amended(override).menu() if override.available else UNAVAILABLE)
+                tariff = self.tariffs[position].amended(override)
+                menus.append(tariff.menu() if override.available else UNAVAILABLE)
         return self.offers.with_menus(positions, menus)
 
 

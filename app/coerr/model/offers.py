@@ -54,10 +54,9 @@ class Offers:
         counts = np.array([len(menu.offers) for menu in distinct])
         width = max(width, 1 + int(counts.max()))
         padded = [(NOTHING, *menu.offers) + (NOTHING,) * (width - 1 - len(menu.offers)) for menu in distinct]
-        vms, price, capacity, saving = (
-            np.array([[offer[part] for offer in row] for row in padded], dtype=kind)
-            for part, kind in enumerate((np.int64, np.int64, np.float64, np.float64))
-        )
+        table = np.array(padded, dtype=object)
+        vms, price = (table[..., part].astype(np.int64) for part in (0, 1))
+        capacity, saving = (table[..., part].astype(np.float64) for part in (2, 3))
         least = np.array([menu.min_vms for menu in distinct])
         allowed = (np.arange(width) <= counts[:, None]) & (vms >= least[:, None])
         return cls(vms[rows], price[rows], capacity[rows], saving[rows], allowed[rows])

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from coerr.model import delay
 from coerr.model.errors import InvalidInput
-from coerr.model.money import MAX_MONEY, MILLION, price_in_millionths
+from coerr.model.money import MAX_MONEY, price_in_millionths
 from coerr.model.offers import NOTHING, Menu, Offer
 from coerr.model.site_spec import SiteTerms
 from coerr.model.spec import DEFAULT_TERMS, FleetSpec, TaskSpec
@@ -57,7 +57,7 @@ class Tariff:
                 raise InvalidInput(field, "has no effect on a table of measured savings; give offers instead")
         rows = [self.offer(vms, "vm_options") for vms in sorted(terms.vm_options or ()) if vms] or list(self.table)
         if terms.price_per_vm is not None:
-            rows = [row._replace(price=price_in_millionths(terms.price_per_vm, row.vms)) for row in rows]
+            rows = [row._replace(price=_price_of(row.vms, terms.price_per_vm, "price_per_vm")) for row in rows]
         if terms.tasks_per_vm is not None:
             rows = [row._replace(capacity=terms.tasks_per_vm * row.vms) for row in rows]
         return tuple(rows)
@@ -73,13 +73,17 @@ class Tariff:
             sizes = ", ".join(str(row.vms) for row in self.table)
             raise InvalidInput(field, f"the site's offers have no row for {vms} VMs, only for {sizes}")
         at_edge = delay.edge_delay(self.task.input_mb, self.task.gigacycles, self.uplink_mbps, self.vm_ghz * vms)
-        price = price_in_millionths(self.price_per_vm, vms)
+        price = _price_of(vms, self.price_per_vm, field or "price_per_vm")
         return Offer(vms, price, self.tasks_per_vm * vms, self.cloud_delay - at_edge)
 
     def menu(self) -> Menu:
         offers = self.table or tuple(map(self.offer, self.vm_options))
         if self.min_vms > offers[-1].vms:
             raise InvalidInput("min_vms", f"is above the largest offer, which has {offers[-1].vms} VMs")
-        if max(offer.price for offer in offers) > MAX_MONEY * MILLION:
-            raise InvalidInput("price_per_vm", f"makes an offer cost over {MAX_MONEY:g}; use a larger unit of money")
         return Menu(offers, self.min_vms)
+
+
+def _price_of(vms: int, price_per_vm: float, field: str) -> int:
+    if vms * price_per_vm > MAX_MONEY:
+        raise InvalidInput(field, f"{vms} VMs would cost over {MAX_MONEY:g}; count money in a larger unit")
+    return price_in_millionths(price_per_vm, vms)

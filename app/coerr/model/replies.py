@@ -1,0 +1,194 @@
+"""What the service answers. Times are RFC 3339 in UTC; utility and regret are in seconds of delay."""
+
+from typing import Any, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Item = TypeVar("Item")
+
+
+def when_present() -> Any:
+    """A field that is left out of a reply to which it does not apply."""
+    return Field(default=None, exclude_if=lambda value: value is None)
+
+
+class Reply(BaseModel):
+    """Unknown fields are ignored, so that a client can read a newer service."""
+
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Page(Reply, Generic[Item]):
+    items: list[Item]
+    next: str | None
+    """Pass it as `after` to get the next page. Null on the last one."""
+
+
+class SolverResult(Reply):
+    status: str
+    """`optimal`, `approximate`, `time_limit` or `failed`. The rental is within budget whichever it is."""
+    gap: float
+    """Proven: the share of the optimum that the rental may fall short by."""
+
+
+class PeriodState(Reply):
+    """The period's money after this decision."""
+
+    start: str
+    end: str
+    amount: float
+    """The fleet's share, if it started within the period."""
+    left: float
+    shadow_price: float
+    """The utility that a unit of money had to earn to be spent in this slot."""
+
+
+class SiteExplanation(Reply):
+    cell: list[int]
+    count: int
+    """Reports in that cell when the decision was made."""
+    estimate: float
+    """Forecast demand."""
+    interval: tuple[float, float] | None = when_present()
+    """The forecast's 80% interval, if the policy has one."""
+    reason: str
+    """The reason for the site's rental, in words."""
+    code: str
+    """The same for programs."""
+
+
+class MarginalBudget(Reply):
+    """What more money would earn in this slot."""
+
+    one_more_unit: float
+    """Expected utility gained if the budget were 1 higher. 0 when that buys no offer."""
+    shadow_price: float
+    """Utility per unit of money at the margin, were offers divisible."""
+
+
+class DecisionOutline(Reply):
+    fleet: str
+    slot: str
+    """The slot's start."""
+    round: int
+    """Counts the fleet's stored decisions."""
+    phase: Literal["explore", "exploit"]
+    cost: float
+    budget: float
+    expected_utility: float
+    solver: SolverResult
+    warnings: list[str]
+    period: PeriodState | None = when_present()
+    explain: dict[str, SiteExplanation] | None = when_present()
+    marginal_budget: MarginalBudget | None = when_present()
+
+
+class Decision(DecisionOutline):
+    rental: dict[str, int]
+    """VMs to rent, for every site."""
+
+
+class SlotRecord(DecisionOutline):
+    """A past decision with its outcome. The per-site fields are absent if not asked for, or pruned."""
+
+    utility: float
+    """On reported demand only."""
+    regret: float | None
+    """Null until a site reports."""
+    regret_exact: bool
+    """Whether every available site reported its whole demand. If not, regret is an estimate."""
+    rented_cost: float
+    """The price of what really ran."""
+    rental: dict[str, int] | None = when_present()
+    demand: dict[str, float] | None = when_present()
+    saturated: list[str] | None = when_present()
+    rented: dict[str, int] | None = when_present()
+    pending: list[str] | None = when_present()
+
+
+class Receipt(Reply):
+    fleet: str
+    slot: str
+    accepted: int
+    """Sites whose demand was new or corrected."""
+    duplicates: int
+    """Sites that had reported the same before."""
+    pending: list[str]
+    """Rented sites that have not reported."""
+
+
+class ImportReceipt(Reply):
+    fleet: str
+    slots: int
+    accepted: int
+    duplicates: int
+    notes: list[str]
+    """How the file was understood."""
+
+
+class Estimate(Reply):
+    site: str
+    cell: list[int]
+    """One index per context. Empty under `coerr-plus`, which keeps one row per site."""
+    count: int
+    mean: float
+
+
+class Summary(Reply):
+    fleet: str
+    decisions: int
+    observations: int
+    spend: float
+    """The cost of the decisions."""
+    utility: float
+    """On reported demand only."""
+    regret: float
+    """Exact for `regret_exact_slots` of the `regret_slots`, and an estimate for the others."""
+    regret_exact_slots: int
+    regret_slots: int
+    """Decided slots with at least one report."""
+    delta_regret: float
+    """Regret beside 1/delta of the best rental. The same as `regret` with the exact solver."""
+    interval_coverage: float | None
+    """The share of reports that fell within their 80% interval. Null if the policy gives none."""
+    latest_slot: str | None
+    """The slot that was decided last."""
+    pruned_before: str | None
+
+
+class FleetOutline(Reply):
+    name: str
+    policy: str
+    budget: float
+    sites: int
+    decisions: int
+
+
+class SiteRental(Reply):
+    vms: int
+
+
+class AuditEntry(Reply):
+    at: str
+    actor: str
+    """The key's name and id, or how the change was made without one."""
+    action: str
+    detail: dict[str, Any]
+
+
+class FieldProblem(Reply):
+    field: str
+    message: str
+
+
+class Problem(Reply):
+    """An error, as in RFC 9457."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    """The cause and the cure."""
+    errors: list[FieldProblem] | None = when_present()
+    decision: Decision | None = when_present()
+    """With a 409 from `/decide`: the decision that the slot already has."""

@@ -1,0 +1,179 @@
+"""Connections and transactions, with every wait bounded."""
+
+import math
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, cast
+
+import psycopg
+from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
+
+from coerr.model.errors import InvalidInput
+from coerr.store import postgres
+from coerr.store.errors import Unavailable
+
+_DRIVERS = {"postgres": "postgresql+psycopg", "postgresql": "postgresql+psycopg", "sqlite": "sqlite"}
+_IDLE_FACTOR = 3  # a silent lock holder is dropped after this many timeouts
+_LOCK_SHARE = 0.8  # so that the server gives up on a lock before we give up on the server
+_REST_SECONDS = 1.0  # after a timeout, queued requests fail at once and do not each wait their own
+_SQLITE_WAIT_SECONDS = 30.0
+_LOCK_NOT_AVAILABLE = "55P03"
+_PASSING_STATES = {"25P03", "25006"}  # dropped for idling; read-only after a failover
+
+
+def parse_url(text: str) -> URL:
+    examples = "use postgresql://user:password@host/database or sqlite:///path/to/file.db"
+    try:
+        url = make_url(text)
+    except (exc.ArgumentError, ValueError):
+        raise InvalidInput("COERR_DATABASE_URL", f"cannot be read; {examples}") from None
+    if url.get_backend_name() not in _DRIVERS:
+        raise InvalidInput("COERR_DATABASE_URL", f"names a database that is not supported; {examples}")
+    if "@" in (url.host or ""):
+        raise InvalidInput("COERR_DATABASE_URL", "holds more than one @; write one in a password as %40")
+    if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
+        raise InvalidInput("COERR_DATABASE_URL", f"names no file; {examples}")
+    return url.set(drivername=_DRIVERS[url.get_backend_name()])
+
+
+def passwords_in(text: str) -> list[str]:
+    url = parse_url(text)
+    return [password for password in (url.password, *url.normalized_query.get("password", ())) if password]
+
+
+def is_postgres(connection: Connection) -> bool:
+    return connection.dialect.name == "postgresql"
+
+
+class Database:
+    """PostgreSQL or SQLite. Any failure that a retry could cure is raised as Unavailable."""
+
+    def __init__(self, url: str, timeout: float = 5.0, connections: int = 4) -> None:
+        self.url = parse_url(url)
+        self._timeout = timeout
+        self._resting_until = 0.0
+        self._sqlite_writer = threading.Lock()  # SQLite's own waiting polls, and starves some writers
+        self.engine = create_engine(
+            self.url,
+            pool_size=connections,
+            max_overflow=0,
+            pool_timeout=timeout,
+            pool_use_lifo=True,
+            hide_parameters=True,
+        )
+        if self.engine.dialect.name == "sqlite":
+            event.listen(self.engine, "do_connect", self._connect_sqlite)
+        else:
+            event.listen(self.engine, "do_connect", self._connect_postgres)
+            event.listen(self.engine, "checkout", postgres.refuse_if_closed)
+
+    def _connect_postgres(self, _dialect: Any, _record: Any, _args: Any, parameters: dict[str, Any]) -> Any:
+        defaults = {"connect_timeout": math.ceil(self._timeout), "application_name": "coerr", "client_encoding": "utf8"}
+        return postgres.connect({**defaults, **parameters})
+
+    def _connect_sqlite(self, _dialect: Any, _record: Any, args: Any, parameters: dict[str, Any]) -> Any:
+        parameters.update(isolation_level=None, timeout=_SQLITE_WAIT_SECONDS)
+        connection = sqlite3.connect(*args, **parameters)
+        deadline = time.monotonic() + _SQLITE_WAIT_SECONDS
+        while True:
+            try:
+                connection.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:  # this pragma does not wait for a process that starts with us
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
+        connection.execute("PRAGMA synchronous = FULL")
+        return connection
+
+    @property
+    def address(self) -> str:
+        """For messages: no password, and no query that might hold one."""
+        return URL.create(
+            self.url.get_backend_name(), None, None, self.url.host, self.url.port, self.url.database
+        ).render_as_string()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def connect(self, extra_seconds: float = 0) -> Iterator[Connection]:
+        """A connection on which each statement stands alone."""
+        if time.monotonic() < self._resting_until:
+            raise Unavailable("the database is not answering")
+        try:
+            with self.engine.connect() as connection:
+                if is_postgres(connection):
+                    _driver(connection).patience = self._timeout + extra_seconds
+                yield connection
+        except exc.TimeoutError:
+            raise Unavailable("every database connection is busy") from None
+        except exc.DBAPIError as error:
+            if not _may_pass(error):
+                raise
+            if isinstance(error.orig, postgres.NoAnswer | psycopg.errors.ConnectionTimeout):
+                self._resting_until = time.monotonic() + _REST_SECONDS
+            busy = getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE
+            raise Unavailable(
+                "another request holds this fleet" if busy else "the database is not available"
+            ) from error
+
+    def read(self, extra_seconds: float = 0) -> AbstractContextManager[Connection]:
+        """One consistent snapshot."""
+        return self._transaction("ISOLATION LEVEL REPEATABLE READ READ ONLY", "DEFERRED", extra_seconds)
+
+    @contextmanager
+    def write(self, extra_seconds: float = 0) -> Iterator[Connection]:
+        """A transaction that has committed by the time the block is left."""
+        alone = self.engine.dialect.name == "sqlite"
+        if alone and not self._sqlite_writer.acquire(timeout=_SQLITE_WAIT_SECONDS):
+            raise Unavailable("another request holds the database")
+        try:
+            with self._transaction("ISOLATION LEVEL READ COMMITTED", "IMMEDIATE", extra_seconds) as connection:
+                yield connection
+        finally:
+            if alone:
+                self._sqlite_writer.release()
+
+    @contextmanager
+    def _transaction(self, postgres_mode: str, sqlite_mode: str, extra_seconds: float) -> Iterator[Connection]:
+        with self.connect(extra_seconds) as connection, connection.begin():
+            if is_postgres(connection):
+                connection.exec_driver_sql(f"BEGIN {postgres_mode}; {self._limits(extra_seconds)}")
+            else:
+                connection.exec_driver_sql(f"BEGIN {sqlite_mode}")
+            yield connection
+
+    def allow(self, connection: Connection, extra_seconds: float) -> None:
+        """Give the rest of a transaction more time, for work that is known to be large."""
+        if is_postgres(connection) and self._timeout + extra_seconds > _driver(connection).patience:
+            _driver(connection).patience = self._timeout + extra_seconds
+            connection.exec_driver_sql(self._limits(extra_seconds))
+
+    def _limits(self, extra_seconds: float) -> str:
+        """Set per transaction, since a pooler keeps nothing longer."""
+        statement = 1000 * (self._timeout + extra_seconds)
+        silence = 1000 * (_IDLE_FACTOR * self._timeout + extra_seconds)
+        settings = {
+            "lock_timeout": _LOCK_SHARE * statement,
+            "statement_timeout": statement,
+            "idle_in_transaction_session_timeout": silence,
+            "tcp_user_timeout": silence,  # drops a client that froze while it was being sent a long reply
+            "jit": 0,
+        }
+        return "; ".join(f"SET LOCAL {name} = {round(value)}" for name, value in settings.items())
+
+
+def _driver(connection: Connection) -> postgres.PromptConnection:
+    return cast(postgres.PromptConnection, connection.connection.dbapi_connection)
+
+
+def _may_pass(error: exc.DBAPIError) -> bool:
+    return (
+        error.connection_invalidated
+        or isinstance(error, exc.OperationalError | exc.InterfaceError)
+        or getattr(error.orig, "sqlstate", None) in _PASSING_STATES
+    )

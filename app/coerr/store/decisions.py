@@ -1,0 +1,115 @@
+"""Decisions: one row per slot, with its per-site arrays packed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, bindparam, func, insert, select, update
+
+from coerr.learning.policy import Forecast
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.store.packing import pack, unpack
+from coerr.store.tables import AnyRow, decisions
+
+DecisionRow = AnyRow
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What a decision used and chose, per site of its fleet version. Its offers are that version's, overridden."""
+
+    overrides: dict[str, Any]
+    basis_round: int  # a round whose policy reads `cells` and `forecast`
+    exploration_budget: int
+    contexts: FloatArray  # in the caller's units
+    running: IntArray
+    cells: IntArray
+    counts: IntArray
+    forecast: Forecast
+    vms: IntArray
+    choice: IntArray
+    reasons: IntArray
+
+    def packed(self) -> bytes:
+        values = {name: value for name, value in vars(self).items() if name != "forecast"}
+        return pack({**values, **vars(self.forecast)})
+
+    @classmethod
+    def unpacked(cls, packed: bytes) -> "Detail":
+        values = unpack(packed)
+        forecast = Forecast(values.pop("mean"), values.pop("under_explored"), values.pop("shape"))
+        return cls(forecast=forecast, **values)
+
+
+_OF_FLEET = decisions.c.fleet_id == bindparam("of_fleet")
+_OF_SLOT = _OF_FLEET & (decisions.c.slot == bindparam("of_slot"))
+_IN_RANGE = _OF_FLEET & (decisions.c.slot >= bindparam("start")) & (decisions.c.slot < bindparam("stop"))
+_FIND = select(decisions).where(_OF_SLOT)
+_INSERT = insert(decisions)
+_UPDATE = update(decisions).where(_OF_SLOT)
+_COSTS = select(decisions.c.slot, decisions.c.cost).where(_IN_RANGE)
+_CURVES = select(decisions.c.slot, decisions.c.curve).where(
+    _OF_FLEET, decisions.c.slot.in_(bindparam("slots", expanding=True)), decisions.c.curve.is_not(None)
+)
+WITHOUT_DETAIL = [column for column in decisions.c if column.name not in ("detail", "curve")]
+
+
+def find(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
+    return connection.execute(_FIND, {"of_fleet": fleet_id, "of_slot": slot}).first()
+
+
+def add(connection: Connection, values: Mapping[str, Any]) -> None:
+    connection.execute(_INSERT, values)
+
+
+def change(connection: Connection, fleet_id: int, slot: int, values: Mapping[str, Any]) -> None:
+    connection.execute(_UPDATE, {"of_fleet": fleet_id, "of_slot": slot, **values})
+
+
+def costs(connection: Connection, fleet_id: int, slots: range, besides: int) -> tuple[IntArray, int]:
+    """Which of these slots are decided, and what they cost together."""
+    found = connection.execute(_COSTS, {"of_fleet": fleet_id, "start": slots.start, "stop": slots.stop})
+    rows = [row for row in found if row.slot != besides]
+    return np.array(sorted(row.slot for row in rows), dtype=np.int64), sum(row.cost for row in rows)
+
+
+def among(connection: Connection, fleet_id: int, slots: Sequence[int]) -> Sequence[DecisionRow]:
+    return connection.execute(
+        select(decisions).where(decisions.c.fleet_id == fleet_id, decisions.c.slot.in_(slots))
+    ).all()
+
+
+def pack_curve(curve: FloatArray | None) -> bytes | None:
+    return None if curve is None else pack({"curve": curve})
+
+
+def curves(connection: Connection, fleet_id: int, slots: Sequence[int]) -> dict[int, FloatArray]:
+    """In the order of `slots`, so that sums over them do not depend on the database's plan."""
+    found = {row.slot: row.curve for row in connection.execute(_CURVES, {"of_fleet": fleet_id, "slots": list(slots)})}
+    return {slot: unpack(found[slot])["curve"] for slot in slots if slot in found}
+
+
+def page(
+    connection: Connection, fleet_id: int, after: int | None, limit: int, *, newest_first: bool, detail: bool
+) -> Sequence[DecisionRow]:
+    slot = decisions.c.slot
+    statement = select(*WITHOUT_DETAIL, *([decisions.c.detail] if detail else [])).where(
+        decisions.c.fleet_id == fleet_id
+    )
+    if after is not None:
+        statement = statement.where(slot < after if newest_first else slot > after)
+    return connection.execute(statement.order_by(slot.desc() if newest_first else slot).limit(limit)).all()
+
+
+def count_detailed(connection: Connection, fleet_id: int, before: int) -> int:
+    old = (decisions.c.fleet_id == fleet_id, decisions.c.slot < before, decisions.c.detail.is_not(None))
+    return connection.execute(select(func.count()).where(*old)).scalar_one()
+
+
+def drop_detail(connection: Connection, fleet_id: int, before: int, limit: int) -> int:
+    """Clear the per-site arrays of up to `limit` old decisions, and say how many."""
+    of_fleet = decisions.c.fleet_id == fleet_id
+    batch = select(decisions.c.slot).where(of_fleet, decisions.c.slot < before, decisions.c.detail.is_not(None))
+    statement = update(decisions).where(of_fleet, decisions.c.slot.in_(batch.limit(limit))).values(detail=None)
+    return connection.execute(statement).rowcount

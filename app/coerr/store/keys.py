@@ -1,0 +1,42 @@
+"""API keys. Only their digests are stored."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, delete, select, update
+from sqlalchemy.dialects import postgresql, sqlite
+
+from coerr.store.database import is_postgres
+from coerr.store.tables import AnyRow, keys
+
+KeyRow = AnyRow
+_FIND = select(keys).where(keys.c.digest == bindparam("digest"))
+_ANY = select(keys.c.id).limit(1)
+
+
+def find(connection: Connection, digest: str) -> KeyRow | None:
+    return connection.execute(_FIND, {"digest": digest}).first()
+
+
+def any_made(connection: Connection) -> bool:
+    """Revoked keys count: revoking the last one must not open the service."""
+    return connection.execute(_ANY).first() is not None
+
+
+def add(connection: Connection, values: Mapping[str, Any]) -> None:
+    """Does nothing if the key is there, as when replicas start together."""
+    statement = (postgresql.insert if is_postgres(connection) else sqlite.insert)(keys)
+    connection.execute(statement.values(values).on_conflict_do_nothing())
+
+
+def every(connection: Connection) -> Sequence[KeyRow]:
+    return connection.execute(select(keys).order_by(keys.c.created_at)).all()
+
+
+def revoke(connection: Connection, key_id: str, at: float) -> None:
+    connection.execute(update(keys).where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=at))
+
+
+def remove_others(connection: Connection, name: str, digest: str) -> None:
+    """Delete the live keys of this name that have another secret."""
+    connection.execute(delete(keys).where(keys.c.name == name, keys.c.digest != digest, keys.c.revoked_at.is_(None)))
