@@ -1,0 +1,63 @@
+"""What every use case works with."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from sqlalchemy import Connection
+
+from coerr.model.spec import SolverSpec
+from coerr.service.errors import no_fleet
+from coerr.service.layout import Layout, Layouts
+from coerr.store import fleets
+from coerr.store.database import Database
+from coerr.store.fleets import FleetRow
+
+log = logging.getLogger(__name__)
+_SITES_PER_SECOND = 5_000  # a cautious rate, from which a large fleet's timeouts are stretched
+_USUAL_SOLVER_SECONDS = SolverSpec().time_limit_seconds
+
+
+class Backend:
+    """The database, a clock and a cache. Nothing here is lost with the process."""
+
+    def __init__(self, database: Database, clock: Callable[[], float] = time.time) -> None:
+        self.database = database
+        self.clock = clock
+        self.on_solve: Callable[[float], None] = lambda seconds: None
+        self.layouts = Layouts()
+        self._background = threading.Lock()
+
+    def find(self, connection: Connection, name: str) -> tuple[FleetRow, Layout]:
+        return self._with_layout(connection, name, fleets.find(connection, name))
+
+    def lock(self, connection: Connection, name: str) -> tuple[FleetRow, Layout]:
+        row, layout = self._with_layout(connection, name, fleets.lock(connection, name))
+        slow_solver = max(layout.fleet.spec.solver.time_limit_seconds - _USUAL_SOLVER_SECONDS, 0)
+        self.database.allow(connection, extra_seconds(len(layout.keys)) + slow_solver)
+        return row, layout
+
+    def _with_layout(self, connection: Connection, name: str, row: FleetRow | None) -> tuple[FleetRow, Layout]:
+        if row is None:
+            raise no_fleet(name)
+        return row, self.layouts.get(connection, row.id, row.version)
+
+    def in_background(self, work: Callable[[], None]) -> None:
+        """Start work that is safe to lose and will be asked for again, unless some is running."""
+
+        def run() -> None:
+            try:
+                work()
+            except Exception:
+                log.exception("background work failed, and will be tried again")
+            finally:
+                self._background.release()
+
+        if self._background.acquire(blocking=False):
+            threading.Thread(target=run, name="coerr-background", daemon=True).start()
+
+
+def extra_seconds(sites: int) -> float:
+    """How much longer than usual the database may take over this many sites."""
+    return sites // _SITES_PER_SECOND

@@ -1,0 +1,92 @@
+"""Creating, changing and deleting fleets."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from coerr.learning.registry import Policies
+from coerr.model.errors import InvalidInput, quote
+from coerr.model.fleet import Fleet
+from coerr.model.spec import FleetSpec
+from coerr.service.backend import Backend, extra_seconds
+from coerr.service.errors import Conflict
+from coerr.service.layout import Layout
+from coerr.service.rebuild import Fold, Rebuilder, learning_round
+from coerr.store import audit, fleets
+from coerr.store.errors import Unavailable
+from coerr.store.fleets import FleetRow
+
+_DELETE_SECONDS = 600
+_SITES_NAMED = 20
+
+
+def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
+    """Make `spec` the fleet's settings, keeping what it has learned. Says whether the fleet is new."""
+    if spec.name not in (None, name):
+        raise InvalidInput("name", f"is {quote(spec.name)}, but the fleet is {quote(name)}; make them agree")
+    spec = spec.model_copy(update={"name": None})
+    fleet = Fleet(spec)
+    policies = Policies(fleet)
+    rebuilder = Rebuilder(backend)
+
+    def work(connection: Connection) -> bool:
+        backend.database.allow(connection, extra_seconds(len(fleet.sites)))
+        created = fleets.create(connection, name)
+        row = fleets.lock(connection, name)
+        if row is None:
+            raise Unavailable("the fleet is being deleted")
+        detail: dict[str, Any] = {"budget": spec.budget, "sites": len(fleet.sites)}
+        if not created:
+            before = backend.layouts.get(connection, row.id, row.version).fleet
+            detail = _changes(before.spec, spec)
+            if not detail:
+                return False
+            _require_same_slots(row, before, fleet)
+
+        layout = Layout(fleet, policies, fleets.enrol_sites(connection, row.id, fleet.sites))
+        round_ = learning_round(row, layout, max(row.rounds, 1))
+        if policies.basis(round_) != row.basis:
+            rebuilder.rebuild(connection, Fold(row, layout, round_))
+        version = fleets.add_version(connection, row.id, spec, layout.keys)
+        fleets.change(connection, row.id, {"version": version, "basis": policies.basis(round_), "basis_round": round_})
+        audit.record(connection, row, actor, "create" if created else "change", {"version": version, **detail})
+        backend.layouts.put(version, layout)
+        return created
+
+    return rebuilder.run(work)
+
+
+def _require_same_slots(row: FleetRow, before: Fleet, after: Fleet) -> None:
+    if (row.rounds or row.reports) and not before.grid.same_slots(after.grid):
+        field = "slot_minutes" if before.grid.seconds != after.grid.seconds else "slot_origin"
+        raise Conflict(
+            f"{field}: the fleet's record is in slots of {before.spec.slot_minutes} minutes from "
+            f"{before.spec.slot_origin} ({before.spec.timezone}), and cannot be cut again; "
+            "keep that grid, or create another fleet"
+        )
+
+
+def _changes(before: FleetSpec, after: FleetSpec) -> dict[str, Any]:
+    """For the audit trail. Both versions are stored whole, so a long list of sites can be cut short."""
+    old, new = (spec.model_dump(exclude={"sites"}) for spec in (before, after))
+    changes: dict[str, Any] = {name: {"from": old[name], "to": new[name]} for name in new if old[name] != new[name]}
+    old_sites, new_sites = ({site.id: vars(site) for site in spec.sites} for spec in (before, after))
+    if list(old_sites.items()) != list(new_sites.items()):
+        listed = {
+            "added": [site for site in new_sites if site not in old_sites],
+            "removed": [site for site in old_sites if site not in new_sites],
+            "changed": [site for site, terms in new_sites.items() if old_sites.get(site, terms) != terms],
+        }
+        changes["sites"] = {how: {"count": len(sites), "first": sites[:_SITES_NAMED]} for how, sites in listed.items()}
+    return changes
+
+
+def delete_fleet(backend: Backend, name: str, confirm: str | None, actor: str) -> None:
+    with backend.database.write() as connection:
+        row, _ = backend.lock(connection, name)
+        if confirm != name:
+            lost = f"deleting loses {row.rounds} decisions, {row.observations} observations and all that was learned"
+            raise InvalidInput("confirm", f"{lost}; to go on, repeat the fleet's name as ?confirm=")
+        backend.database.allow(connection, _DELETE_SECONDS)
+        fleets.remove(connection, row.id)
+        audit.record(connection, row, actor, "delete", {"decisions": row.rounds, "observations": row.observations})

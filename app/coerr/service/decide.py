@@ -1,0 +1,206 @@
+"""Deciding a slot, once."""
+
+import hashlib
+import time
+from typing import Any
+
+import numpy as np
+import orjson
+from sqlalchemy import Connection
+
+from coerr.learning import pacing
+from coerr.learning.planner import Plan, plan_slot
+from coerr.learning.policy import SlotView
+from coerr.model.arrays import IntArray
+from coerr.model.contexts import carry_forward
+from coerr.model.fleet import require_payable
+from coerr.model.money import budget_in_millionths
+from coerr.model.replies import Decision
+from coerr.model.requests import DecideRequest
+from coerr.service.backend import Backend
+from coerr.service.decided import Decided, read_back
+from coerr.service.errors import Conflict, require_unpruned
+from coerr.service.layout import Layout
+from coerr.service.rebuild import Rebuilder
+from coerr.service.reconcile import merged
+from coerr.service.refine import cells_for_round
+from coerr.service.scoring import score
+from coerr.service.telemetry import LastContexts, context_warnings, sent_contexts
+from coerr.store import cells, decisions, fleets, reports
+from coerr.store.decisions import Detail
+from coerr.store.fleets import FleetRow
+from coerr.store.tables import SCORES
+
+_SOLVER_WARNINGS = {
+    "time_limit": "the solver ran out of time; the rental is within budget, but may not be the best",
+    "failed": "the solver failed; the rental is within budget, but may not be the best",
+}
+
+
+def decide(backend: Backend, request: DecideRequest) -> Decision:
+    """The slot's one decision: made now, or the stored one if this request was answered before."""
+    now = backend.clock()
+    overrides = {
+        site: terms for site, given in request.sites.items() if (terms := given.model_dump(exclude_defaults=True))
+    }
+    digest = _digest(request, overrides)
+    rebuilder = Rebuilder(backend)
+
+    def work(connection: Connection) -> Decided:
+        row, layout = backend.lock(connection, request.fleet)
+        grid = layout.fleet.grid
+        slot = grid.start_of(int(now)) if request.slot is None else grid.parse(request.slot)
+        require_unpruned(row, slot)
+        stored = decisions.find(connection, row.id, slot)
+        if stored and (stored.request_digest == digest or not request.dry_run):
+            return read_back(backend, connection, stored)
+
+        decided, last_contexts = _plan(backend, connection, rebuilder, row, layout, slot, request, overrides)
+        decided.values.update(request_digest=digest, decided_at=now)
+        if request.dry_run:
+            connection.rollback()  # a doubled horizon's rebuild too
+        else:
+            _store(connection, row, decided, last_contexts)
+        return decided
+
+    decided = rebuilder.run(work)
+    reply = decided.reply(request.fleet, request.explain)
+    if decided.values["request_digest"] != digest:
+        raise Conflict(f"slot: {reply.slot} was decided for a different request; use the stored `decision`", reply)
+    return reply
+
+
+def _digest(request: DecideRequest, overrides: dict[str, Any]) -> str:
+    """Equal for requests that mean the same, however they order their keys or spell an absent value."""
+    contexts = orjson.dumps(request.contexts, option=orjson.OPT_SORT_KEYS)
+    if b"null" in contexts or b"{}" in contexts:
+        present = {
+            site: known
+            for site, values in request.contexts.items()
+            if (known := {name: value for name, value in (values or {}).items() if value is not None})
+        }
+        contexts = orjson.dumps(present, option=orjson.OPT_SORT_KEYS)
+    return hashlib.sha256(contexts + orjson.dumps([request.budget, overrides], option=orjson.OPT_SORT_KEYS)).hexdigest()
+
+
+def _plan(
+    backend: Backend,
+    connection: Connection,
+    rebuilder: Rebuilder,
+    row: FleetRow,
+    layout: Layout,
+    slot: int,
+    request: DecideRequest,
+    overrides: dict[str, Any],
+) -> tuple[Decided, bytes | None]:
+    """The decision, and the last contexts to remember with it."""
+    fleet, round_ = layout.fleet, row.rounds + 1
+    offers = fleet.offers_with(request.sites)
+    budget = fleet.budget if request.budget is None else budget_in_millionths(request.budget)
+    require_payable(offers, budget)
+    sent = sent_contexts(fleet, request.contexts)
+    last = LastContexts(layout, row.last_contexts)
+    used = carry_forward(sent, last.values)
+
+    basis_round, warnings = cells_for_round(backend, connection, rebuilder, row, layout, request.dry_run)
+    policy = layout.policies.at(basis_round)
+    running = _running_before(backend, connection, row, layout, slot)
+    view = SlotView(slot, round_, fleet.contexts.scale(slot, used), offers, budget, running)
+    cell = policy.cells(view.contexts)
+    stats = cells.read(connection, row.id, layout.keys, cell, policy.width)
+    ledger = _ledger(connection, row, layout, slot)
+
+    began = time.perf_counter()
+    plan = plan_slot(fleet, policy, view, stats, ledger)
+    backend.on_solve(time.perf_counter() - began)
+
+    warnings += context_warnings(layout, sent, used, offers.available)
+    if plan.solution.status in _SOLVER_WARNINGS:
+        warnings.append(_SOLVER_WARNINGS[plan.solution.status])
+    detail = Detail(
+        overrides=overrides,
+        basis_round=basis_round,
+        exploration_budget=plan.limits.exploration,
+        contexts=used,
+        running=running,
+        cells=cell,
+        counts=stats.count,
+        forecast=plan.forecast,
+        vms=plan.vms,
+        choice=plan.choice,
+        reasons=plan.reasons,
+    )
+    values = {**_columns(view, plan), "period": _period(ledger, fleet.period_amount, plan.cost), "warnings": warnings}
+    return Decided(layout, values, detail), last.packed_with(used)
+
+
+def _running_before(backend: Backend, connection: Connection, row: FleetRow, layout: Layout, slot: int) -> IntArray:
+    """What ran in the previous slot. Only a start cost needs it."""
+    running = np.zeros(len(layout.keys), dtype=np.int64)
+    previous = slot - layout.fleet.grid.seconds
+    stored = decisions.find(connection, row.id, previous) if layout.fleet.spec.start_cost else None
+    if stored and stored.detail:
+        decided = read_back(backend, connection, stored)
+        ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.layout.keys).rented)
+        then = decided.layout.positions(layout.keys)
+        running = np.where(then >= 0, ran[then], 0)
+    return running
+
+
+def _ledger(connection: Connection, row: FleetRow, layout: Layout, slot: int) -> pacing.Ledger | None:
+    fleet = layout.fleet
+    if fleet.spec.period_budget is None:
+        return None
+    period = fleet.grid.period(slot, fleet.spec.period_budget.period)
+    decided, spent = decisions.costs(connection, row.id, period, besides=slot)
+    curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, slot))
+    return pacing.Ledger(period, _first_slot(row, slot), decided, spent, curves)
+
+
+def _first_slot(row: FleetRow, slot: int) -> int:
+    return slot if row.first_slot is None else min(int(row.first_slot), slot)
+
+
+def _period(ledger: pacing.Ledger | None, amount: int | None, cost: int) -> dict[str, int] | None:
+    if ledger is None or amount is None:
+        return None
+    own = ledger.own_slots
+    share = amount * len(own) // len(ledger.period)
+    return {"start": own.start, "end": own.stop, "amount": share, "left": ledger.left(amount) - cost}
+
+
+def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
+    return {
+        "slot": slot.start,
+        "round": slot.round,
+        "phase": plan.phase,
+        "budget": slot.budget,
+        "ceiling": plan.limits.ceiling,
+        "cost": plan.cost,
+        "rented_cost": plan.cost,
+        "expected_utility": plan.expected_utility,
+        "solver_status": plan.solution.status,
+        "solver_gap": float(plan.solution.gap),
+        "shadow_price": float(plan.solution.shadow_price + plan.limits.pace),
+        "pace": float(plan.limits.pace),
+        "pending_sites": int(np.count_nonzero(plan.vms)),
+        "curve": decisions.pack_curve(plan.curve),
+    }
+
+
+def _store(connection: Connection, row: FleetRow, decided: Decided, last_contexts: bytes | None) -> None:
+    values = decided.values
+    slot = values["slot"]
+    totals: dict[str, Any] = {
+        "rounds": values["round"],
+        "explore_rounds": row.explore_rounds + (values["phase"] == "explore"),
+        "spend": row.spend + values["cost"],
+        "first_slot": _first_slot(row, slot),
+        "latest_slot": slot,
+        "last_contexts": last_contexts,
+    }
+    if row.reports and (imported := reports.of_slot(connection, row.id, slot)):
+        values.update(score(decided, merged(imported, decided.layout.keys)))
+        totals.update({name: getattr(row, name) + values[name] for name in SCORES})
+    decisions.add(connection, {**values, "fleet_id": row.id, "version": row.version, "detail": decided.detail.packed()})
+    fleets.change(connection, row.id, totals)

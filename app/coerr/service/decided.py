@@ -1,0 +1,127 @@
+"""A stored decision, read back with the fleet as it then was."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.learning.planner import Limits, Reason, worth_of_one_more_unit
+from coerr.learning.policy import SlotView
+from coerr.model.arrays import IntArray
+from coerr.model.money import from_millionths
+from coerr.model.offers import Offers
+from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
+from coerr.model.site_spec import SiteOverride
+from coerr.model.slots import format_time
+from coerr.service.backend import Backend
+from coerr.service.layout import Layout
+from coerr.store.decisions import DecisionRow, Detail
+from coerr.store.reports import AS_DECIDED
+
+REASONS = {
+    Reason.UNAVAILABLE: "unavailable in this slot",
+    Reason.EXPLORING: "rented to explore: too little is known of its demand",
+    Reason.BEST_VALUE: "part of the best use of the budget",
+    Reason.MIN_VMS: "rented because of min_vms",
+    Reason.WAITING_TO_EXPLORE: "under-explored, but the budget ran out before its turn",
+    Reason.BUDGET_WENT_TO_EXPLORING: "the budget went to exploring other sites",
+    Reason.NO_GAIN: "no offer would save any delay",
+    Reason.OUTBID: "the money earns more at other sites",
+    Reason.UNAFFORDABLE: "every offer costs more than this slot may spend",
+    Reason.NOT_WORTH_STARTING: "the gain is less than start_cost",
+    Reason.SAVED_FOR_LATER: "the money will earn more later in the period",
+}
+
+
+def outline(name: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of DecisionOutline, from a decision's columns."""
+    return {
+        "fleet": name,
+        "slot": format_time(values["slot"]),
+        "round": values["round"],
+        "phase": values["phase"],
+        "cost": from_millionths(values["cost"]),
+        "budget": from_millionths(values["budget"]),
+        "expected_utility": values["expected_utility"],
+        "solver": SolverResult(status=values["solver_status"], gap=values["solver_gap"]),
+        "warnings": values["warnings"],
+        "period": _period_state(values["period"], values["pace"]) if values["period"] else None,
+    }
+
+
+def _period_state(period: Mapping[str, int], pace: float) -> PeriodState:
+    return PeriodState(
+        start=format_time(period["start"]),
+        end=format_time(period["end"]),
+        amount=from_millionths(period["amount"]),
+        left=from_millionths(period["left"]),
+        shadow_price=pace,
+    )
+
+
+class Decided:
+    """A first reply and its repeats are both made here, from what is stored, so they cannot differ."""
+
+    def __init__(self, layout: Layout, values: dict[str, Any], detail: Detail) -> None:
+        self.layout = layout
+        self.values = values
+        self.detail = detail
+        self.policy = layout.policies.at(detail.basis_round)
+
+    @cached_property
+    def overrides(self) -> dict[str, SiteOverride]:
+        return {site: SiteOverride.model_validate(terms) for site, terms in self.detail.overrides.items()}
+
+    @cached_property
+    def offers(self) -> Offers:
+        return self.layout.fleet.offers_with(self.overrides)
+
+    def running(self, rented: IntArray) -> IntArray:
+        """The VMs that ran: as decided, unless a report says otherwise."""
+        return np.where(rented == AS_DECIDED, self.detail.vms, rented)
+
+    def rental(self) -> dict[str, int]:
+        return dict(zip(self.layout.fleet.sites, self.detail.vms.tolist(), strict=True))
+
+    def reply(self, name: str, explain: bool) -> Decision:
+        explained = self.explanation() if explain else {}
+        return Decision.model_construct(**outline(name, self.values), **explained, rental=self.rental())
+
+    def explanation(self) -> dict[str, Any]:
+        return {"explain": self.explain_sites(np.arange(len(self.layout.keys))), "marginal_budget": self._margin()}
+
+    def explain_sites(self, positions: IntArray) -> dict[str, SiteExplanation]:
+        detail = self.detail
+        interval = self.policy.interval(detail.forecast)
+        columns = zip(
+            positions.tolist(),
+            self.policy.coordinates(detail.cells[positions]).tolist(),
+            detail.counts[positions].tolist(),
+            detail.forecast.mean[positions].tolist(),
+            np.column_stack(interval)[positions].tolist() if interval else [None] * len(positions),
+            map(Reason, detail.reasons[positions].tolist()),
+            strict=True,
+        )
+        return {
+            self.layout.fleet.sites[position]: SiteExplanation(
+                cell=cell, count=count, estimate=mean, interval=bounds, reason=REASONS[reason], code=reason.name.lower()
+            )
+            for position, cell, count, mean, bounds, reason in columns
+        }
+
+    def _margin(self) -> MarginalBudget:
+        fleet, values, detail = self.layout.fleet, self.values, self.detail
+        contexts = fleet.contexts.scale(values["slot"], detail.contexts)
+        slot = SlotView(values["slot"], values["round"], contexts, self.offers, values["budget"], detail.running)
+        limits = Limits(values["ceiling"], detail.exploration_budget, values["pace"])
+        worth = worth_of_one_more_unit(fleet, self.policy, slot, detail.forecast, detail.counts, limits)
+        return MarginalBudget(one_more_unit=worth, shadow_price=values["shadow_price"])
+
+
+def read_back(backend: Backend, connection: Connection, row: DecisionRow) -> Decided:
+    """The row must not have been pruned."""
+    return Decided(
+        backend.layouts.get(connection, row.fleet_id, row.version), row._asdict(), Detail.unpacked(row.detail)
+    )

@@ -1,0 +1,125 @@
+"""Warm-starting a fleet from past demand."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.backtest.scenario import Scenario
+from coerr.backtest.traces.trace import Trace
+from coerr.model.arrays import FloatArray
+from coerr.model.contexts import carry_forward
+from coerr.model.replies import ImportReceipt
+from coerr.model.slots import SlotGrid, format_time
+from coerr.service.backend import Backend
+from coerr.service.decided import read_back
+from coerr.service.errors import Conflict, require_unpruned
+from coerr.service.layout import Layout
+from coerr.service.rebuild import LARGE_READ_SECONDS, Rebuilder
+from coerr.service.reconcile import Reconciled, reconcile
+from coerr.service.recording import record, refuse_contradiction
+from coerr.service.telemetry import LastContexts
+from coerr.store import audit, decisions, fleets, reports
+from coerr.store.fleets import FleetRow
+from coerr.store.reports import AS_DECIDED, Readings, Report
+
+# A batch holds the fleet's lock for a second or two.
+_READINGS_PER_BATCH = 200_000
+_SLOTS_PER_BATCH = 3_000
+_CURE = "import with `correct` to replace it"
+
+
+@dataclass(frozen=True)
+class _History:
+    layout: Layout  # the version that the trace was matched with
+    scenario: Scenario
+    contexts: FloatArray  # the scenario's, carried forward
+
+    def reconciled(self, connection: Connection, row: FleetRow, batch: Sequence[int]) -> list[Reconciled]:
+        slots = self.scenario.slots[batch].tolist()
+        earlier = reports.of_slots(connection, row.id, slots)
+        names = self.layout.fleet.contexts.sent_names
+        changes = []
+        for index, slot in zip(batch, slots, strict=True):
+            rows = np.flatnonzero(~np.isnan(self.scenario.demand[index]))
+            demand = self.scenario.demand[index, rows]
+            readings = Readings(demand, np.zeros(len(rows), dtype=bool), np.full(len(rows), AS_DECIDED))
+            report = Report(slot, row.rounds + 1, self.layout.keys[rows], readings, names, self.contexts[index, rows])
+            changes.append(reconcile(earlier[slot], report))
+        return changes
+
+
+def import_history(
+    backend: Backend,
+    name: str,
+    read: Callable[[SlotGrid], Trace],
+    actor: str,
+    *,
+    correct: bool = False,
+    skip_unknown_sites: bool = False,
+) -> ImportReceipt:
+    """Learn from a trace, read on the fleet's grid. What the record already holds counts once.
+
+    The whole trace is checked first. A long one is then stored in batches, so that decisions go on meanwhile;
+    if it is cut short, importing it again finishes it.
+    """
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+    trace = read(layout.fleet.grid)
+    scenario = Scenario.of(trace, layout.fleet, skip_unknown_sites=skip_unknown_sites)
+    notes = [*trace.notes, *scenario.notes]
+    contexts = scenario.sent.copy()
+    for index in range(1, len(contexts)):
+        contexts[index] = carry_forward(contexts[index], contexts[index - 1])
+    history = _History(layout, scenario, contexts)
+
+    wanted = ~np.isnan(scenario.demand).all(axis=1)
+    if row.pruned_before is not None and (pruned := wanted & (scenario.slots < row.pruned_before)).any():
+        notes.append(f"Left out {pruned.sum()} slots before {format_time(row.pruned_before)}, which were pruned.")
+        wanted &= ~pruned
+    indexes = np.flatnonzero(wanted).tolist()
+    size = max(min(_READINGS_PER_BATCH // len(layout.keys), _SLOTS_PER_BATCH), 1)
+    batches = [indexes[start : start + size] for start in range(0, len(indexes), size)]
+    for batch in [] if correct else batches[1:]:
+        with backend.database.connect() as connection:
+            for change in history.reconciled(connection, row, batch):
+                refuse_contradiction(connection, row, change, _CURE)
+
+    counts = [_store(backend, row, history, batch, actor, correct) for batch in batches]
+    accepted, duplicates = (sum(count[part] for count in counts) for part in (0, 1))
+    return ImportReceipt(fleet=name, slots=len(indexes), accepted=accepted, duplicates=duplicates, notes=notes)
+
+
+def _store(
+    backend: Backend, began: FleetRow, history: _History, batch: Sequence[int], actor: str, correct: bool
+) -> tuple[int, int]:
+    """Returns the numbers of accepted and duplicate readings."""
+    rebuilder = Rebuilder(backend)
+    slots = history.scenario.slots[batch].tolist()
+
+    def work(connection: Connection) -> tuple[int, int]:
+        row, layout = backend.lock(connection, began.name)
+        if row.id != began.id or not layout.fleet.grid.same_slots(history.layout.fleet.grid):
+            raise Conflict("fleet: it was replaced during the import; import again")
+        require_unpruned(row, slots[0])
+        backend.database.allow(connection, LARGE_READ_SECONDS)
+        changes = history.reconciled(connection, row, batch)
+        for change in [] if correct else changes:
+            refuse_contradiction(connection, row, change, _CURE)
+        decided = {
+            each.slot: read_back(backend, connection, each) for each in decisions.among(connection, row.id, slots)
+        }
+        record(connection, rebuilder, row, layout, changes, decided, actor)
+
+        accepted = sum(change.accepted for change in changes)
+        if accepted:
+            if not row.rounds and row.version == began.version:
+                last = LastContexts(layout, row.last_contexts)
+                packed = last.packed_with(carry_forward(history.contexts[batch[-1]], last.values))
+                fleets.change(connection, row.id, {"last_contexts": packed})
+            span = {"first": format_time(slots[0]), "last": format_time(slots[-1])}
+            audit.record(connection, row, actor, "import", {**span, "accepted": accepted})
+        return accepted, sum(change.duplicates for change in changes)
+
+    return rebuilder.run(work)

@@ -1,0 +1,65 @@
+"""A stored version of a fleet, ready to compute with."""
+
+import threading
+
+import numpy as np
+from cachetools import LRUCache
+from sqlalchemy import Connection
+
+from coerr.learning.policy import Evidence
+from coerr.learning.registry import Policies
+from coerr.model.arrays import BoolArray, IntArray
+from coerr.model.fleet import Fleet
+from coerr.model.limits import MAX_SITES
+from coerr.store import fleets
+from coerr.store.reports import Report
+
+_FLEET_OVERHEAD = 10  # what a fleet weighs in the cache besides its sites, in sites
+_CACHED_SITES = 2 * (MAX_SITES + _FLEET_OVERHEAD)  # a slot's reports need its own version and the current one
+
+
+class Layout:
+    """The pure code knows a site by its position in this version; the database knows it by a lasting key."""
+
+    def __init__(self, fleet: Fleet, policies: Policies, keys: IntArray) -> None:
+        self.fleet = fleet
+        self.policies = policies
+        self.keys = keys
+        self.key_count = int(keys.max()) + 1
+        self._position = np.full(self.key_count + 1, -1)
+        self._position[keys] = np.arange(len(keys))
+
+    def positions(self, keys: IntArray) -> IntArray:
+        """-1 for a site that is not in this version."""
+        return self._position[np.minimum(keys, self.key_count)]
+
+    def names(self, chosen: BoolArray) -> list[str]:
+        return [self.fleet.sites[position] for position in np.flatnonzero(chosen).tolist()]
+
+    def evidence(self, report: Report, rows: BoolArray) -> Evidence:
+        space, readings = self.fleet.contexts, report.readings
+        contexts = space.scale(report.slot, space.select(report.context_names, report.contexts[rows]))
+        sites = self.positions(report.sites[rows])
+        return Evidence(report.slot, sites, contexts, readings.demand[rows], readings.saturated[rows])
+
+
+class Layouts:
+    """A cache of versions. They never change, so no replica can hold a stale one."""
+
+    def __init__(self) -> None:
+        self._cache: LRUCache[int, Layout] = LRUCache(_CACHED_SITES, lambda each: len(each.keys) + _FLEET_OVERHEAD)
+        self._lock = threading.Lock()
+
+    def get(self, connection: Connection, fleet_id: int, version: int) -> Layout:
+        with self._lock:
+            layout = self._cache.get(version)
+        if layout is None:
+            spec, keys = fleets.load_version(connection, fleet_id, version)
+            fleet = Fleet(spec)
+            layout = Layout(fleet, Policies(fleet), keys)
+            self.put(version, layout)
+        return layout
+
+    def put(self, version: int, layout: Layout) -> None:
+        with self._lock:
+            self._cache[version] = layout

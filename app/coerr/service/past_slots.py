@@ -1,0 +1,100 @@
+"""Reading decisions back, with their outcomes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.model.errors import unknown
+from coerr.model.money import from_millionths
+from coerr.model.replies import Page, SiteRental, SlotRecord
+from coerr.model.slots import format_time
+from coerr.service.backend import Backend
+from coerr.service.decided import Decided, outline, read_back
+from coerr.service.errors import NotFound, no_decision
+from coerr.service.queries import paged
+from coerr.service.reconcile import merged
+from coerr.service.scoring import pending
+from coerr.store import decisions, reports
+from coerr.store.decisions import DecisionRow
+from coerr.store.reports import AS_DECIDED, Report
+
+_SITES_PER_PAGE = 200_000
+
+
+def list_slots(
+    backend: Backend, name: str, after: str | None, limit: int, *, newest_first: bool, detail: bool
+) -> Page[SlotRecord]:
+    """A large fleet's pages of detail are cut short of `limit`, to bound their size."""
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+        cursor = None if after is None else layout.fleet.grid.parse(after, "after")
+        if detail:
+            limit = max(min(limit, _SITES_PER_PAGE // layout.key_count), 1)
+        rows = decisions.page(connection, row.id, cursor, limit + 1, newest_first=newest_first, detail=detail)
+        reported = reports.of_slots(connection, row.id, [each.slot for each in rows[:limit]] if detail else [])
+        decided = [_detail(backend, connection, each) if detail else None for each in rows[:limit]]
+    items = [
+        _record(name, each, _per_site(decision, reported[each.slot]) if decision else {})
+        for each, decision in zip(rows, decided, strict=False)
+    ]
+    return paged(rows, limit, items, lambda each: format_time(each.slot))
+
+
+def get_slot(backend: Backend, name: str, time: str, explain: bool) -> SlotRecord:
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+        slot = layout.fleet.grid.parse(time)
+        stored = decisions.find(connection, row.id, slot)
+        if stored is None:
+            raise no_decision(slot)
+        decided = _detail(backend, connection, stored)
+        reported = reports.of_slot(connection, row.id, slot)
+    if decided is None:
+        return _record(name, stored, {})
+    return _record(name, stored, {**_per_site(decided, reported), **(decided.explanation() if explain else {})})
+
+
+def current_rental(backend: Backend, name: str, site: str) -> SiteRental:
+    """An undecided slot is an error, since an autoscaler would obey a 0."""
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+        slot = layout.fleet.grid.start_of(int(backend.clock()))
+        stored = decisions.find(connection, row.id, slot)
+        decided = _detail(backend, connection, stored) if stored else None
+    if decided and site in decided.layout.fleet.position:
+        return SiteRental(vms=int(decided.detail.vms[decided.layout.fleet.position[site]]))
+    if site not in layout.fleet.position:
+        raise unknown("site", "site", site, layout.fleet.sites)
+    if decided is None:
+        raise no_decision(slot)
+    raise NotFound(f"site: it joined the fleet after {format_time(slot)} was decided; wait for the next slot")
+
+
+def _detail(backend: Backend, connection: Connection, row: DecisionRow) -> Decided | None:
+    return read_back(backend, connection, row) if row.detail else None
+
+
+def _record(name: str, row: DecisionRow, per_site: dict[str, Any]) -> SlotRecord:
+    return SlotRecord(
+        **outline(name, row._asdict()),
+        **per_site,
+        utility=row.utility,
+        regret=row.regret if row.scored_slots else None,
+        regret_exact=bool(row.exact_slots),
+        rented_cost=from_millionths(row.rented_cost),
+    )
+
+
+def _per_site(decided: Decided, reported: Sequence[Report]) -> dict[str, Any]:
+    layout = decided.layout
+    readings = merged(reported, layout.keys)
+    with_demand, with_rented = ~np.isnan(readings.demand), readings.rented != AS_DECIDED
+    return {
+        "rental": decided.rental(),
+        "demand": dict(zip(layout.names(with_demand), readings.demand[with_demand].tolist(), strict=True)),
+        "saturated": layout.names(readings.saturated),
+        "rented": dict(zip(layout.names(with_rented), readings.rented[with_rented].tolist(), strict=True)),
+        "pending": layout.names(pending(decided, readings)),
+    }

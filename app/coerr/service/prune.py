@@ -1,0 +1,91 @@
+"""Dropping old per-site detail, while keeping totals and what was learned."""
+
+import copy
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+from sqlalchemy import Connection
+
+from coerr.model.errors import InvalidInput
+from coerr.model.slots import format_time
+from coerr.service.backend import Backend
+from coerr.service.layout import Layout
+from coerr.service.rebuild import ATTEMPTS, END_OF_TIME, LARGE_READ_SECONDS, Fold, overtaken
+from coerr.store import audit, cells, decisions, fleets, reports, tables
+from coerr.store.fleets import FleetRow
+
+_READINGS_PER_BATCH = 1_000_000
+
+
+@dataclass(frozen=True)
+class Pruning:
+    before: int
+    decisions: int
+    reports: int
+
+
+def preview(backend: Backend, name: str, before: str) -> Pruning:
+    """What `prune` would drop."""
+    with backend.database.read(LARGE_READ_SECONDS) as connection:
+        row, layout = backend.find(connection, name)
+        cut = layout.fleet.grid.parse(before, "--before")
+        if cut > backend.clock():
+            raise InvalidInput("--before", "lies in the future, and a pruned slot can never be decided")
+        cut = cut if row.pruned_before is None else max(cut, row.pruned_before)
+        return Pruning(cut, decisions.count_detailed(connection, row.id, cut), reports.count(connection, row.id, cut))
+
+
+def prune(backend: Backend, name: str, before: str, actor: str) -> Pruning:
+    """Close the slots before this time, then delete their detail. If it is cut short, running it again finishes it."""
+    plan = preview(backend, name, before)
+    if not (plan.decisions or plan.reports):
+        return plan
+    row, layout = _close(backend, name, plan.before, actor)
+    batch = max(_READINGS_PER_BATCH // layout.key_count, 1)
+    drops: list[Callable[[Connection, int, int, int], int]] = [reports.drop, decisions.drop_detail]
+    for drop in drops:
+        dropped = batch
+        while dropped:
+            with backend.database.write(LARGE_READ_SECONDS) as connection:
+                dropped = drop(connection, row.id, plan.before, batch)
+    return plan
+
+
+def _close(backend: Backend, name: str, cut: int, actor: str) -> tuple[FleetRow, Layout]:
+    """Keep what the closed slots taught, as the start of every later rebuild."""
+    database = backend.database
+    for _ in range(ATTEMPTS):
+        with database.read() as connection:
+            row, layout = backend.find(connection, name)
+        if row.pruned_before is not None and row.pruned_before >= cut:
+            return row, layout
+        closed, whole = Fold(row, layout, row.basis_round), Fold(row, layout, row.basis_round)
+        closed.slots, whole.slots = range(closed.slots.start, cut), range(cut, END_OF_TIME)
+        closed.start(lambda: database.connect(LARGE_READ_SECONDS))
+        closed.advance(database.connect, row.reports)
+        whole.learner.table = copy.deepcopy(closed.learner.table)
+        whole.advance(database.connect, row.reports)
+        if _commit(backend, closed, whole, actor):
+            return row, layout
+    raise overtaken()
+
+
+def _commit(backend: Backend, closed: Fold, whole: Fold, actor: str) -> bool:
+    began, cut = closed.row, closed.slots.stop
+    with backend.database.write() as connection:
+        row, _ = backend.lock(connection, began.name)
+        backend.database.allow(connection, LARGE_READ_SECONDS)
+        since = range(began.reports + 1, row.reports + 1)
+        changed = (row.id, row.revision, row.basis) != (began.id, began.revision, began.basis)
+        if changed or reports.numbered(connection, row.id, since, 0, closed.slots):
+            return False
+        whole.advance(lambda: nullcontext(connection), row.reports)
+        for fold, table in ((closed, tables.pruned_cells), (whole, tables.cells)):
+            cells.clear(connection, row.id, table=table)
+            cells.save(connection, row.id, fold.learner.table, table)
+        fleets.change(
+            connection, row.id, {"pruned_before": cut, "pruned_basis": row.basis, "revision": row.revision + 1}
+        )
+        audit.record(connection, row, actor, "prune", {"before": format_time(cut)})
+    return True

@@ -1,0 +1,152 @@
+"""Learning again from the record, without keeping the fleet locked meanwhile.
+
+The long part streams the record with no lock held. The use case then runs again, folds in what has arrived
+since, and swaps the rows in its own transaction, so a change and its rebuild commit together or not at all.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.learning.learner import Learner
+from coerr.model.arrays import IntArray
+from coerr.service.backend import Backend, extra_seconds
+from coerr.service.layout import Layout
+from coerr.store import cells, reports, tables
+from coerr.store.errors import Unavailable
+from coerr.store.fleets import FleetRow
+from coerr.store.reports import Report
+
+Result = TypeVar("Result")
+Connect = Callable[[], AbstractContextManager[Connection]]
+
+END_OF_TIME = 2**62
+ATTEMPTS = 5
+_READINGS_PER_PAGE = 200_000
+_MOST_REPORTS_PER_PAGE = 1_000
+_READINGS_PER_REPORT_COST = 500  # folding this many readings takes about as long as a report's own overhead
+_COST_UNDER_LOCK = 500
+LARGE_READ_SECONDS = 60
+
+
+def rebuild_cost(row: FleetRow) -> float:
+    """The size of the record, in small reports."""
+    return float(row.reports + row.observations / _READINGS_PER_REPORT_COST)
+
+
+def learning_round(row: FleetRow, layout: Layout, round_: int) -> int:
+    """The round whose policy should hold the fleet's rows in `round_`.
+
+    A pruned fleet keeps its cells when the horizon doubles, since finer ones would lose what was pruned.
+    """
+    policies = layout.policies
+    keeps = (
+        row.pruned_before is not None
+        and policies.basis(row.basis_round) == row.basis
+        and policies.at(row.basis_round).first_round == policies.at(round_).first_round
+    )
+    return row.basis_round if keeps else round_
+
+
+@dataclass
+class Fold:
+    """Rows being learned from the record, in order of arrival."""
+
+    row: FleetRow  # as it was when the fold began
+    layout: Layout
+    round: int
+    only_sites: IntArray | None = None
+    rewritten: Mapping[int, Report] = field(default_factory=dict)  # corrections that are not committed yet
+    folded: int = 0  # the number of the last report taken in
+
+    def __post_init__(self) -> None:
+        self.learner = Learner(self.layout.policies.at(self.round))
+        self.basis = self.layout.policies.basis(self.round)
+        self.slots = range(-END_OF_TIME if self.row.pruned_before is None else self.row.pruned_before, END_OF_TIME)
+
+    def serves(self, other: "Fold") -> bool:
+        """Whether this fold, begun earlier, leads to the same rows as `other` would."""
+
+        def aim(fold: Fold) -> tuple[object, ...]:
+            sites = None if fold.only_sites is None else fold.only_sites.tolist()
+            return fold.row.id, fold.row.revision, fold.row.version, fold.basis, sites, sorted(fold.rewritten)
+
+        return aim(self) == aim(other)
+
+    def start(self, connect: Connect) -> None:
+        """Begin from what the pruned reports taught, if it was learned in the same way."""
+        if self.row.pruned_basis == self.basis:
+            with connect() as connection:
+                site, cell = cells.visited(connection, self.row.id, tables.pruned_cells)
+                if self.only_sites is not None:
+                    wanted = np.isin(site, self.only_sites)
+                    site, cell = site[wanted], cell[wanted]
+                width = self.learner.policy.width
+                self.learner.table = cells.load(connection, self.row.id, site, cell, width, tables.pruned_cells)
+
+    def advance(self, connect: Connect, last_number: int) -> None:
+        """Take in the reports up to this number, a bounded page at a time."""
+        per_page = max(min(_READINGS_PER_PAGE // self.layout.key_count, _MOST_REPORTS_PER_PAGE), 1)
+        while self.folded < last_number:
+            numbers = range(self.folded + 1, min(self.folded + per_page, last_number) + 1)
+            with connect() as connection:
+                page = reports.numbered(connection, self.row.id, numbers, self.learner.policy.first_round, self.slots)
+            for report in page:
+                teach(self.learner, self.layout, self.rewritten.get(report.number, report), self.only_sites)
+            self.folded = numbers[-1]
+
+
+def teach(learner: Learner, layout: Layout, report: Report, only_sites: IntArray | None = None) -> None:
+    rows = report.readings.seen
+    if only_sites is not None:
+        rows &= np.isin(report.sites, only_sites)
+    if rows.any():
+        learner.learn(layout.evidence(report, rows), report.sites[rows])
+
+
+def overtaken() -> Unavailable:
+    return Unavailable("other changes to this fleet kept overtaking the rebuild that this one needs")
+
+
+class _TooLongForTheLock(Exception):
+    pass
+
+
+class Rebuilder:
+    """Runs one use case, as often as its rebuild needs."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._database = backend.database
+        self._prepared: Fold | None = None
+
+    def run(self, work: Callable[[Connection], Result]) -> Result:
+        """Do `work` in a transaction."""
+        for _ in range(ATTEMPTS):
+            try:
+                with self._database.write() as connection:
+                    return work(connection)
+            except _TooLongForTheLock:
+                assert self._prepared
+                self._prepared.start(lambda: self._database.connect(LARGE_READ_SECONDS))
+                self._prepared.advance(self._database.connect, self._prepared.row.reports)
+        raise overtaken()
+
+    def rebuild(self, connection: Connection, wanted: Fold) -> None:
+        """Replace the fleet's rows by those of this fold. The caller holds the lock, inside `run`."""
+        row = wanted.row
+        if self._prepared and self._prepared.serves(wanted):
+            fold = self._prepared
+        elif rebuild_cost(row) <= _COST_UNDER_LOCK:
+            fold = wanted
+            fold.start(lambda: nullcontext(connection))
+        else:
+            self._prepared = wanted
+            raise _TooLongForTheLock
+        self._database.allow(connection, extra_seconds(min(row.observations, 100 * fold.layout.key_count)))
+        fold.advance(lambda: nullcontext(connection), row.reports)
+        cells.clear(connection, row.id, fold.only_sites)
+        cells.save(connection, row.id, fold.learner.table)

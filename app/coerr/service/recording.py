@@ -1,0 +1,134 @@
+"""Writing reports into the record and learning from them. Observing and importing both end here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.learning.learner import Learner
+from coerr.model.errors import shorten
+from coerr.model.slots import format_time
+from coerr.service.decided import Decided
+from coerr.service.errors import Conflict
+from coerr.service.layout import Layout
+from coerr.service.rebuild import Fold, Rebuilder, teach
+from coerr.service.reconcile import Reconciled, merged
+from coerr.service.scoring import score
+from coerr.store import audit, cells, decisions, fleets, reports, tables
+from coerr.store.fleets import FleetRow
+from coerr.store.reports import AS_DECIDED, Readings, Report
+
+_MOST_AUDITED = 100_000
+
+
+def refuse_contradiction(connection: Connection, row: FleetRow, change: Reconciled, cure: str) -> None:
+    if not change.contradicts.any():
+        return
+    at = int(change.contradicts.argmax())
+    site = shorten(_site_names(connection, row)[int(change.incoming.sites[at])])
+    before, after = _reading(change.before, at), _reading(change.after, at)
+    field = next(field for field in before if before[field] != after[field])
+    others = int(change.contradicts.sum()) - 1
+    raise Conflict(
+        f"{field}.{site}: {str(before[field]).lower()} was reported for {format_time(change.incoming.slot)}, "
+        f"not {str(after[field]).lower()}{f' ({others} more sites differ)' if others else ''}; {cure}"
+    )
+
+
+def _site_names(connection: Connection, row: FleetRow) -> dict[int, str]:
+    return {key: name for name, key in fleets.site_keys(connection, row.id).items()}
+
+
+def _reading(readings: Readings, at: int) -> dict[str, Any]:
+    demand, rented = float(readings.demand[at]), int(readings.rented[at])
+    given = {"demand": demand, "saturated": bool(readings.saturated[at])} if not np.isnan(demand) else {}
+    return given if rented == AS_DECIDED else {**given, "rented": rented}
+
+
+def record(
+    connection: Connection,
+    rebuilder: Rebuilder,
+    row: FleetRow,
+    layout: Layout,
+    changes: Sequence[Reconciled],
+    decided: Mapping[int, Decided],
+    actor: str,
+) -> None:
+    """Apply the changes, at most one a slot. `decided` holds the decisions of those slots that have one."""
+    changes = [change for change in changes if change.fresh or change.rewritten]
+    if not changes:
+        return
+    totals = {name: getattr(row, name) for name in tables.SCORES}
+    for change in changes:
+        if decision := decided.get(change.incoming.slot):
+            outcome = score(decision, merged(change.reports, decision.layout.keys))
+            decisions.change(connection, row.id, change.incoming.slot, outcome)
+            totals = {name: totals[name] - decision.values[name] + outcome[name] for name in totals}
+
+    if any(change.rewritten for change in changes):
+        _rewrite(connection, rebuilder, row, layout, changes, actor)
+        totals["revision"] = row.revision + 1
+    if any(change.contradicts.any() for change in changes):
+        # Taking a huge wrong figure back out of a running sum would leave its rounding behind.
+        totals.update(fleets.summed_scores(connection, row.id))
+
+    unnumbered = (change.fresh for change in changes if change.fresh)
+    fresh = [replace(report, number=number) for number, report in enumerate(unnumbered, row.reports + 1)]
+    if fresh:
+        reports.add(connection, row.id, fresh)
+        _learn(connection, row, layout, fresh)
+    gained = sum(int(change.after.seen.sum()) - int(change.before.seen.sum()) for change in changes)
+    totals.update(reports=row.reports + len(fresh), observations=row.observations + gained)
+    fleets.change(connection, row.id, totals)
+
+
+def _rewrite(
+    connection: Connection,
+    rebuilder: Rebuilder,
+    row: FleetRow,
+    layout: Layout,
+    changes: Sequence[Reconciled],
+    actor: str,
+) -> None:
+    rewritten = {report.number: report for change in changes for report in change.rewritten}
+    relearn = np.unique(np.concatenate([change.incoming.sites[change.relearn] for change in changes]))
+    if len(relearn):
+        rebuilder.rebuild(connection, Fold(row, layout, row.basis_round, relearn, rewritten))
+    reports.rewrite(connection, row.id, list(rewritten.values()))
+
+    corrected = [(change, int(at)) for change in changes for at in np.flatnonzero(change.contradicts | change.relearn)]
+    if corrected:
+        names = _site_names(connection, row)
+        entries = [
+            {
+                "slot": format_time(change.incoming.slot),
+                "site": names[int(change.incoming.sites[at])],
+                "from": _reading(change.before, at),
+                "to": _reading(change.after, at),
+            }
+            for change, at in corrected[:_MOST_AUDITED]
+        ]
+        audit.record(connection, row, actor, "correct", {"count": len(corrected), "corrections": entries})
+
+
+def _learn(connection: Connection, row: FleetRow, layout: Layout, fresh: Sequence[Report]) -> None:
+    """One read and one write of the rows that the reports touch."""
+    policy = layout.policies.at(row.basis_round)
+    lessons = [report for report in fresh if report.round >= policy.first_round and report.readings.seen.any()]
+    if not lessons:
+        return
+    evidence = [layout.evidence(report, report.readings.seen) for report in lessons]
+    site = np.concatenate([report.sites[report.readings.seen] for report in lessons])
+    cell = np.concatenate([policy.cells(each.contexts) for each in evidence])
+    if len(lessons) == 1:
+        stats = cells.read(connection, row.id, site, cell, policy.width)
+        cells.write(connection, row.id, site, cell, policy.learn(stats, evidence[0]))
+        return
+    learner = Learner(policy)
+    site, cell = np.unique([site, cell], axis=1)
+    learner.table = cells.load(connection, row.id, site, cell, policy.width, tables.cells)
+    for report in lessons:
+        teach(learner, layout, report)
+    cells.save(connection, row.id, learner.table)

@@ -1,0 +1,65 @@
+"""A decided slot's outcome, from what has been reported so far."""
+
+from typing import Any
+
+import numpy as np
+
+from coerr.learning.regret import Ran, score_slot
+from coerr.model.arrays import BoolArray, IntArray
+from coerr.model.errors import shorten
+from coerr.model.money import total
+from coerr.model.offers import taken
+from coerr.service.decided import Decided
+from coerr.store.reports import Readings
+from coerr.store.tables import SCORES
+
+
+def pending(decided: Decided, readings: Readings) -> BoolArray:
+    return (decided.running(readings.rented) > 0) & np.isnan(readings.demand)
+
+
+def score(decided: Decided, readings: Readings) -> dict[str, Any]:
+    """The decision's outcome columns. `readings` has a row for each site of its version."""
+    ran = _what_ran(decided, decided.running(readings.rented))
+    seen = readings.seen
+    columns: dict[str, Any] = {
+        **dict.fromkeys(SCORES, 0),
+        "pending_sites": int(pending(decided, readings).sum()),
+        "saturated_sites": int(readings.saturated.sum()),
+        "rented_cost": ran.cost,
+    }
+    if not seen.any():
+        return columns
+
+    forecast, solver = decided.detail.forecast, decided.layout.fleet.spec.solver
+    reported = np.where(seen, readings.demand, np.nan)
+    ceiling, pace = decided.values["ceiling"], decided.values["pace"]
+    result = score_slot(
+        decided.offers, ceiling, ran, reported, readings.saturated, forecast.mean, pace, solver.time_limit_seconds
+    )
+    whole = seen & ~readings.saturated  # a lower bound says little of a forecast's error
+    columns.update(
+        utility=result.utility,
+        regret=result.regret,
+        delta_regret=result.regret - result.best * (1 - 1 / solver.delta),
+        scored_slots=1,
+        exact_slots=int(result.exact),
+        demand=float(reported[whole].sum()),
+        forecast_error=float(np.abs(reported - forecast.mean)[whole].sum()),
+    )
+    if interval := decided.policy.interval(forecast):
+        held = (interval[0] <= reported) & (reported <= interval[1])
+        columns.update(intervals=int(whole.sum()), intervals_held=int(held[whole].sum()))
+    return columns
+
+
+def _what_ran(decided: Decided, vms: IntArray) -> Ran:
+    fleet, offers, choice = decided.layout.fleet, decided.offers, decided.detail.choice
+    price, capacity, saving = taken(offers.price, choice), taken(offers.capacity, choice), taken(offers.saving, choice)
+    for position in np.flatnonzero(vms != decided.detail.vms).tolist():
+        site, tariff = fleet.sites[position], fleet.tariffs[position]
+        if site in decided.overrides:
+            tariff = tariff.amended(decided.overrides[site])
+        offer = tariff.offer(int(vms[position]), f"rented.{shorten(site)}")
+        price[position], capacity[position], saving[position] = offer.price, offer.capacity, offer.saving
+    return Ran(capacity, saving, total(price))
