@@ -1,0 +1,5 @@
+"""`python -m coerr` is the `coerr` command."""
+
+from coerr.cli.main import main
+
+main()

@@ -1,0 +1,75 @@
+"""Assembling the web application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from pydantic.json_schema import models_json_schema
+
+from coerr.api.gate import Gate
+from coerr.api.metrics import ProcessMetrics
+from coerr.api.problems import handle_errors
+from coerr.api.routes import fleets, history, monitoring, slots
+from coerr.api.runtime import Runtime
+from coerr.api.settings import Settings
+from coerr.api.workers import Workers
+from coerr.model.replies import Problem
+from coerr.model.spec import FleetSpec
+from coerr.service.backend import Backend
+
+_DESCRIPTION = """
+Decides how many VMs to rent at each edge site within a budget, and learns from the demand that sites report.
+
+To try it, run the examples of `PUT /fleets/{name}`, `POST /decide` and `POST /observe`, in that order.
+Errors are RFC 9457 problem documents. Once a key is set up, send one under **Authorize**.
+"""
+
+
+def create_app(backend: Backend, settings: Settings) -> FastAPI:
+    """The database must be migrated, and allow `connections_needed(settings.workers)` connections."""
+    runtime = Runtime(settings, backend, Workers(settings.workers), ProcessMetrics())
+    backend.on_solve = runtime.metrics.solver.observe
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        yield
+        runtime.workers.close()
+
+    app = FastAPIOffline(
+        title="coerr",
+        version=version("coerr"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=lifespan,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+    )
+    app.state.runtime = runtime
+    for module in (fleets, history, slots, monitoring):
+        app.include_router(module.router)
+    handle_errors(app)
+    app.add_middleware(Gate, runtime=runtime)
+    _complete_openapi(app)
+    return app
+
+
+def _complete_openapi(app: FastAPI) -> None:
+    """Add what no route's signature shows: the key, the problem document and the fleet."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        if "security" not in document:
+            models = [(FleetSpec, "validation"), (Problem, "serialization")]
+            _, extra = models_json_schema(models, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
+            components = document["components"]
+            components["schemas"] = {**extra["$defs"], **components["schemas"]}
+            components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+            document["security"] = [{"key": []}, {}]
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,0 +1,1 @@
+"""The routes. Each translates, and nothing more."""

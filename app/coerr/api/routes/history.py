@@ -1,0 +1,84 @@
+"""Warm-starting a fleet from a file."""
+
+import dataclasses
+import re
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from coerr.api import examples
+from coerr.api.bodies import refuse_form_types
+from coerr.api.problems import WRITE_ERRORS
+from coerr.api.routes.parameters import FleetInPath
+from coerr.api.runtime import ThisCall
+from coerr.backtest.traces.options import ReadOptions
+from coerr.backtest.traces.read import read_trace
+from coerr.backtest.traces.trace import Trace
+from coerr.model.errors import InvalidInput
+from coerr.model.replies import ImportReceipt
+from coerr.model.slots import SlotGrid
+from coerr.service.backend import Backend
+from coerr.service.history import import_history
+
+router = APIRouter(tags=["fleets"])
+
+_UNPACKED_FACTOR = 4  # how far an upload may grow when it is unpacked, beside the largest body
+_FILE = {"schema": {"type": "string", "format": "binary"}}
+_BODY = {
+    "required": True,
+    "content": {
+        "text/csv": {"schema": {"type": "string"}, "example": examples.HISTORY},
+        "application/octet-stream": _FILE,
+    },
+}
+
+
+class _ImportOptions(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    correct: bool = Field(False, description="Replace readings that the record holds with another value.")
+    skip_unknown_sites: bool = Field(False, description="Leave out the file's sites that the fleet lacks.")
+
+
+_READING: dict[str, Any] = {
+    option.name: (option.type, Field(option.default, description=option.metadata["help"]))
+    for option in dataclasses.fields(ReadOptions)
+}
+HistoryOptions = create_model("HistoryOptions", __base__=_ImportOptions, **_READING)
+
+
+def _as_parameters(text: str) -> str:
+    """The readers name the command line's flags, which are query parameters here."""
+
+    def parameter(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return f"?{name}" if name in HistoryOptions.model_fields else flag[0]
+
+    return re.sub(r"--([a-z][a-z-]+)", parameter, text)
+
+
+@router.post("/fleets/{name}/history", responses=WRITE_ERRORS, openapi_extra={"requestBody": _BODY})
+async def post_history(
+    call: ThisCall,
+    name: FleetInPath,
+    request: Request,
+    options: Annotated[HistoryOptions, Query()],
+) -> ImportReceipt:
+    """Learn from past demand. The body is any file that `coerr trace` reads; importing it twice counts once."""
+    call.caller.require("configure", name)
+    refuse_form_types(request, "application/octet-stream")
+    content = await request.body()
+    given = dict(options)
+    reading = ReadOptions(**{option: given.pop(option) for option in _READING})
+
+    def read(grid: SlotGrid) -> Trace:
+        return read_trace(content, grid, reading, max_bytes=_UNPACKED_FACTOR * call.runtime.settings.max_body_bytes)
+
+    def work(backend: Backend) -> ImportReceipt:
+        try:
+            return import_history(backend, name, read, call.caller.actor, **given)
+        except InvalidInput as error:
+            raise InvalidInput(_as_parameters(error.field), _as_parameters(error.message)) from None
+
+    return await call.run("configure", name, work, "slow")

@@ -1,0 +1,78 @@
+"""Deciding slots, reporting on them, and reading them back."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Body, Path, Query
+
+from coerr.api import examples
+from coerr.api.bodies import JsonRoute
+from coerr.api.problems import READ_ERRORS, WRITE_ERRORS
+from coerr.api.routes.parameters import After, FleetInPath, Limit
+from coerr.api.runtime import ThisCall
+from coerr.model.replies import Decision, Page, Receipt, SiteRental, SlotRecord
+from coerr.model.requests import DecideRequest, ObserveRequest
+from coerr.service import past_slots
+from coerr.service.decide import decide as decide_slot
+from coerr.service.observe import observe as observe_slot
+
+router = APIRouter(route_class=JsonRoute, tags=["slots"])
+_ALL_DEFAULTS = DecideRequest()
+
+
+@router.post("/decide", responses=WRITE_ERRORS)
+async def decide(
+    call: ThisCall, request: Annotated[DecideRequest, Body(examples=[examples.DECIDE])] = _ALL_DEFAULTS
+) -> Decision:
+    """Choose how many VMs to rent at each site for one slot.
+
+    One slot has one decision. The same request again gets the same body; another gets 409, with the stored one.
+    """
+    return await call.run("decide", request.fleet, lambda backend: decide_slot(backend, request))
+
+
+@router.post("/observe", responses=WRITE_ERRORS)
+async def observe(call: ThisCall, request: Annotated[ObserveRequest, Body(examples=[examples.OBSERVE])]) -> Receipt:
+    """Report the demand that sites saw in a decided slot.
+
+    Reports may come late, out of order and a few sites at a time. Each (slot, site) counts once.
+    """
+    actor = call.caller.actor
+    pool: Literal["slow", "main"] = "slow" if request.correct else "main"
+    return await call.run("observe", request.fleet, lambda backend: observe_slot(backend, request, actor), pool)
+
+
+@router.get("/fleets/{name}/slots", responses=READ_ERRORS)
+async def list_slots(
+    call: ThisCall,
+    name: FleetInPath,
+    limit: Limit = 100,
+    after: After = None,
+    order: Literal["oldest", "newest"] = "oldest",
+    detail: Annotated[bool, Query(description="Include the per-site fields.")] = True,
+) -> Page[SlotRecord]:
+    """Past decisions with their outcomes, in the order of their slots."""
+    newest = order == "newest"
+    return await call.run(
+        "read",
+        name,
+        lambda backend: past_slots.list_slots(backend, name, after, limit, newest_first=newest, detail=detail),
+    )
+
+
+@router.get("/fleets/{name}/slots/{slot}", responses=READ_ERRORS)
+async def get_slot(
+    call: ThisCall,
+    name: FleetInPath,
+    slot: Annotated[str, Path(openapi_examples={"example": {"value": examples.SLOT}})],
+    explain: bool = False,
+) -> SlotRecord:
+    """One decision with its outcome, by any time inside its slot."""
+    return await call.run("read", name, lambda backend: past_slots.get_slot(backend, name, slot, explain))
+
+
+@router.get("/fleets/{name}/rental", responses=READ_ERRORS)
+async def get_rental(
+    call: ThisCall, name: FleetInPath, site: Annotated[str, Query(openapi_examples={"example": {"value": "north"}})]
+) -> SiteRental:
+    """A site's VMs in the current slot, for an autoscaler to poll. 404, never 0, while the slot has no decision."""
+    return await call.run("read", name, lambda backend: past_slots.current_rental(backend, name, site))

@@ -1,0 +1,138 @@
+"""The commands that work on stored fleets: import, export, restore, prune and migrate."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from coerr.cli.database import DEFAULT_URL, DatabaseUrl, opened, operator, read_fleet_file
+from coerr.cli.trace_options import TraceFlags, TracePath, with_trace_flags
+from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.slots import format_time
+
+FleetArgument = Annotated[str, typer.Argument(metavar="[NAME]", help="The fleet's name.")]
+
+
+@with_trace_flags
+def import_trace(
+    path: TracePath,
+    reading: TraceFlags,
+    name: Annotated[str | None, typer.Option(help="The fleet's name, if it is not `default`.")] = None,
+    fleet: Annotated[Path | None, typer.Option(help="A fleet file to apply first.")] = None,
+    correct: Annotated[bool, typer.Option("--correct", help="Replace readings held with another value.")] = False,
+    skip_unknown_sites: Annotated[bool, typer.Option("--skip-unknown-sites", help="Leave out other sites.")] = False,
+    database_url: DatabaseUrl = DEFAULT_URL,
+) -> None:
+    """Warm-start a fleet from past demand. Importing twice counts once."""
+    from coerr.backtest.scenario import Scenario
+    from coerr.model.fleet import Fleet
+    from coerr.service.configure import configure
+    from coerr.service.history import import_history
+
+    spec = read_fleet_file(fleet) if fleet else None
+    name = name or (spec and spec.name) or "default"
+    trace = None
+    if spec:  # a trace that does not fit must leave the stored fleet as it is
+        trace = reading.read(path, spec.grid())
+        Scenario.of(trace, Fleet(spec), skip_unknown_sites=skip_unknown_sites)
+    with opened(database_url) as backend:
+        if spec:
+            configure(backend, name, spec, operator())
+        receipt = import_history(
+            backend,
+            name,
+            lambda grid: trace or reading.read(path, grid),
+            operator(),
+            correct=correct,
+            skip_unknown_sites=skip_unknown_sites,
+        )
+    for note in receipt.notes:
+        print(note, file=sys.stderr)
+    counts = f"{receipt.accepted:,} readings learned and {receipt.duplicates:,} already held"
+    print(f"{quote(name)}: {counts}, in {receipt.slots:,} slots.")
+
+
+def export(
+    name: FleetArgument = "default",
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="In place of standard output.")] = None,
+    database_url: DatabaseUrl = DEFAULT_URL,
+) -> None:
+    """Write a fleet whole, with its record and what it has learned, as JSON Lines."""
+    from coerr.service.transfer import export_fleet
+
+    with opened(database_url) as backend:
+        lines = export_fleet(backend, name)
+        if output is None:
+            sys.stdout.buffer.writelines(lines)
+        else:
+            _replace_file(output, lines)
+
+
+def _replace_file(path: Path, lines: Iterable[bytes]) -> None:
+    """An export that fails must not destroy the one before it."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device
+            with path.open("wb") as stream:
+                stream.writelines(lines)
+            return
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            with (draft := Path(folder, path.name)).open("wb") as file:
+                file.writelines(lines)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+    except OSError as error:
+        raise InvalidInput("--output", f"cannot write {shorten(str(path))}: {error.strerror}") from None
+
+
+def restore(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="From `coerr export`. - is standard input.")],
+    name: Annotated[str | None, typer.Option(help="In place of the name that it was exported under.")] = None,
+    database_url: DatabaseUrl = DEFAULT_URL,
+) -> None:
+    """Add an exported fleet to this database, whole or not at all."""
+    from coerr.service.transfer import restore_fleet
+
+    try:
+        source = nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb")
+    except OSError as error:
+        raise InvalidInput("", f"cannot read {shorten(str(path))}: {error.strerror}") from None
+    with source as lines, opened(database_url) as backend:
+        print(f"Restored {quote(restore_fleet(backend, lines, name, operator()))}.")
+
+
+def prune(
+    before: Annotated[str, typer.Option(help="A date or an RFC 3339 time. Its own slot is kept.")],
+    name: FleetArgument = "default",
+    yes: Annotated[bool, typer.Option("--yes", help="Prune. Without this, only say what would go.")] = False,
+    database_url: DatabaseUrl = DEFAULT_URL,
+) -> None:
+    """Drop the per-site detail of old slots. Totals and what was learned are kept."""
+    from coerr.service import prune as pruning
+
+    with opened(database_url) as backend:
+        plan = pruning.prune(backend, name, before, operator()) if yes else pruning.preview(backend, name, before)
+    cut = format_time(plan.before)
+    if not (plan.decisions or plan.reports):
+        print(f"There is no detail before {cut}.")
+        return
+    print(
+        f"{'Dropped' if yes else 'With --yes, this drops'} the detail of {plan.decisions:,} decisions "
+        f"and {plan.reports:,} reports before {cut}.\n"
+        "Totals, each slot's cost and outcome, and all that was learned are kept.\n"
+        "Those slots can no longer be decided, reported on or corrected. A new policy, estimator, time zone or set of\n"
+        "contexts is rebuilt from the later slots alone, and a doubled horizon keeps the present cells."
+    )
+
+
+def migrate(database_url: DatabaseUrl = DEFAULT_URL) -> None:
+    """Bring the database to this release's schema. Every command that opens it does the same."""
+    from coerr.store.schema import revisions
+
+    with opened(database_url) as backend:
+        print(f"{backend.database.address} has schema {revisions()[0]}.")
