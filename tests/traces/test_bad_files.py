@@ -59,6 +59,13 @@ def test_a_damaged_file_gives_a_valid_trace_or_a_one_line_refusal(name):
         check_reads_or_refuses(data, zone="Europe/Berlin")
 
 
+def test_no_single_changed_byte_of_parquet_metadata_aborts_the_process():
+    data = parquet(time=[NINE], north=[1])
+    footer = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    for position in range(footer, data.index(b"ARROW:schema")):
+        check_reads_or_refuses(data[:position] + b"\0" + data[position + 1 :])
+
+
 @pytest.mark.parametrize("format", [None, "csv", "xlsx", "parquet", "prometheus", "gwf", "swf"])
 def test_random_bytes_are_refused_as_every_format(format):
     for size in (0, 1, 2, 10, 1000):

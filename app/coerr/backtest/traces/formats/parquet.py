@@ -13,7 +13,6 @@ from coerr.backtest.traces.tables.table import Column, Table, check_shape
 from coerr.model.errors import InvalidInput, shorten
 
 _BATCH_ROWS, _FEWEST_BATCH_ROWS = 2**20, 16
-_DELTA_ENCODINGS = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 
 
 def read_parquet(data: bytes, state: ReadState) -> Table:
@@ -31,7 +30,7 @@ def _read(data: pa.Buffer, state: ReadState) -> Table:
     schema = metadata.schema.to_arrow_schema()
     check_shape(sum(group.num_rows for group in groups), len(schema), state)
     names = [field.name for field in schema if _is_plain(field.type)]
-    cells = _load(data, names, groups, state)
+    cells = _load(data, names, max((group.total_byte_size for group in groups), default=0), state)
     columns = []
     for name, column in zip(cells.column_names, cells.columns, strict=True):
         with suppress(pa.ArrowInvalid):  # bytes that are not text
@@ -41,19 +40,21 @@ def _read(data: pa.Buffer, state: ReadState) -> Table:
     return Table(tuple(columns), np.arange(1, cells.num_rows + 1, dtype=np.int32), "row")
 
 
-def _load(data: pa.Buffer, names: list[str], groups: list[pq.RowGroupMetaData], state: ReadState) -> pa.Table:
+def _load(data: pa.Buffer, names: list[str], largest_group: int, state: ReadState) -> pa.Table:
     """One long text in every row is small on disk, and must not grow unchecked in memory.
 
     So text stays a dictionary. Arrow cannot do that for the delta encodings, which are read a few rows at a time.
+    Trying is the only safe way to tell: asking for a damaged column's metadata aborts the whole process.
     """
-    chunks = (group.column(number) for group in groups for number in range(group.num_columns))
-    deltas = [chunk for chunk in chunks if _DELTA_ENCODINGS.intersection(chunk.encodings)]
-    rows = _BATCH_ROWS
-    if deltas and state.max_bytes is not None:
-        longest_row = max(sum(chunk.total_uncompressed_size for chunk in deltas) // len(groups), 1)
-        rows = min(max(state.max_bytes // longest_row, _FEWEST_BATCH_ROWS), rows)
-    as_dictionary = set(names) - {chunk.path_in_schema for chunk in deltas}
-    file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=sorted(as_dictionary))
+    try:
+        return _batches(pq.ParquetFile(pa.BufferReader(data), read_dictionary=names), names, _BATCH_ROWS, state)
+    except (OSError, pa.ArrowNotImplementedError):
+        fitting = _BATCH_ROWS if state.max_bytes is None else state.max_bytes // max(largest_group, 1)
+        rows = min(max(fitting, _FEWEST_BATCH_ROWS), _BATCH_ROWS)
+        return _batches(pq.ParquetFile(pa.BufferReader(data)), names, rows, state)
+
+
+def _batches(file: pq.ParquetFile, names: list[str], rows: int, state: ReadState) -> pa.Table:
     batches, size = [], 0
     for batch in file.iter_batches(rows, columns=names, use_threads=False):
         size += batch.nbytes
