@@ -1,12 +1,9 @@
 import json
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from coerr.cli.backtest import backtest
-from coerr.cli.init import init
-from coerr.cli.paper import paper
+from coerr.cli.main import app
 from coerr.model.documents import read_fleet
 from coerr.model.errors import InvalidInput
 from coerr.model.slots import format_time
@@ -25,9 +22,6 @@ def coerr(tmp_path, monkeypatch):
     ]
     (tmp_path / "demand.csv").write_text("\n".join(map(",".join, rows)), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    app = typer.Typer()
-    for command in backtest, init, paper:
-        app.command()(command)
     return lambda line: CliRunner().invoke(app, line, catch_exceptions=False)
 
 
@@ -65,8 +59,8 @@ def test_the_report_and_the_terminal_give_the_same_answer_on_money(coerr, tmp_pa
         ("backtest demand.csv --report demand.csv", "is an input of this command"),
         ("backtest demand.csv --report no/page.html", "does not exist"),
         ("backtest demand.csv --report .", "is a folder"),
-        ("backtest demand.csv --fleet absent.yaml", 'cannot read "absent.yaml"'),
-        ("backtest demand.csv --fleet kept.yaml", "kept.yaml: sites: is required"),
+        ("backtest demand.csv --fleet absent.yaml", "absent.yaml"),
+        ("backtest demand.csv --fleet kept.yaml", "sites: is required"),
         ("init demand.csv --out kept.yaml", "add --force"),
         ("init demand.csv --out demand.csv --force", "is an input of this command"),
         ("paper demand.csv --site nowhere", "unknown site"),

@@ -43,6 +43,11 @@ def test_idle_sites_and_small_units_still_give_a_usable_capacity(demand, tasks_p
     assert derive_fleet(trace_of([demand])).site_defaults.tasks_per_vm == tasks_per_vm
 
 
+@pytest.mark.parametrize(("demand", "tasks_per_vm"), [([0, 0, 0, 80], 40), ([0, 80, 80, 80], 30)])
+def test_where_most_slots_are_idle_only_the_busy_ones_size_a_vm(demand, tasks_per_vm):
+    assert derive_fleet(trace_of([[each] for each in demand])).site_defaults.tasks_per_vm == tasks_per_vm
+
+
 def test_slots_of_a_day_take_the_day_of_the_week_as_their_clock():
     assert derive_fleet(trace_of([[1]], hours=24)).context[0].name == "day_of_week"
 

@@ -14,6 +14,7 @@ def test_a_study_takes_the_first_slots_of_the_ten_busiest_sites_with_the_papers_
     study = Study(trace_of(np.tile([5, 0, *range(1, 11)], (3000, 1))), tasks_per_vm=150)
     assert "".join(study.trace.sites) == "adefghijkl"
     assert [setting.sites for setting in study.settings] == [5, 8, 10]
+    assert list(study.budgets) == [4, 8, 12, 16, 20, 24]
     scenario = study.scenario(study.base)
     assert (scenario.demand.shape, scenario.fleet.spec.policy.exploration_scale) == ((2700, 5), 1)
     assert scenario.offers.capacity[0].tolist() == [0, 300, 600, 900]
@@ -41,7 +42,7 @@ def test_smooth_demand_meets_the_holder_condition_and_is_unbiased():
 
 def test_a_claim_can_hold_or_fail_or_lack_the_sites_to_be_tested():
     study = Study(trace_of(noisy_demand(16, 3)))
-    growth = Growth([10, 1000], {1.0: [1, 100**1.5], 0.1: [1, 100**EXPONENT]})
+    growth = Growth([1000, 100_000], {1.0: [1, 100], 0.1: [1, 100**EXPONENT]})
 
     def verdicts(lost_in_each_slot):
         oracle = study.run("oracle", Setting(3))
@@ -52,4 +53,5 @@ def test_a_claim_can_hold_or_fail_or_lack_the_sites_to_be_tested():
     held = verdicts(np.ones(16))
     assert held["COERR's regret is sublinear"] is False
     assert held["The claims on more sites"] is None
+    assert max(study.budgets) == 20  # 18 buys every offer of three sites
     assert [verdict for text, verdict in held.items() if "smooth demand" in text] == [False, True]

@@ -52,8 +52,9 @@ def derive_fleet(
 
 
 def _typical_demand_per_vm(trace: Trace) -> float:
-    readings = (~np.isnan(trace.demand)).sum(axis=0)
-    means = np.nansum(trace.demand, axis=0) / np.maximum(readings, 1)
+    known, busy = ~np.isnan(trace.demand), trace.demand > 0
+    bursty = busy.sum() < known.sum() / 2  # the idle slots would size a VM for a sliver of a burst
+    means = np.nansum(trace.demand, axis=0) / np.maximum((busy if bursty else known).sum(axis=0), 1)
     if not means.any():
         return 1
     typical = float(np.median(means[means > 0])) / _SMALLEST

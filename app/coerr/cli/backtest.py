@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coerr.cli.database import read_fleet_file
 from coerr.cli.outputs import file_errors, require_writable
 from coerr.cli.progress import watching
 from coerr.cli.tables import format_table
 from coerr.cli.trace_options import TraceFlags, TracePath, with_trace_flags
-from coerr.model.errors import InvalidInput, shorten
+from coerr.model.errors import shorten
 
 if TYPE_CHECKING:
     from coerr.backtest.scenario import Scenario
-    from coerr.model.fleet import Fleet
 
 _MOST_SITES_PRINTED = 25
 _POLICY_HELP = (
@@ -88,7 +88,7 @@ def _load(
     from coerr.model.fleet import Fleet
 
     if fleet_path:
-        fleet = _read_fleet(fleet_path)
+        fleet = Fleet(read_fleet_file(fleet_path))
         trace = reading.read(path, fleet.grid)
         notes = [*trace.notes]
     else:
@@ -97,18 +97,6 @@ def _load(
         notes = [*trace.notes, *unused_columns(trace, fleet.spec)]
     scenario = Scenario.of(trace, fleet, skip_unknown_sites=skip_unknown_sites, blind=blind)
     return scenario, [*notes, *scenario.notes]
-
-
-def _read_fleet(path: Path) -> "Fleet":
-    from coerr.model.documents import read_fleet
-    from coerr.model.fleet import Fleet
-
-    with file_errors("--fleet", path, "read"):
-        content = path.read_bytes()
-    try:
-        return Fleet(read_fleet(content))
-    except InvalidInput as error:
-        raise InvalidInput(shorten(str(path)), str(error)) from None
 
 
 def _tell(*notes: str) -> None:

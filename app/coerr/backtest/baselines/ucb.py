@@ -40,7 +40,8 @@ def list_arms(offers: Offers, budget: int, name: str = "cucb", numbers_per_arm: 
     for site in range(sites):
         parent, column = np.nonzero(offers.allowed[site] & (extra[site] <= left[:, None]))
         if len(parent) > most:
-            cause = f"{name} needs an arm for every feasible rental, and this fleet has more than the {most:,} it holds"
+            limit = f"over {most:,}" if most else "too many"
+            cause = f"{name} needs an arm for every feasible rental, and with {sites:,} sites there are {limit}"
             raise NotApplicable("", f"{cause}; use fewer sites or offers, or a smaller budget")
         left = left[parent] - extra[site, column]
         steps.append((parent, column))

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from coerr.backtest.contenders import ORACLE
 from coerr.backtest.paper.growth import EXPONENT, Growth
-from coerr.backtest.paper.study import BUDGETS, IN_BUDGET_SWEEP, THE_PAPERS, Setting, Study, table_two, title_of
+from coerr.backtest.paper.study import IN_BUDGET_SWEEP, THE_PAPERS, Setting, Study, table_two, title_of
 from coerr.backtest.wording import number, percent
 
 _PRINTED_TABLE_TWO = {5: (125, 121), 8: (200, 487), 10: (250, 991)}
@@ -20,7 +20,7 @@ _DELTA = 1.1
 class Claim:
     source: str
     text: str
-    held: bool | None  # None: the trace has too few sites to tell
+    held: bool | None  # None: too few sites, or too short a horizon, to tell
     evidence: str
 
 
@@ -54,10 +54,10 @@ def _figure_5(study: Study) -> Iterator[Claim]:
     utility = {name: study.by_budget(name) for name in IN_BUDGET_SWEEP}
     lost = [
         budget
-        for at, budget in enumerate(BUDGETS)
+        for at, budget in enumerate(study.budgets)
         if utility["coerr"][at] <= max(utility["linucb"][at], utility["random"][at])
     ]
-    evidence = f"not at {_series(lost)}" if lost else f"at {_series(BUDGETS)}"
+    evidence = f"not at {_series(lost)}" if lost else f"at {_series(study.budgets)}"
     yield Claim("Fig. 5", "COERR beats LinUCB and Random at every budget", not lost, evidence)
 
     stalled = [title_of(name) for name in utility if not _rising(utility[name])]
@@ -109,7 +109,8 @@ def _theory(study: Study, growth: Growth) -> Iterator[Claim]:
     for scale in growth.regrets:
         text = f"With {scale:g} K(t), regret on smooth demand grows no faster than T^{EXPONENT:g} ln T"
         evidence = f"as T^{growth.slope(scale):.2f}; over this range the bound grows as T^{bound:.2f}"
-        yield Claim("Theorem 2", text, growth.slope(scale) <= bound, evidence)
+        # On short horizons the bound grows faster than T itself, so that any policy would pass.
+        yield Claim("Theorem 2", text, growth.slope(scale) <= bound if bound < 1 else None, evidence)
     yield _sublinear("Theorem 3", f"δ-regret is sublinear at δ = {_DELTA}", study, replace(study.base, delta=_DELTA))
 
 

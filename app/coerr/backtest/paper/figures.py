@@ -85,10 +85,10 @@ def _budgets(study: Study, figure: Figure) -> None:
     utility, regret = figure.subplots(1, 2)
     for name in paper.IN_BUDGET_SWEEP:
         earned = np.array(study.by_budget(name))
-        utility.plot(paper.BUDGETS, earned, marker="o", label=title_of(name), **line_of(name))
-        regret.plot(paper.BUDGETS, np.array(study.by_budget(ORACLE)) - earned, marker="o", **line_of(name))
+        utility.plot(study.budgets, earned, marker="o", label=title_of(name), **line_of(name))
+        regret.plot(study.budgets, np.array(study.by_budget(ORACLE)) - earned, marker="o", **line_of(name))
     for axes, title in (utility, "(a) Utility"), (regret, "(b) Regret from the Oracle"):
-        axes.set_xticks(paper.BUDGETS)
+        axes.set_xticks(study.budgets)
         label(axes, title=title, x="budget a slot", y="seconds")
     figure.legend(loc="outside right upper")
 

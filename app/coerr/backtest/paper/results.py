@@ -26,7 +26,7 @@ def setting_of(study: Study) -> str:
 def tables(study: Study, growth: Growth) -> dict[str, Table]:
     found = {f"Figure 4: {counted(study.base.sites, 'site')}": _policies(study, study.base)}
     by_budget = {title_of(name): study.by_budget(name) for name in paper.IN_BUDGET_SWEEP}
-    found["Figure 5: utility by budget"] = _columns("budget", paper.BUDGETS, by_budget)
+    found["Figure 5: utility by budget"] = _columns("budget", study.budgets, by_budget)
     by_offers = {title_of(name): list(study.by_offers(name).values()) for name in paper.IN_OFFER_SWEEP}
     found["Figure 6: utility by offers"] = _columns("VMs", [[0, *each] for each in paper.OFFER_SETS], by_offers)
     if len(study.settings) > 1:

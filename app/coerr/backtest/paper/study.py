@@ -21,7 +21,7 @@ from coerr.model.spec import FleetSpec
 
 HORIZON, BUDGET, ALPHA, DIMENSIONS, TASKS_PER_VM = 2700, 8, 1.0, 2, 150  # Table I; the budget follows from Table II
 FLEET_SIZES = (5, 8, 10)
-BUDGETS = (4, 8, 12, 16, 20, 24)
+_BUDGET_STEP, _MOST_BUDGET = 4, 24
 OFFER_SETS = ((2,), (2, 4), (2, 6), (4, 6), (2, 4, 6))
 AS_SHIPPED = "coerr-default"  # COERR with the service's `exploration_scale`; plain "coerr" has Theorem 2's
 THE_PAPERS = (ORACLE, "coerr", "coerr-or2", "coerr-or4", "linucb", "cucb", "random")
@@ -63,6 +63,8 @@ class Study:
             raise InvalidInput("", f"the experiments need a trace with some demand, and {_FEWEST_SLOTS} slots or more")
         self.settings = [Setting(size) for size in sorted({min(size, len(self.trace.sites)) for size in FLEET_SIZES})]
         self.base = self.settings[0]
+        buys_everything = self.base.sites * max(self.base.offers)
+        self.budgets = range(_BUDGET_STEP, min(buys_everything, _MOST_BUDGET) + _BUDGET_STEP, _BUDGET_STEP)
         smallest = _of_sites(self.trace, self.trace.sites[: self.base.sites])
         self.tasks_per_vm = derive_fleet(smallest, tasks_per_vm=tasks_per_vm).site_defaults.tasks_per_vm
         self.watch = watch
@@ -94,7 +96,7 @@ class Study:
         return self.run(name, setting).regret(self.run(ORACLE, replace(setting, delta=1.0)), setting.delta)
 
     def by_budget(self, name: str) -> list[float]:
-        return [self.utility(name, replace(self.base, budget=budget)) for budget in BUDGETS]
+        return [self.utility(name, replace(self.base, budget=budget)) for budget in self.budgets]
 
     def by_offers(self, name: str) -> dict[tuple[int, ...], float]:
         return {offers: self.utility(name, replace(self.base, offers=offers)) for offers in OFFER_SETS}
