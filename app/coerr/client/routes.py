@@ -1,0 +1,239 @@
+"""Every route of the service, written once for both clients."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Generic, Literal, Self, SupportsFloat, SupportsIndex, TypeVar
+from urllib.parse import quote
+
+import httpx
+
+from coerr.client import wire
+from coerr.client.errors import Conflict, Unavailable, Unreachable
+from coerr.client.operation import Operation
+from coerr.client.retries import Retries, Steps, exchange
+from coerr.client.wire import Model, Time, given
+from coerr.model.documents import read_fleet
+from coerr.model.errors import InvalidInput
+from coerr.model.fields import FleetName, Strict, validate
+from coerr.model.replies import (
+    AuditEntry,
+    Decision,
+    Estimate,
+    FleetOutline,
+    ImportReceipt,
+    Page,
+    Receipt,
+    SiteRental,
+    SlotRecord,
+    Summary,
+)
+from coerr.model.spec import FleetSpec
+
+Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
+
+_CONNECT_SECONDS = 5.0
+_REBUILD_SECONDS = 600.0  # for the routes that may read or write a fleet's whole record
+_ONCE = Retries(attempts=1)
+
+
+class _Named(Strict):
+    """Checked here, since a name such as ".." or "a/b" would reach another route."""
+
+    fleet: FleetName
+
+
+class Routes(Generic[Http]):
+    _http_type: type[Http]
+
+    def __init__(
+        self,
+        url: str = "http://127.0.0.1:8000",
+        *,
+        key: str | None = None,
+        fleet: str = "default",
+        timeout: float = 30.0,
+        retries: Retries | None = None,
+        **http: Any,
+    ) -> None:
+        """`timeout` is the seconds that one attempt waits for its reply. Other keywords, such as `verify`, go to
+        httpx. A proxy that the environment names is not used for this machine's own addresses."""
+        address = wire.address(url)
+        self.fleet = validate(_Named, {"fleet": fleet}).fleet
+        self._timeout, self._retries = timeout, retries or Retries()
+        self._authorization = wire.authorization(key)
+        self._http: Http = self._http_type(base_url=address, **{"trust_env": not wire.is_loopback(address), **http})
+
+    def for_fleet(self, name: str) -> Self:
+        """A client for another fleet, on the same connections. Closing either closes both."""
+        other = copy.copy(self)
+        other.fleet = validate(_Named, {"fleet": name}).fleet
+        return other
+
+    @Operation
+    def decide(
+        self,
+        slot: Time | None = None,
+        *,
+        contexts: Mapping[str, Mapping[str, SupportsFloat | None] | None] | None = None,
+        budget: SupportsFloat | None = None,
+        sites: Mapping[str, Mapping[str, Any]] | None = None,
+        dry_run: bool = False,
+        explain: bool = False,
+        accept_stored: bool = False,
+    ) -> Steps[Decision]:
+        """The rental for the slot that holds this time, which is now by default.
+
+        With `accept_stored`, a slot that was decided for another request gives that decision in place of Conflict.
+        """
+        # Left to the service's clock, a retry just after a slot's end would decide, and pay for, a second slot.
+        time = wire.time_text(datetime.now(UTC) if slot is None else slot)
+        facts = given(contexts=contexts, budget=budget, sites=sites)
+        body = {"fleet": self.fleet, "slot": time, **facts, "dry_run": dry_run, "explain": explain}
+        try:
+            return wire.parsed(Decision, (yield from self._send("POST", "/decide", body)))
+        except Conflict as conflict:
+            if accept_stored and conflict.decision:
+                return conflict.decision
+            raise
+
+    @Operation
+    def observe(
+        self,
+        slot: Time,
+        demand: Mapping[str, SupportsFloat | None] | None = None,
+        *,
+        saturated: Iterable[str] | None = None,
+        rented: Mapping[str, SupportsIndex] | None = None,
+        correct: bool = False,
+    ) -> Steps[Receipt]:
+        """Report what sites saw in a decided slot. A site that is left out, or None, teaches nothing."""
+        facts = given(demand=demand, saturated=saturated, rented=rented)
+        body = {"fleet": self.fleet, "slot": wire.time_text(slot), **facts, "correct": correct}
+        return wire.parsed(Receipt, (yield from self._send("POST", "/observe", body, slow=correct)))
+
+    @Operation
+    def rental(self, site: str) -> Steps[int]:
+        """A site's VMs in the current slot. Raises NotFound while that slot has no decision."""
+        return (yield from self._get(SiteRental, "/rental", site=site)).vms
+
+    @Operation
+    def slot(self, slot: Time, *, explain: bool = False) -> Steps[SlotRecord]:
+        """One decision with its outcome, by any time inside its slot."""
+        time = wire.time_text(slot)
+        if "/" in time or not time.strip("."):
+            raise InvalidInput("slot", "should be an RFC 3339 time such as 2026-03-02T09:00:00Z")
+        return self._get(SlotRecord, f"/slots/{quote(time, safe='')}", explain=explain)
+
+    @Operation
+    def slots(
+        self,
+        *,
+        order: Literal["oldest", "newest"] = "oldest",
+        detail: bool = True,
+        limit: int | None = None,
+        after: str | None = None,
+    ) -> Steps[Page[SlotRecord]]:
+        """Past decisions with their outcomes."""
+        return self._get(Page[SlotRecord], "/slots", order=order, detail=detail, limit=limit, after=after)
+
+    @Operation
+    def summary(self) -> Steps[Summary]:
+        """Totals since the fleet was created."""
+        return self._get(Summary, "/summary")
+
+    @Operation
+    def estimates(
+        self, *, site: str | None = None, limit: int | None = None, after: str | None = None
+    ) -> Steps[Page[Estimate]]:
+        """The count and mean of every visited cell, for one site or for all."""
+        return self._get(Page[Estimate], "/estimates", site=site, limit=limit, after=after)
+
+    @Operation
+    def audit(self, *, limit: int | None = None, after: str | None = None) -> Steps[Page[AuditEntry]]:
+        """Every change and correction."""
+        return self._get(Page[AuditEntry], "/audit", limit=limit, after=after)
+
+    @Operation
+    def fleets(self, *, limit: int | None = None, after: str | None = None) -> Steps[Page[FleetOutline]]:
+        """The fleets that the key may see."""
+        response = yield from self._send("GET", "/fleets", query=given(limit=limit, after=after))
+        return wire.parsed(Page[FleetOutline], response)
+
+    @Operation
+    def get_fleet(self) -> Steps[FleetSpec]:
+        """The fleet's settings, in a form that `put_fleet` takes back."""
+        return self._get(FleetSpec, "")
+
+    @Operation
+    def put_fleet(self, spec: FleetSpec | Mapping[str, Any] | Path) -> Steps[FleetSpec]:
+        """Create the fleet or change it, from its settings or a fleet file. What it has learned is kept."""
+        body = read_fleet(spec.read_bytes()) if isinstance(spec, Path) else spec
+        return wire.parsed(FleetSpec, (yield from self._send("PUT", self._path(), body, slow=True)))
+
+    @Operation
+    def delete_fleet(self, *, confirm: str) -> Steps[None]:
+        """Delete the fleet with all that it has learned. `confirm` is its name again.
+
+        Once it may have arrived it is never sent again, since by then the name could belong to a new fleet.
+        """
+        yield from self._send("DELETE", self._path(), query={"confirm": confirm}, slow=True)
+
+    @Operation
+    def import_history(
+        self, /, trace: bytes | Path, *, correct: bool = False, skip_unknown_sites: bool = False, **reading: Any
+    ) -> Steps[ImportReceipt]:
+        """Learn from a file of past demand. `reading` takes the flags of `coerr trace`, such as `site_column`."""
+        content = trace.read_bytes() if isinstance(trace, Path) else trace
+        query = given(correct=correct, skip_unknown_sites=skip_unknown_sites, **reading)
+        response = yield from self._send("POST", self._path("/history"), content, query=query, slow=True)
+        return wire.parsed(ImportReceipt, response)
+
+    @Operation
+    def metrics(self) -> Steps[str]:
+        """Prometheus metrics, as text."""
+        return (yield from self._send("GET", "/metrics")).text
+
+    @Operation
+    def alive(self) -> Steps[bool]:
+        """Whether the process answers. Asked once."""
+        return self._probe("/healthz")
+
+    @Operation
+    def ready(self) -> Steps[bool]:
+        """Whether the process and its database answer. Asked once."""
+        return self._probe("/readyz")
+
+    def _probe(self, path: str) -> Steps[bool]:
+        try:
+            yield from self._send("GET", path, retries=_ONCE)
+        except (Unreachable, Unavailable):
+            return False
+        return True
+
+    def _path(self, route: str = "") -> str:
+        return f"/fleets/{quote(self.fleet, safe='')}{route}"
+
+    def _get(self, model: type[Model], route: str, **query: Any) -> Steps[Model]:
+        return wire.parsed(model, (yield from self._send("GET", self._path(route), query=given(**query))))
+
+    def _send(
+        self,
+        method: str,
+        path: str,
+        body: Any = None,
+        *,
+        query: Mapping[str, Any] | None = None,
+        slow: bool = False,
+        retries: Retries | None = None,
+    ) -> Steps[httpx.Response]:
+        headers = dict(self._authorization)
+        if isinstance(body, bytes):
+            headers["Content-Type"] = "application/octet-stream"
+        elif body is not None:
+            headers["Content-Type"], body = "application/json", wire.to_json(body)
+        seconds = max(self._timeout, _REBUILD_SECONDS) if slow else self._timeout
+        timeout = httpx.Timeout(seconds, connect=min(self._timeout, _CONNECT_SECONDS))
+        request = self._http.build_request(method, path, content=body, params=query, headers=headers, timeout=timeout)
+        return exchange(request, retries or self._retries, repeatable=method != "DELETE")
