@@ -71,13 +71,33 @@ _FIGURES = (
         "The share of reports that fell within their 80% interval.",
         lambda f: f.intervals_held / f.intervals if f.intervals else None,
     ),
-    _Figure("current_slot_decided", "1 if the current slot has a decision.", lambda f: f.current_slot is not None),
+    _Figure("recent_demand_tasks", "Reported demand per slot, over the last 8 slots.", lambda f: f.recent_demand),
+    _Figure("recent_forecast_error_tasks", "Forecast error per slot, over the last 8 slots.", lambda f: f.recent_error),
+    _Figure(
+        "baseline_demand_tasks", "Reported demand per slot, over the 56 before the last 8.", lambda f: f.baseline_demand
+    ),
+    _Figure(
+        "baseline_forecast_error_tasks",
+        "Forecast error per slot, over the 56 before the last 8.",
+        lambda f: f.baseline_error,
+    ),
+    _Figure(
+        "current_slot_decided",
+        "1 if the current slot has a decision.",
+        lambda f: f.undecided_seconds is not None and f.undecided_seconds < 0,
+    ),
+    _Figure(
+        "undecided_seconds",
+        "How long the fleet has been with no decision in force.",
+        lambda f: f.undecided_seconds and max(f.undecided_seconds, 0),
+    ),
     _Figure("latest_slot_timestamp_seconds", "The start of the slot decided last.", lambda f: f.latest_slot),
     _Figure("latest_decision_timestamp_seconds", "When that decision was made.", lambda f: f.latest_decided_at),
     _Figure(
         "unreported_sites", "Sites of the latest decision that are yet to report.", lambda f: f.latest_pending_sites
     ),
     _Figure("overdue_reports", "Reports missing from the 8 slots that ended last.", lambda f: f.overdue_reports),
+    _Figure("overdue_seconds", "How long ago the oldest slot with overdue reports ended.", lambda f: f.overdue_seconds),
     _Figure("saturated_sites", "Saturated sites in the latest slot with reports.", lambda f: f.saturated_sites),
     _Figure(
         "solver_degraded",

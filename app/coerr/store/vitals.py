@@ -3,12 +3,13 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, bindparam, func, select
+from sqlalchemy import BigInteger, ColumnElement, Connection, Select, bindparam, case, cast, func, select
 
 from coerr.store.fleets import WITH_OUTLINE
 from coerr.store.tables import AnyRow, decisions, fleets, versions
 
 RECENT_SLOTS = 8
+BASELINE_SLOTS = 56  # those before the recent ones
 _LATEST = (
     "phase",
     "budget",
@@ -21,36 +22,51 @@ _LATEST = (
     "decided_at",
     "pending_sites",
 )
-_slot_seconds = versions.c.outline["slot_minutes"].as_integer() * 60
+_slot_seconds = cast(versions.c.outline["slot_minutes"].as_integer(), BigInteger) * 60
 _other = decisions.alias("other")
 _of_fleet = _other.c.fleet_id == fleets.c.id
 
 
-def _newest(column: ColumnElement[Any], *where: ColumnElement[bool], limit: int = 1) -> Any:
-    return (
-        select(column).where(_of_fleet, *where).order_by(_other.c.slot.desc()).limit(limit).correlate(fleets, versions)
-    )
+def _over_decisions(column: ColumnElement[Any], *where: ColumnElement[bool]) -> Select[Any]:
+    """Correlated, so that it is a short walk of the primary key whatever the planner believes."""
+    return select(column).where(_of_fleet, *where).correlate(fleets, versions)
+
+
+def _newest(column: ColumnElement[Any], *where: ColumnElement[bool]) -> Select[Any]:
+    return _over_decisions(column, *where).order_by(_other.c.slot.desc()).limit(1)
 
 
 def _slots_before(slot: ColumnElement[Any], count: int) -> ColumnElement[bool]:
     return _other.c.slot.between(slot - _slot_seconds * count + 1, slot)
 
 
-_ended = bindparam("now", type_=fleets.c.latest_slot.type) - _slot_seconds
+def _mean_per_slot(name: str, window: ColumnElement[bool], fewest_slots: int) -> Select[Any]:
+    mean = case((func.count() >= fewest_slots, func.avg(_other.c[name])))
+    return _over_decisions(mean, window, _other.c.scored_slots > 0)
+
+
+_now = bindparam("now", type_=BigInteger)
+_ended = _now - _slot_seconds
+_begun = _newest(_other.c.slot, _other.c.slot <= _now)
+# Reports are sought around the newest slot that has begun: the one decided last may lie far ahead, or fill an old gap.
+_anchor = func.coalesce(_begun.scalar_subquery(), fleets.c.latest_slot)
+_recent = _slots_before(_anchor, RECENT_SLOTS)
+_baseline = _slots_before(_anchor - _slot_seconds * RECENT_SLOTS, BASELINE_SLOTS)
+_overdue = _slots_before(_ended, RECENT_SLOTS) & (_other.c.pending_sites > 0)
+_SUBQUERIES = {
+    "undecided_seconds": _begun.with_only_columns(_ended - _other.c.slot),  # below 0 within a decided slot
+    "saturated_sites": _newest(_other.c.saturated_sites, _recent, _other.c.scored_slots > 0),
+    "overdue_reports": _over_decisions(func.coalesce(func.sum(_other.c.pending_sites), 0), _overdue),
+    "overdue_seconds": _over_decisions(func.coalesce(_ended - func.min(_other.c.slot), 0), _overdue),
+    "recent_demand": _mean_per_slot("demand", _recent, RECENT_SLOTS // 2),
+    "recent_error": _mean_per_slot("forecast_error", _recent, RECENT_SLOTS // 2),
+    "baseline_demand": _mean_per_slot("demand", _baseline, BASELINE_SLOTS // 2),
+    "baseline_error": _mean_per_slot("forecast_error", _baseline, BASELINE_SLOTS // 2),
+}
 _STATEMENT = (
     WITH_OUTLINE.add_columns(
         *(decisions.c[name].label(f"latest_{name}") for name in _LATEST),
-        _newest(_other.c.slot, _other.c.slot > _ended, _other.c.slot <= _ended + _slot_seconds)
-        .scalar_subquery()
-        .label("current_slot"),
-        _newest(_other.c.saturated_sites, _slots_before(fleets.c.latest_slot, RECENT_SLOTS), _other.c.scored_slots > 0)
-        .scalar_subquery()
-        .label("saturated_sites"),
-        select(func.coalesce(func.sum(_other.c.pending_sites), 0))
-        .where(_of_fleet, _slots_before(_ended, RECENT_SLOTS))
-        .correlate(fleets, versions)
-        .scalar_subquery()
-        .label("overdue_reports"),
+        *(query.label(name) for name, query in _SUBQUERIES.items()),
     )
     .outerjoin(decisions, (decisions.c.fleet_id == fleets.c.id) & (decisions.c.slot == fleets.c.latest_slot))
     .order_by(fleets.c.name)
