@@ -1,0 +1,14 @@
+global:
+  # The demo plays a slot each second. For a live fleet, 30s is plenty.
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: coerr  # the alerts select on this name
+    authorization:
+      credentials_file: /keys/prometheus  # a read-only key
+    static_configs:
+      - targets: ["coerr:8000"]  # list each replica, not their load balancer
