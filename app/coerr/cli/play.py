@@ -1,0 +1,44 @@
+"""`coerr play`: a demo orchestrator for a running service."""
+
+import math
+import os
+from typing import Annotated
+
+import typer
+
+from coerr.cli.showcase.stopping import until_stopped
+from coerr.model.errors import InvalidInput
+
+
+def play(
+    url: Annotated[str, typer.Option(help="The service's address.")] = "http://127.0.0.1:8000",
+    seconds_per_slot: Annotated[float, typer.Option(min=0, max=86_400, help="The pace.")] = 1.0,
+    fleet_name: Annotated[str | None, typer.Option(help="The fleet to play, in place of `demo`.")] = None,
+    policy: Annotated[str | None, typer.Option(help="A new fleet's policy, in place of coerr.")] = None,
+    weekly: Annotated[bool, typer.Option("--weekly", help="Give a new fleet a weekly budget.")] = False,
+    blind: Annotated[bool, typer.Option("--blind", help="Sites report only what they served.")] = False,
+) -> None:
+    """Play the bundled trace against a running service, from now on, until stopped. COERR_KEY gives the key.
+
+    It plays the fleets `demo` (coerr) and `demo-weekly` (coerr-plus, --weekly, --blind), or only the one that
+    the last four options describe. A missing fleet is created, and one that exists goes on where it was.
+    """
+    if math.isnan(seconds_per_slot):
+        raise InvalidInput("--seconds-per-slot", "must be a number")
+    with until_stopped():
+        from coerr.backtest.traces.bundled import bundled_trace
+        from coerr.cli.showcase.orchestrator import fleet_for
+        from coerr.cli.showcase.player import Part, play_forever
+        from coerr.client import Client, Denied, Retries
+
+        parts = [Part("demo" if fleet_name is None else fleet_name, policy or "coerr", weekly, blind)]
+        if not (fleet_name or policy or weekly or blind):
+            parts.append(Part("demo-weekly", "coerr-plus", weekly=True, blind=True))
+        trace = bundled_trace()
+        fleet_for(trace, parts[0].policy)  # an unknown policy is refused before any waiting
+        with Client(url, key=os.environ.get("COERR_KEY"), retries=Retries(attempts=1)) as client:
+            print(*trace.notes, flush=True)
+            try:
+                play_forever(client, trace, parts, seconds_per_slot)
+            except Denied as error:
+                raise InvalidInput("COERR_KEY", error.problem.detail) from None
