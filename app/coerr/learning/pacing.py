@@ -1,5 +1,10 @@
-"""Pacing a period's money over its slots by a shadow price."""
+"""Pacing a period's money over its slots by a shadow price.
 
+Each decision leaves a curve: what its slot would have spent at each price. The curves of the last two weeks stand
+in for the slots still to come, and the shadow price is the one at which those would just use up the money.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,12 +14,17 @@ from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
 from coerr.model.money import format_money
-from coerr.model.slots import WEEK, SlotGrid
+from coerr.model.offers import taken
+from coerr.model.slots import DAY, WEEK, SlotGrid
 from coerr.solver.bound import spend_curve
 from coerr.solver.knapsack import Knapsack
 
-_MOST_CURVES = 168
+_WEEKS = 2
+_MOST_CURVES_A_WEEK = 84
 _KNOTS = 48
+_FORCED = float(np.finfo(np.float64).max)  # the worth of spending that no price would stop
+_TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
 
 @dataclass(frozen=True)
@@ -32,9 +42,20 @@ class Ledger:
         """The period from where the fleet joined it."""
         return range(max(self.period.start, self.first_slot), self.period.stop, self.period.step)
 
+    @property
+    def open_slots(self) -> int:
+        """How many of them could still be decided, this one included."""
+        return len(self.own_slots) - len(self.decided)
+
     def left(self, amount: int) -> int:
         """A fleet that starts mid-period gets the share of its own slots."""
         return max(amount * len(self.own_slots) // len(self.period) - self.spent, 0)
+
+    def to_come(self, slot: int) -> IntArray:
+        """The other slots that will want money. Earlier ones were skipped, unless slots come out of order."""
+        first = self.own_slots.start if (self.decided > slot).any() else slot
+        slots = np.arange(first, self.period.stop, self.period.step)
+        return slots[(slots != slot) & ~np.isin(slots, self.decided)]
 
 
 @dataclass(frozen=True)
@@ -42,43 +63,99 @@ class Allowance:
     """What one slot may take of the period's money."""
 
     ceiling: int  # never exceeded
-    exploration: int  # the budget of Algorithm 1's exploration
+    exploration: int  # the budget of Algorithm 1's exploration: an even share
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What one slot should take."""
+
+    price: float  # the utility that a unit of money would earn later in the period
+    ration: int | None = None  # the most to spend beyond `min_vms`, where the price alone cannot say
 
 
 def lookback(grid: SlotGrid, slot: int) -> range:
-    """The earlier slots whose curves stand in for the rest of the period."""
-    count = max(WEEK // grid.seconds, 1)
-    stride = -(-count // _MOST_CURVES) * grid.seconds
-    return range(slot - count * grid.seconds, slot, stride)
+    """The earlier slots whose curves stand in for the rest of the period. Short slots are sampled."""
+    stride = -(-WEEK // (_MOST_CURVES_A_WEEK * grid.seconds)) * grid.seconds
+    return range(slot - _WEEKS * max(round(WEEK / stride), 1) * stride, slot, stride)
 
 
 def allow(fleet: Fleet, ledger: Ledger, budget: int, floor_cost: int) -> Allowance:
     """Keep back what `min_vms` will cost in every other open slot of the period."""
-    left = ledger.left(fleet.period_amount or 0)
+    amount = fleet.period_amount or 0
+    left = ledger.left(amount)
     if floor_cost > left:
         message = f"only {format_money(left)} is left in this period, and min_vms costs {format_money(floor_cost)}"
         raise InvalidInput("period_budget.amount", f"{message}; raise the amount or lower min_vms")
-    open_slots = len(ledger.own_slots) - len(ledger.decided)
-    ceiling = min(budget, max(left - fleet.floor_cost * (open_slots - 1), floor_cost))
-    return Allowance(ceiling, min(ceiling, max(left // open_slots, floor_cost)))
+    others = ledger.open_slots - 1
+    ceiling = min(budget, max(left - fleet.floor_cost * others, floor_cost))
+    # An even share may be too small for any offer, so what earlier slots left over can make it up to one.
+    one_offer = floor_cost + int(taken(fleet.offers.price, fleet.offers.smallest()).max())
+    saved_up = left - amount * others // len(ledger.period)
+    return Allowance(ceiling, min(ceiling, max(left // ledger.open_slots, min(saved_up, one_offer), floor_cost)))
 
 
-def curve_of(knapsack: Knapsack, forced_cost: int) -> FloatArray:
-    """What the slot would spend at each shadow price, as rows of (price, extra spend)."""
+def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int) -> FloatArray:
+    """What the slot would spend beyond `min_vms`, as rows of (shadow price, extra spend once the price is lower)."""
     worth, price = spend_curve(knapsack)
-    spend = np.minimum(np.cumsum(price, dtype=np.float64), knapsack.budget - forced_cost)
-    knots = np.unique(np.linspace(0, len(worth) - 1, min(len(worth), _KNOTS)).astype(np.int64))
-    steps = np.column_stack([worth[knots], np.diff(spend[knots], prepend=0)])
-    return np.vstack([[np.finfo(np.float64).max, forced_cost], steps])
+    room = knapsack.budget - floor_cost - exploring_cost
+    spend = np.cumsum(price)
+    steps = min(int(np.searchsorted(spend, room)) + 1, len(spend))
+    knots = np.arange(steps)
+    if steps > _KNOTS:  # closest together among the best upgrades, which are all that scarce money reaches
+        knots = np.unique((np.linspace(0, 1, _KNOTS) ** 2 * (steps - 1)).astype(np.int64))
+    extra = np.diff(np.minimum(spend[knots], room), prepend=0)
+    return np.vstack([[_FORCED, exploring_cost], np.column_stack([worth[knots], extra])])
 
 
-def shadow_price(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray) -> float:
-    """The price at which slots like the recent ones would just use up the period's money."""
-    ahead = len(range(slot, ledger.period.stop, ledger.period.step)) - int((ledger.decided > slot).sum())
-    steps = np.vstack([curve, *ledger.curves.values()])
-    steps = steps[np.argsort(-steps[:, 0], kind="stable")]
-    spend = np.cumsum(steps[:, 1]) * ahead / (len(ledger.curves) + 1)
-    beyond = int(np.searchsorted(spend, ledger.left(fleet.period_amount or 0), side="right"))
-    if beyond == len(steps):
-        return 0.0
-    return float(min(steps[beyond, 0], curve[1:, 0].max(initial=0) * 2))
+def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray) -> Pace:
+    """The price at which this slot and those to come would just use up the period's money."""
+    to_come = ledger.to_come(slot)
+    if not len(to_come):
+        return Pace(0.0)
+    curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
+    worth, spend = np.vstack(curves).T
+    spend = spend * np.repeat(repeats, [len(each) for each in curves])
+    money = max(ledger.left(fleet.period_amount or 0) - fleet.floor_cost * ledger.open_slots, 0)
+
+    order = np.argsort(-worth, kind="stable")
+    beyond = int(np.searchsorted(np.cumsum(spend[order]), money, side="right"))
+    if beyond == len(order):
+        return Pace(0.0)
+    price = float(worth[order[beyond]])
+    if price == _FORCED:  # exploring alone will take all of it
+        return Pace(float(worth[worth < _FORCED].max(initial=0)), ration=0)
+
+    # Many upgrades may be worth just the price, as when sites are full. Each slot takes the same share of its own.
+    better, tied = worth > price * (1 + _TIE), np.abs(worth - price) <= price * _TIE
+    share = (money - spend[better].sum()) / spend[tied].sum()
+    own_better, own_tied = (curve[rows[: len(curve)], 1] for rows in (better, tied))
+    if not len(own_tied):
+        return Pace(price)
+    rounding = slot // fleet.grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
+    return Pace(price * (1 - _TIE), int(own_better.sum() + share * own_tied.sum() + rounding))
+
+
+def _stand_ins(
+    grid: SlotGrid, earlier: Mapping[int, FloatArray], slot: int, curve: FloatArray, to_come: IntArray
+) -> tuple[list[FloatArray], FloatArray]:
+    """This slot's curve and the earlier ones, with the number of slots that each stands for."""
+    recent = lookback(grid, slot)
+    weeks = np.array(recent).reshape(_WEEKS, -1)
+    known = np.isin(weeks, list(earlier))
+    offsets = weeks[0] - recent.start
+    wanted = np.bincount((to_come - slot) // recent.step % len(offsets), minlength=len(offsets))
+
+    # A slot is taken to be like those at its place in earlier weeks.
+    seen = known.sum(axis=0)
+    repeats = np.append(1.0, (known * wanted / np.maximum(seen, 1))[known])
+
+    # Where there are none, it is like those at its time of day, or else like any. But a fleet that keeps to the same
+    # slots week after week, such as office hours, will skip the others again.
+    keeps_hours = 2 * (seen == _WEEKS).sum() > (seen > 0).sum()
+    if not keeps_hours:
+        hours = np.append(0, np.broadcast_to(offsets, weeks.shape)[known]) % DAY
+        alike = offsets[seen == 0, None] % DAY == hours
+        alike[~alike.any(axis=1)] = True
+        repeats += (wanted[seen == 0] / alike.sum(axis=1)) @ alike
+    return [curve, *(earlier[start] for start in weeks[known].tolist())], repeats

@@ -84,12 +84,15 @@ def plan_slot(
     forecast = policy.forecast(slot, stats)
     hoped = policy.hoped_served(forecast, offers.capacity) * offers.saving
     problem = _pose(fleet, slot, forecast, stats.count, hoped, limits)
-    curve = None
+    knapsack, curve = problem.knapsack, None
     if ledger:
-        forced = np.where(problem.knapsack.allowed[:, 0], 0, offers.smallest())
-        curve = pacing.curve_of(replace(problem.knapsack, budget=slot.budget), offers.cost(forced))
-        limits = replace(limits, pace=pacing.shadow_price(fleet, ledger, slot.start, curve))
-    solution = _solve(fleet, problem.knapsack, limits.pace)
+        forced_cost = offers.cost(np.where(problem.explored_now, offers.smallest(), offers.floor()))
+        curve = pacing.curve_of(replace(knapsack, budget=slot.budget), floor_cost, forced_cost - floor_cost)
+        pace = pacing.pace(fleet, ledger, slot.start, curve)
+        limits = replace(limits, pace=pace.price)
+        if pace.ration is not None:
+            knapsack = replace(knapsack, budget=min(limits.ceiling, max(floor_cost + pace.ration, forced_cost)))
+    solution = _solve(fleet, knapsack, limits.pace)
 
     choice = solution.choice
     expected = taken(policy.expected_served(forecast, offers.capacity) * offers.saving, choice)
@@ -184,4 +187,5 @@ def _reasons(
         Reason.SAVED_FOR_LATER: ~any_offer(net > limits.pace * offers.price / MILLION),
         Reason.OUTBID: np.ones(len(choice), dtype=bool),
     }
-    return np.array(list(first_that_holds), dtype=np.int64)[np.argmax(list(first_that_holds.values()), axis=0)]
+    reasons = np.array(list(first_that_holds), dtype=np.int64)
+    return np.asarray(reasons[np.argmax(list(first_that_holds.values()), axis=0)])

@@ -1,28 +1,33 @@
-"""`coerr-plus`: forecast each site's demand from its rhythm, and value offers over the forecast's spread."""
+"""`coerr-plus`: forecast each site from its rhythm, level and contexts, and value offers over the forecast's spread."""
 
 import numpy as np
 
 from coerr.learning.cells import CellStats
-from coerr.learning.plus import spread
+from coerr.learning.plus import effects, hope, report, sharing, spread
+from coerr.learning.plus.clock import Clock
+from coerr.learning.plus.memory import VERSION, Memory, mean_of
+from coerr.learning.plus.outlook import Outlook, dispersion_of, fleet_blend, level_steps, site_blends, usual_error
 from coerr.learning.policy import Evidence, Forecast, SlotView
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet
-from coerr.model.slots import DAY
 
-_BINS = 8
-_SATURDAY = 5
-_MEMORY = 20  # reports
-_DISPERSION = 0.1
-_HEADROOM = 1.5
+_MEAN_REPORTS = 56  # the memory of the mean that people read
+_BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's rhythm counts as
+_FEW_REPORTS, _FEW_REPORTS_FLOOR = 0.7, 0.005  # the dispersion that they add, as a share and outright
+_NEW_SITE = 0.25  # the dispersion of a site that has never reported
 
 
 class CoerrPlus:
+    """One row per site. A forecast's `shape` holds the dispersion, the optimism and the hunch."""
+
     first_round = 1
-    basis = "coerr-plus 0"
-    width = 4 * _BINS
+    basis = f"coerr-plus {VERSION}"
 
     def __init__(self, fleet: Fleet, round_: int) -> None:
-        self._grid = fleet.grid
+        self._fleet = fleet
+        self._clock = Clock(fleet.grid)
+        self._sent = np.array(fleet.contexts.sent_columns, dtype=np.int64)  # the clock is read from the slot itself
+        self.width = Memory.width_for(self._clock, len(self._sent))
 
     def cells(self, contexts: FloatArray) -> IntArray:
         return np.zeros(len(contexts), dtype=np.int64)
@@ -30,29 +35,45 @@ class CoerrPlus:
     def coordinates(self, cells: IntArray) -> IntArray:
         return np.empty((len(cells), 0), dtype=np.int64)
 
-    def _column(self, slot: int) -> int:
-        weekday, second = divmod(self._grid.second_of_week(slot), DAY)
-        return 2 * (_BINS * (weekday >= _SATURDAY) + second * _BINS // DAY)
+    def _copy_of(self, stats: CellStats) -> Memory:
+        return Memory(stats.state.copy(), self._clock, len(self._sent))
 
     def learn(self, stats: CellStats, evidence: Evidence) -> CellStats:
-        state, count, at = stats.state.copy(), stats.count + 1, self._column(evidence.slot)
-        demand = np.where(evidence.saturated, np.maximum(_HEADROOM * evidence.demand, state[:, at]), evidence.demand)
-        state[:, at + 1] = np.minimum(state[:, at + 1] + 1, _MEMORY)
-        state[:, at] += (demand - state[:, at]) / state[:, at + 1]
-        return CellStats(count, stats.mean + (demand - stats.mean) / np.minimum(count, _MEMORY), state)
+        memory, count = self._copy_of(stats), stats.count + 1
+        sent = evidence.contexts.take(self._sent, axis=1)
+        report.learn(memory, self._clock, evidence.slot, count == 1, sent, evidence.demand, evidence.saturated)
+        mean = stats.mean + (evidence.demand - stats.mean) / np.minimum(count, _MEAN_REPORTS)
+        return CellStats(count, mean, memory.state)
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
-        at = self._column(slot.start)
-        mean, seen = stats.state[:, at], stats.state[:, at + 1]
-        shape = np.column_stack([np.full(len(mean), _DISPERSION), 1 / (1 + seen) ** 2])
-        return Forecast(mean.copy(), np.zeros(len(mean), dtype=bool), shape)
+        memory, at, is_known = self._copy_of(stats), self._clock.moment(slot.start), stats.count > 0
+        memory.fade(np.abs(slot.start - memory.latest))  # a report says as little of the far past as of the far future
+        error = usual_error(memory, sharing.fleet_error(memory))
+
+        size, borrowed = sharing.fleet_rhythm(memory, at, is_known)
+        average = np.where(is_known, mean_of(memory.average), size)
+        typical = mean_of(memory.typical[:, :, at.typical], borrowed, _BORROWED + _BORROWED_IF_NOISY * error**2)
+        steps = sharing.with_common_shock(*level_steps(memory, average, error), error)
+        deviation = effects.deviations(memory, slot.contexts.take(self._sent, axis=1))
+        effect = effects.shared_effect(memory, effects.nearness(deviation))
+        outlook = Outlook.of(memory, at, average, typical * memory.departure(at), steps, effect)
+        root = outlook.root(site_blends(memory, fleet_blend(memory)))
+
+        noise = dispersion_of(memory, outlook, root, error)
+        doubt = (_FEW_REPORTS * noise + _FEW_REPORTS_FLOOR) / (memory.typical[:, 1, at.typical] + 0.5)
+        dispersion = np.minimum(noise + doubt + _NEW_SITE * ~is_known, spread.MOST_DISPERSION)
+        mean = spread.mean_demand(root, dispersion)
+        hunch = hope.hunch(self._fleet, self._clock, slot, memory, is_known, deviation, mean)
+        shape = np.column_stack([dispersion, hope.optimism(memory, at, dispersion), hunch])
+        return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
 
     def expected_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
         return spread.served(forecast.mean, forecast.shape[:, 0], capacity)
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        expected = self.expected_served(forecast, capacity)
-        return expected + forecast.shape[:, 1:] * (capacity - expected)
+        dispersion, optimism, hunch = forecast.shape.T
+        hoped = spread.served(forecast.mean * optimism, dispersion, capacity)
+        return np.asarray(np.maximum(hoped, np.minimum(hunch[:, None], capacity)))
 
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
         return spread.interval(forecast.mean, forecast.shape[:, 0])

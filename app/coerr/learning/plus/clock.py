@@ -1,0 +1,55 @@
+"""Where a slot lies in the week, and how long things are remembered, for slots of any length."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from coerr.model.slots import DAY, SlotGrid
+
+PARTS = 8  # of a day
+HOURS = 24
+DAYS = 7
+_PART = DAY // PARTS
+_SATURDAY = 5
+
+
+class Moment(NamedTuple):
+    """A slot's place in each table of the rhythm."""
+
+    part: int  # of the day
+    typical: int  # the part of a working day, or of a day of the weekend
+    twin: int  # the same part of the other kind of day
+    of_week: int  # the part of this very weekday
+    hour: int
+
+
+class Clock:
+    """A memory is the time, in seconds, over which a report's weight falls to 1/e."""
+
+    def __init__(self, grid: SlotGrid) -> None:
+        self._grid = grid
+        self.slot = slot = grid.seconds
+        self.hours = HOURS if slot < _PART else 0
+        self.share_of_part = min(slot / _PART, 1.0)
+        self.share_of_hour = min(slot * HOURS / DAY, 1.0)
+
+        self.rhythm_memory = max(100 * DAY, 40 * slot)
+        self.average_memory = max(50 * DAY, 24 * slot)
+        self.lately_memory = max(12 * DAY, 8 * slot)
+        self.last_memory = 1.2 * slot
+        today = max(math.sqrt(slot * _PART), slot)
+        self.level_memories = np.array([max(3.5 * DAY, 10 * slot), 3.2 * today, 0.45 * slot])
+
+        # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
+        self.patience = max(8 * DAY * math.sqrt(slot / _PART), 16 * slot)
+
+    def moment(self, start: int) -> Moment:
+        if self.slot > DAY:
+            return Moment(0, 0, PARTS, 0, 0)
+        # A clock change can move the start of a day-long slot across midnight, but not its middle.
+        whole_day = self.slot == DAY
+        weekday, second = divmod(self._grid.second_of_week(start + DAY // 2 if whole_day else start), DAY)
+        part = 0 if whole_day else second // _PART
+        kind, other_kind = (PARTS, 0) if weekday >= _SATURDAY else (0, PARTS)
+        return Moment(part, kind + part, other_kind + part, weekday * PARTS + part, second * HOURS // DAY)

@@ -1,0 +1,55 @@
+"""What sites learn from each other. It is worked out afresh for every forecast, from all of the rows."""
+
+import numpy as np
+
+from coerr.learning.plus.clock import Moment
+from coerr.learning.plus.memory import TINY, Memory
+from coerr.learning.plus.outlook import FIRST_ERROR
+from coerr.model.arrays import BoolArray, FloatArray
+
+_WELL_KNOWN = 0.3  # reports, past which a part of the day counts alike however often it was seen
+_FLAT_PRIOR = 0.01
+_SWEEPS = 2
+_LEAST_ERROR = 0.1  # so that no site speaks for the whole fleet
+_CHANCE = 0.7  # squared standard errors that a common shock is shrunk by
+_COMMON_SHARE = np.array([0.0, 0.3, 0.0])  # of each level: how much of a site's own step gives way to the fleet's
+_COMMON_EXTRA = np.array([0.0, 0.0, 0.2])  # a shock that many sites felt lasts longer than one site's own
+
+
+def fleet_error(memory: Memory) -> float:
+    errors, weight = memory.errors[:, :, 0].sum(axis=0)
+    return float((errors + _FLAT_PRIOR * FIRST_ERROR) / (weight + _FLAT_PRIOR))
+
+
+def fleet_rhythm(memory: Memory, at: Moment, is_known: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """Each site's size, and its root now if it kept the fleet's rhythm. A new site is of the median size.
+
+    This is a rank-one fit to the tables, since a site that is rented only at night is not thereby a small one.
+    """
+    damping = memory.typical[:, 1] + _WELL_KNOWN
+    roots, weights = memory.typical[:, 0] / damping, memory.typical[:, 1] / damping
+    total = roots.sum(axis=1)
+    is_active = total > TINY
+    size, sites_seen = total / (weights.sum(axis=1) + TINY), is_active @ weights
+    for _ in range(_SWEEPS):
+        shape = ((is_active / (size + TINY)) @ roots + _FLAT_PRIOR) / (sites_seen + _FLAT_PRIOR)
+        size = total / (weights @ shape + TINY)
+    if is_known.any() and not is_known.all():
+        size[~is_known] = np.median(size[is_known])
+    return size, size * shape[at.typical]
+
+
+def with_common_shock(steps: FloatArray, freshness: FloatArray, error: FloatArray) -> FloatArray:
+    """Each site's level steps, with what the whole fleet has just felt: rain, a holiday, a lockdown.
+
+    The shock fills in for reports that a site lacks. It counts only as far as the sites agree on it.
+    """
+    own = np.log(steps)
+    precision = 1 / (error**2 + _LEAST_ERROR**2)
+    weight = precision @ freshness + TINY
+    shock = precision @ own / weight
+    variance = precision**2 @ (own - shock * freshness) ** 2 / weight**2
+    shock *= shock**2 / (shock**2 + _CHANCE * variance + TINY)
+    freshest = freshness.max(axis=0)
+    filled = own + shock * (freshest - freshness)
+    return np.asarray(np.exp((1 - _COMMON_SHARE) * filled + (_COMMON_SHARE + _COMMON_EXTRA) * shock * freshest))
