@@ -59,6 +59,13 @@ class FleetDriver:
         self.path = f"/fleets/{self.name}"
         body(self.put(**{"budget": 8, "sites": ["north", "south"], **spec}), 201)
 
+    @classmethod
+    def existing(cls, http, name):
+        driver = cls.__new__(cls)
+        driver.http, driver.name, driver.path = http, name, f"/fleets/{name}"
+        driver.spec = body(http.get(driver.path))
+        return driver
+
     def put(self, **changes):
         spec = {**self.spec, **changes}
         spec["sites"] = [{"id": site} if isinstance(site, str) else site for site in spec["sites"]]

@@ -19,7 +19,7 @@ FleetArgument = Annotated[str, typer.Argument(metavar="[NAME]", help="The fleet'
 
 
 @with_trace_flags
-def import_trace(
+def import_(
     path: TracePath,
     reading: TraceFlags,
     name: Annotated[str | None, typer.Option(help="The fleet's name, if it is not `default`.")] = None,

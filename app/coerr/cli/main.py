@@ -1,5 +1,6 @@
 """The `coerr` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -13,28 +14,25 @@ import typer
 
 from coerr.cli import data, keys
 from coerr.cli.backtest import backtest
+from coerr.cli.demo import demo
 from coerr.cli.init import init
 from coerr.cli.paper import paper
+from coerr.cli.play import play
 from coerr.cli.serve import serve
 from coerr.cli.trace import trace
 from coerr.model.errors import CoerrError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-_PANELS: dict[str, dict[str, Callable[..., None]]] = {
-    "Run": {"serve": serve},
-    "Study past demand": {"trace": trace, "init": init, "backtest": backtest, "paper": paper},
-    "Operate": {
-        "import": data.import_trace,
-        "export": data.export,
-        "restore": data.restore,
-        "prune": data.prune,
-        "migrate": data.migrate,
-    },
-}
-for panel, commands in _PANELS.items():
-    for name, command in commands.items():
-        app.command(name, rich_help_panel=panel)(command)
+
+def _register(panel: str, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command(command.__name__.removesuffix("_"), rich_help_panel=panel)(command)
+
+
+_register("Run", demo, serve, play)
+_register("Study past demand", trace, init, backtest, paper)
+_register("Operate", data.import_, data.export, data.restore, data.prune, data.migrate)
 app.add_typer(keys.app, name="keys", rich_help_panel="Operate")
 
 
@@ -52,6 +50,8 @@ def _root(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a site's name must not crash a terminal that lacks it
     try:
         app(prog_name="coerr")
     except CoerrError as error:

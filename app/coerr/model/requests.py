@@ -5,11 +5,13 @@ from typing import Annotated
 from pydantic import Field
 
 from coerr.model.fields import Demand, FleetName, Money, Strict, VmCount
-from coerr.model.limits import MAX_CONTEXTS, MAX_SITES
+from coerr.model.limits import MAX_CONTEXTS, MAX_NAME_LENGTH, MAX_SITES
 from coerr.model.site_spec import SiteOverride
 
+# A name that the fleet must already have. The bound also makes pydantic refuse text that is not valid Unicode.
+Reference = Annotated[str, Field(max_length=MAX_NAME_LENGTH)]
 PER_SITE = Field(max_length=MAX_SITES, fail_fast=True)
-SiteContexts = Annotated[dict[str, float | None], Field(max_length=MAX_CONTEXTS, fail_fast=True)]
+SiteContexts = Annotated[dict[Reference, float | None], Field(max_length=MAX_CONTEXTS, fail_fast=True)]
 
 
 class DecideRequest(Strict):
@@ -18,11 +20,11 @@ class DecideRequest(Strict):
     fleet: FleetName = "default"
     slot: str | None = None
     """Any RFC 3339 time inside the slot. The current slot by default."""
-    contexts: Annotated[dict[str, SiteContexts | None], PER_SITE] = {}
+    contexts: Annotated[dict[Reference, SiteContexts | None], PER_SITE] = {}
     """By site, then by context, in your own units. A missing one takes the site's last value."""
     budget: Money | None = None
     """In place of the fleet's, for this slot only."""
-    sites: Annotated[dict[str, SiteOverride], PER_SITE] = {}
+    sites: Annotated[dict[Reference, SiteOverride], PER_SITE] = {}
     """Availability, prices or any other term of a site, for this slot only."""
     dry_run: bool = False
     """Answer, and store nothing."""
@@ -36,11 +38,11 @@ class ObserveRequest(Strict):
     fleet: FleetName = "default"
     slot: str
     """Any RFC 3339 time inside the slot."""
-    demand: Annotated[dict[str, Demand | None], PER_SITE] = {}
+    demand: Annotated[dict[Reference, Demand | None], PER_SITE] = {}
     """Tasks by site. A site that is left out, or null, teaches nothing."""
-    saturated: Annotated[list[str], PER_SITE] = []
+    saturated: Annotated[list[Reference], PER_SITE] = []
     """Sites whose figure is only what they served, and so a lower bound."""
-    rented: Annotated[dict[str, VmCount], PER_SITE] = {}
+    rented: Annotated[dict[Reference, VmCount], PER_SITE] = {}
     """The VMs that really ran, where that differs from the decision."""
     correct: bool = False
     """Replace what was reported before, as though this had been right from the start."""

@@ -87,12 +87,12 @@ def _checked(lines: Iterable[bytes]) -> Iterator[tuple[str, Any, int]]:
     checksum.update(header)
     for number, line in filled:
         with within(f"line {number}"):
+            if ended:
+                raise _damaged("it goes on after its last line")
             try:
                 [(kind, value)] = orjson.loads(line).items()
             except (ValueError, AttributeError):
                 raise _damaged("this is not one of its rows") from None
-            if ended:
-                raise _damaged("it goes on after its last line")
         if kind == "sha256":
             ended = True
             if value != checksum.hexdigest():

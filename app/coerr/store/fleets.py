@@ -59,8 +59,11 @@ def page(connection: Connection, among: Collection[str] | None, after: str, limi
 
 
 def summed_scores(connection: Connection, fleet_id: int) -> dict[str, Any]:
-    sums = (func.coalesce(func.sum(decisions.c[name]), 0).cast(fleets.c[name].type).label(name) for name in SCORES)
-    return connection.execute(select(*sums).where(decisions.c.fleet_id == fleet_id)).one()._asdict()
+    """Summed in the order of the slots, so that rounding does not depend on where the rows lie."""
+    columns = (decisions.c[name] for name in SCORES)
+    slots = select(*columns).where(decisions.c.fleet_id == fleet_id).order_by(decisions.c.slot).subquery()
+    sums = (func.coalesce(func.sum(each), 0).cast(each.type).label(each.name) for each in slots.c)
+    return connection.execute(select(*sums)).one()._asdict()
 
 
 def site_keys(connection: Connection, fleet_id: int) -> dict[str, int]:

@@ -23,7 +23,6 @@ from coerr.service.history import import_history
 
 router = APIRouter(tags=["fleets"])
 
-_UNPACKED_FACTOR = 4  # how far an upload may grow when it is unpacked, beside the largest body
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 _BODY = {
     "required": True,
@@ -73,7 +72,7 @@ async def post_history(
     reading = ReadOptions(**{option: given.pop(option) for option in _READING})
 
     def read(grid: SlotGrid) -> Trace:
-        return read_trace(content, grid, reading, max_bytes=_UNPACKED_FACTOR * call.runtime.settings.max_body_bytes)
+        return read_trace(content, grid, reading, max_bytes=call.runtime.settings.max_body_bytes)
 
     def work(backend: Backend) -> ImportReceipt:
         try:

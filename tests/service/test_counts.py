@@ -1,0 +1,75 @@
+"""Speed is guarded by counting: statements per request, rows read, series per scrape, modules loaded."""
+
+import contextlib
+import subprocess
+import sys
+
+import pytest
+from sqlalchemy import event
+
+from tests.support.api import at, body
+
+
+@contextlib.contextmanager
+def statements(backend):
+    """Collects each statement with the number of rows that PostgreSQL gave or changed."""
+    run = []
+
+    def note(_connection, cursor, statement, *_):
+        run.append((statement, cursor.rowcount))
+
+    event.listen(backend.database.engine, "after_cursor_execute", note)
+    try:
+        yield run
+    finally:
+        event.remove(backend.database.engine, "after_cursor_execute", note)
+
+
+def one_round(backend, fleet, slot):
+    """The statements of a decision and of its report."""
+    sites = [site["id"] for site in fleet.spec["sites"]]
+    with statements(backend) as deciding:
+        fleet.decide(slot, contexts={site: {"load": 5} for site in sites})
+    with statements(backend) as observing:
+        fleet.observe(slot, {site: 100 + index for index, site in enumerate(sites)})
+    return deciding, observing
+
+
+@pytest.mark.parametrize("policy", ["coerr", "coerr-plus"])
+@pytest.mark.parametrize("sites", [2, 2000])
+def test_statements_per_request_do_not_grow_with_the_sites(new_fleet, backend, policy, sites):
+    context = [{"name": "load", "min": 0, "max": 10}]
+    fleet = new_fleet(sites=[f"s{n}" for n in range(sites)], budget=sites, policy=policy, context=context)
+    deciding, observing = one_round(backend, fleet, 0)
+    assert (len(deciding), len(observing)) == (7, 10)  # the key's check and BEGIN among them
+
+
+def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):
+    fleet = new_fleet(context=[{"name": "load", "min": 0, "max": 10}], period_budget={"period": "day", "amount": 40})
+
+    def work(slot):
+        rounds = one_round(backend, fleet, slot)
+        with statements(backend) as reading:
+            fleet.summary()
+            assert http.get("/metrics").is_success
+        return [rows for part in (*rounds, reading) for _, rows in part]
+
+    costs = [work(slot) for slot in range(89)]
+    assert costs[88] == costs[64]  # pacing looks back a week, and no further
+
+
+def test_a_scrape_has_no_series_per_site_for_a_large_fleet(new_fleet, http):
+    large = new_fleet(sites=[f"s{n}" for n in range(501)])
+    body(http.post("/decide", json={"fleet": large.name, "slot": at(0)}))
+    lines = [line for line in http.get("/metrics").text.splitlines() if large.name in line]
+    assert 5 < len(lines) < 50
+
+
+@pytest.mark.parametrize(
+    "code", ["import coerr.client", "from coerr.cli.main import app; app(['--help'], standalone_mode=False)"]
+)
+def test_help_and_the_client_load_no_solver_or_server(code):
+    heavy = {"ortools", "sqlalchemy", "fastapi", "matplotlib", "pyarrow"}
+    check = f"import sys; print('loaded:', *{heavy} & set(sys.modules))"
+    result = subprocess.run([sys.executable, "-c", f"{code}; {check}"], capture_output=True, text=True, check=True)
+    assert result.stdout.splitlines()[-1] == "loaded:"
