@@ -5,11 +5,12 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, cast
 
 import psycopg
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
+from sqlalchemy.engine import ExceptionContext
 
 from coerr.model.errors import InvalidInput
 from coerr.store import postgres
@@ -18,10 +19,22 @@ from coerr.store.errors import Unavailable
 _DRIVERS = {"postgres": "postgresql+psycopg", "postgresql": "postgresql+psycopg", "sqlite": "sqlite"}
 _IDLE_FACTOR = 3  # a silent lock holder is dropped after this many timeouts
 _LOCK_SHARE = 0.8  # so that the server gives up on a lock before we give up on the server
-_REST_SECONDS = 1.0  # after a timeout, queued requests fail at once and do not each wait their own
+_STATEMENT_SHARE = 0.9  # and on a slow statement, which is then not mistaken for a frozen server
+_PING_SECONDS = 0.2
 _SQLITE_WAIT_SECONDS = 30.0
 _LOCK_NOT_AVAILABLE = "55P03"
-_PASSING_STATES = {"25P03", "25006"}  # dropped for idling; read-only after a failover
+_DROPPED_FOR_IDLING = "25P03"
+_READ_ONLY = "25006"
+_SECRET_OPTIONS = ("password", "sslpassword")
+# A client that freezes in the middle of a statement escapes every timeout that PostgreSQL has before version 17.
+# So each transaction states in its name how long it may be silent, and whoever it holds up ends it after that.
+_NAME_PREFIX = "coerr, silent for at most ms: "
+_END_SILENT_TRANSACTIONS = f"""
+    SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+    WHERE datname = current_database() AND usename = session_user AND wait_event IN ('ClientRead', 'ClientWrite')
+    AND clock_timestamp() - state_change
+        > substring(application_name FROM '^{_NAME_PREFIX}([0-9]+)$')::bigint * interval '1 millisecond'
+"""
 
 
 def parse_url(text: str) -> URL:
@@ -32,8 +45,9 @@ def parse_url(text: str) -> URL:
         raise InvalidInput("COERR_DATABASE_URL", f"cannot be read; {examples}") from None
     if url.get_backend_name() not in _DRIVERS:
         raise InvalidInput("COERR_DATABASE_URL", f"names a database that is not supported; {examples}")
-    if "@" in (url.host or ""):
-        raise InvalidInput("COERR_DATABASE_URL", "holds more than one @; write one in a password as %40")
+    # Otherwise the password's tail would be read as the address, and shown in messages.
+    if url.password is not None and "@" in text.partition("://")[2].partition(":")[2].partition("@")[2]:
+        raise InvalidInput("COERR_DATABASE_URL", "holds more than one @; write one in a password or an option as %40")
     if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
         raise InvalidInput("COERR_DATABASE_URL", f"names no file; {examples}")
     return url.set(drivername=_DRIVERS[url.get_backend_name()])
@@ -41,7 +55,8 @@ def parse_url(text: str) -> URL:
 
 def passwords_in(text: str) -> list[str]:
     url = parse_url(text)
-    return [password for password in (url.password, *url.normalized_query.get("password", ())) if password]
+    options = (value for name in _SECRET_OPTIONS for value in url.normalized_query.get(name, ()))
+    return [password for password in (url.password, *options) if password]
 
 
 def is_postgres(connection: Connection) -> bool:
@@ -52,9 +67,12 @@ class Database:
     """PostgreSQL or SQLite. Any failure that a retry could cure is raised as Unavailable."""
 
     def __init__(self, url: str, timeout: float = 5.0, connections: int = 4) -> None:
+        if not 0 < timeout < math.inf:
+            raise InvalidInput("COERR_DATABASE_TIMEOUT", "must be a number of seconds above 0")
         self.url = parse_url(url)
         self._timeout = timeout
-        self._resting_until = 0.0
+        self._silent = threading.Lock()  # held from a timeout until the server answers again
+        self._closed = threading.Event()
         self._sqlite_writer = threading.Lock()  # SQLite's own waiting polls, and starves some writers
         self.engine = create_engine(
             self.url,
@@ -69,6 +87,7 @@ class Database:
         else:
             event.listen(self.engine, "do_connect", self._connect_postgres)
             event.listen(self.engine, "checkout", postgres.refuse_if_closed)
+            event.listen(self.engine, "handle_error", _leave_a_standby)
 
     def _connect_postgres(self, _dialect: Any, _record: Any, _args: Any, parameters: dict[str, Any]) -> Any:
         defaults = {"connect_timeout": math.ceil(self._timeout), "application_name": "coerr", "client_encoding": "utf8"}
@@ -97,12 +116,13 @@ class Database:
         ).render_as_string()
 
     def close(self) -> None:
+        self._closed.set()
         self.engine.dispose()
 
     @contextmanager
     def connect(self, extra_seconds: float = 0) -> Iterator[Connection]:
         """A connection on which each statement stands alone."""
-        if time.monotonic() < self._resting_until:
+        if self._silent.locked():
             raise Unavailable("the database is not answering")
         try:
             with self.engine.connect() as connection:
@@ -114,12 +134,28 @@ class Database:
         except exc.DBAPIError as error:
             if not _may_pass(error):
                 raise
-            if isinstance(error.orig, postgres.NoAnswer | psycopg.errors.ConnectionTimeout):
-                self._resting_until = time.monotonic() + _REST_SECONDS
-            busy = getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE
-            raise Unavailable(
-                "another request holds this fleet" if busy else "the database is not available"
-            ) from error
+            if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
+                self._try(_END_SILENT_TRANSACTIONS)
+                raise Unavailable("another request holds this fleet") from error
+            timed_out = isinstance(error.orig, postgres.NoAnswer | psycopg.errors.ConnectionTimeout)
+            if timed_out and self._silent.acquire(blocking=False):
+                threading.Thread(target=self._wait_for_an_answer, name="coerr-ping", daemon=True).start()
+            raise Unavailable("the database is not available") from error
+
+    def _wait_for_an_answer(self) -> None:
+        """Meanwhile requests are refused at once, so a queue of them does not wait one timeout each."""
+        try:
+            while not self._try("SELECT 1") and not self._closed.wait(_PING_SECONDS):
+                pass
+        finally:
+            self._silent.release()
+
+    def _try(self, statement: str) -> bool:
+        with suppress(exc.SQLAlchemyError), self.engine.connect() as connection:
+            _driver(connection).patience = self._timeout
+            connection.exec_driver_sql(statement)
+            return True
+        return False
 
     def read(self, extra_seconds: float = 0) -> AbstractContextManager[Connection]:
         """One consistent snapshot."""
@@ -155,25 +191,32 @@ class Database:
 
     def _limits(self, extra_seconds: float) -> str:
         """Set per transaction, since a pooler keeps nothing longer."""
-        statement = 1000 * (self._timeout + extra_seconds)
-        silence = 1000 * (_IDLE_FACTOR * self._timeout + extra_seconds)
+        patience = 1000 * (self._timeout + extra_seconds)
+        silence = round(1000 * (_IDLE_FACTOR * self._timeout + extra_seconds))
         settings = {
-            "lock_timeout": _LOCK_SHARE * statement,
-            "statement_timeout": statement,
+            "lock_timeout": round(_LOCK_SHARE * patience),
+            "statement_timeout": round(_STATEMENT_SHARE * patience),
             "idle_in_transaction_session_timeout": silence,
             "tcp_user_timeout": silence,  # drops a client that froze while it was being sent a long reply
+            "application_name": f"'{_NAME_PREFIX}{silence}'",
             "jit": 0,
         }
-        return "; ".join(f"SET LOCAL {name} = {round(value)}" for name, value in settings.items())
+        return "; ".join(f"SET LOCAL {name} = {value}" for name, value in settings.items())
 
 
 def _driver(connection: Connection) -> postgres.PromptConnection:
     return cast(postgres.PromptConnection, connection.connection.dbapi_connection)
 
 
+def _leave_a_standby(context: ExceptionContext) -> None:
+    """After a failover the old primary may live on, read-only. Only new connections reach the new one."""
+    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+        context.is_disconnect = True
+
+
 def _may_pass(error: exc.DBAPIError) -> bool:
     return (
         error.connection_invalidated
         or isinstance(error, exc.OperationalError | exc.InterfaceError)
-        or getattr(error.orig, "sqlstate", None) in _PASSING_STATES
+        or getattr(error.orig, "sqlstate", None) == _DROPPED_FOR_IDLING
     )

@@ -1,5 +1,6 @@
 """Bringing a database to this release's schema."""
 
+import logging
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from sqlalchemy import Connection, exc, inspect, text
 import coerr
 from coerr.store.database import Database, is_postgres
 from coerr.store.errors import SchemaMismatch
+
+log = logging.getLogger(__name__)
 
 VERSION_TABLE = "coerr_schema_version"
 _MIGRATION_LOCK = int.from_bytes(b"coerr")
@@ -57,6 +60,7 @@ def migrate(database: Database) -> bool:
         if _known_revision(connection) == revisions()[0]:
             return False
         command.upgrade(alembic_config(connection), "head")
+    log.info("migrated the database", extra={"schema": revisions()[0]})
     return True
 
 
