@@ -10,12 +10,17 @@ from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive
 
 from coerr.api.settings import MEBIBYTE
-from coerr.model.documents import parse_json
+from coerr.model.documents import decode, parse_json, parse_yaml
 from coerr.model.errors import InvalidInput
 
 _BODIES_AT_ONCE = 2  # of the largest size
 _ALWAYS_WELCOME = 64 * 1024  # so that large uploads cannot lock small requests out
-_BODY_SECONDS = 120
+BODY_SECONDS = 120
+# Parsed, `[],` takes twenty times its three bytes. So a document also counts as so many bytes for each of its parts.
+_BYTES_PER_COLLECTION, _BYTES_PER_STRING, _BYTES_PER_VALUE = 80, 20, 8
+_BYTES_PER_YAML_VALUE = 32
+_NOT_PUNCTUATION = bytes(set(range(256)) - set(b'{[",'))
+_CURE = "send less at a time, or raise COERR_MAX_BODY_MB"
 # What a page may send to another site without asking it first.
 _FORM_TYPES = ("", "text/plain", "application/x-www-form-urlencoded", "multipart/form-data")
 
@@ -36,7 +41,7 @@ class MeteredBody:
         self._allowance = allowance
         self._declared = declared
         self._received = 0
-        self._deadline = asyncio.get_running_loop().time() + _BODY_SECONDS
+        self._deadline = asyncio.get_running_loop().time() + BODY_SECONDS
 
     async def __call__(self) -> Message:
         self._check(self._declared)
@@ -44,22 +49,42 @@ class MeteredBody:
             async with asyncio.timeout_at(self._deadline):
                 message = await self._receive()
         except TimeoutError:
-            raise HTTPException(408, f"the body did not arrive within {_BODY_SECONDS} s") from None
-        size = len(message.get("body", b""))
+            raise HTTPException(408, f"the body did not arrive within {BODY_SECONDS} s") from None
+        self._hold(len(message.get("body", b"")))
+        return message
+
+    def weigh(self, document: bytes) -> None:
+        """Count a document by its parts, before they are built. Punctuation inside strings counts too."""
+        marks = document.translate(None, _NOT_PUNCTUATION)
+        for parts, count, size in (
+            ("objects and lists", marks.count(b"{") + marks.count(b"["), _BYTES_PER_COLLECTION),
+            ("strings", marks.count(b'"') // 2, _BYTES_PER_STRING),
+            ("values", marks.count(b","), _BYTES_PER_VALUE),
+        ):
+            if count * size > self._allowance.max_bytes:
+                raise HTTPException(413, f"the body holds over {self._allowance.max_bytes // size:,} {parts}; {_CURE}")
+            self._hold(max(count * size - self._received, 0))
+
+    @property
+    def most_yaml_values(self) -> int:
+        return self._allowance.max_bytes // _BYTES_PER_YAML_VALUE
+
+    def _hold(self, size: int) -> None:
         self._received += size
         self._allowance.held += size
         self._check(self._received)
-        if self._received > _ALWAYS_WELCOME and self._allowance.held > _BODIES_AT_ONCE * self._allowance.max_bytes:
+        full = self._allowance.held > _BODIES_AT_ONCE * self._allowance.max_bytes
+        if size and full and self._received > _ALWAYS_WELCOME:
+            self.release()  # at once, or the other uploads would be refused for the room that this one held
             raise HTTPException(503, "too many large requests are in flight; send the same request again")
-        return message
 
     def _check(self, size: int) -> None:
         if size > self._allowance.max_bytes:
-            limit = self._allowance.max_bytes // MEBIBYTE
-            raise HTTPException(413, f"the body is over {limit} MiB; send less at a time, or raise COERR_MAX_BODY_MB")
+            raise HTTPException(413, f"the body is over {self._allowance.max_bytes // MEBIBYTE} MiB; {_CURE}")
 
     def release(self) -> None:
         self._allowance.held -= self._received
+        self._received = 0
 
 
 def media_type(request: Request) -> str:
@@ -76,12 +101,25 @@ def refuse_form_types(request: Request, instead: str) -> None:
         raise HTTPException(415, f"send the body with the header `Content-Type: {instead}`")
 
 
-class _StrictJsonRequest(Request):
-    async def json(self) -> Any:
+async def receive_document(request: Request) -> Callable[[], Any]:
+    """Read a JSON or YAML body. What is returned parses it, on whichever thread suits the caller."""
+    content = await request.body()
+    meter: MeteredBody = request.scope["body_meter"]
+    meter.weigh(content)
+
+    def parse() -> Any:
         try:
-            return parse_json(await self.body())
+            return parse_json(content) if is_json(request) else parse_yaml(decode(content), meter.most_yaml_values)
         except InvalidInput as error:
             raise HTTPException(400, str(error)) from None
+
+    return parse
+
+
+class _StrictJsonRequest(Request):
+    async def json(self) -> Any:
+        parse = await receive_document(self)
+        return parse()
 
 
 class JsonRoute(APIRoute):

@@ -14,7 +14,7 @@ from coerr.api.bodies import BodyAllowance, MeteredBody
 from coerr.api.keyless import require_local_program
 from coerr.api.problems import problem, problem_for
 from coerr.api.runtime import Runtime
-from coerr.model.errors import CoerrError, shorten
+from coerr.model.errors import CoerrError
 from coerr.service.access import KEYLESS, Caller, identify
 from coerr.store.errors import Unavailable
 
@@ -54,7 +54,7 @@ class Gate:
                 MutableHeaders(scope=message).update({"X-Request-ID": request_id, "X-Content-Type-Options": "nosniff"})
             await send(message)
 
-        body = MeteredBody(receive, self._bodies, int(headers.get("content-length", 0)))
+        body = scope["body_meter"] = MeteredBody(receive, self._bodies, int(headers.get("content-length", 0)))
         self._in_flight += 1
         try:
             await self._admit(scope, headers)
@@ -92,7 +92,7 @@ class Gate:
         caller: Caller | None = scope.get("caller")
         fields = {
             "method": scope["method"],
-            "path": shorten(scope["path"]),
+            "path": scope["path"],
             "status": status,
             "milliseconds": round(1000 * seconds, 1),
             "actor": caller.actor if caller else None,

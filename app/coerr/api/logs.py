@@ -14,6 +14,12 @@ request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message"}
 _ANY_KEY = re.escape(KEY_PREFIX) + r"[\w-]{43}"
+_LONGEST_PATH = 300
+_SHORT_SECRET = 8  # one shorter than this is looked for only as a whole word, or it would blot out the log
+
+
+def _pattern_of(secret: str) -> str:
+    return re.escape(secret) if len(secret) >= _SHORT_SECRET else rf"(?<!\w){re.escape(secret)}(?!\w)"
 
 
 class JsonFormatter(logging.Formatter):
@@ -21,7 +27,8 @@ class JsonFormatter(logging.Formatter):
 
     def __init__(self, secrets: Iterable[str | None]) -> None:
         super().__init__()
-        self._secret = re.compile("|".join([_ANY_KEY, *(re.escape(secret) for secret in secrets if secret)]))
+        longest_first = sorted(filter(None, secrets), key=len, reverse=True)  # one may begin with another
+        self._secret = re.compile("|".join([*map(_pattern_of, longest_first), _ANY_KEY]))
 
     def format(self, record: logging.LogRecord) -> str:
         fields = {"message": record.getMessage(), **{k: v for k, v in vars(record).items() if k not in _STANDARD}}
@@ -37,6 +44,8 @@ class JsonFormatter(logging.Formatter):
         for name in entry.keys() - {"time", "level", "logger"}:
             if not isinstance(entry[name], int | float | None):
                 entry[name] = self._secret.sub("[redacted]", str(entry[name]))
+        if "path" in entry:  # cut only now, since half a key would not be recognised
+            entry["path"] = str(entry["path"])[:_LONGEST_PATH]
         return json.dumps(entry)
 
 

@@ -2,11 +2,16 @@
 
 import gc
 import logging
+import signal
 import socket
+import sys
+import threading
 
 import uvicorn
 
 from coerr.api.app import create_app
+from coerr.api.bodies import BODY_SECONDS
+from coerr.api.heads import BoundedHeads
 from coerr.api.keyless import is_loopback
 from coerr.api.settings import Settings
 from coerr.model.errors import InvalidInput, quote
@@ -49,7 +54,9 @@ def run(backend: Backend, settings: Settings, listener: socket.socket) -> None:
         access_log=False,
         proxy_headers=False,
         server_header=False,
+        http=BoundedHeads,
         ws="none",
+        timeout_graceful_shutdown=BODY_SECONDS,  # a caller that never reads its reply must not keep us alive
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
     )
     # A request about many sites makes many short-lived objects, and each full collection would walk every module.
@@ -57,4 +64,6 @@ def run(backend: Backend, settings: Settings, listener: socket.socket) -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     host, port = listener.getsockname()[:2]
     log.info("listening", extra={"host": host, "port": port, "database": backend.database.url.get_backend_name()})
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # uvicorn raises it again once it has finished
     uvicorn.Server(config).run([listener])

@@ -2,8 +2,9 @@
 
 import codecs
 import json
+import math
 import re
-from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -14,7 +15,19 @@ from coerr.model.limits import MAX_NESTING, MAX_YAML_ALIAS_NODES
 from coerr.model.spec import FleetSpec
 
 _TOO_DEEP = f"nested more than {MAX_NESTING} levels deep"
-_TAG = "tag:yaml.org,2002:"
+_PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_TEXT_TAG = "tag:yaml.org,2002:str"
+_MERGE = "<<"
+_NO_KEY = object()
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
+_FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*+)(\.[0-9]*+)?|\.[0-9]++)([eE][-+]?[0-9]++)?")
+_WORDS = {
+    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
+    **dict.fromkeys(("true", "True", "TRUE"), True),
+    **dict.fromkeys(("false", "False", "FALSE"), False),
+    **dict.fromkeys((".nan", ".NaN", ".NAN"), math.nan),
+    **{f"{sign}.{word}": float(sign + word) for sign in ("", "+", "-") for word in ("inf", "Inf", "INF")},
+}
 
 
 def read_fleet(content: bytes) -> FleetSpec:
@@ -55,71 +68,116 @@ def parse_json(content: str | bytes) -> Any:
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
-        twin = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        twin = next(key for key, _ in pairs if mapping.pop(key, _NO_KEY) is _NO_KEY)
         raise InvalidInput("", f"the key {quote(twin)} appears twice in one object; keep one")
     return mapping
 
 
-class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
-    """Scalars as in YAML 1.2: a site called NO, 010 or 12:30 stays text, and 1e6 is a number."""
-
-    yaml_implicit_resolvers: dict[str, Any] = {}
-
-    def flatten_mapping(self, node: yaml.MappingNode) -> None:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen and not getattr(node, "merged", False):
-                    raise InvalidInput(f"line {key.start_mark.line + 1}", f"{quote(key.value)} appears twice; keep one")
-                seen.add(key.value)
-        vars(node)["merged"] = True  # after a merge, a repeated key is an override
-        super().flatten_mapping(node)
-
-
-for _tag, _pattern in {
-    "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|TRUE|false|False|FALSE",
-    "int": r"[-+]?(0|[1-9][0-9]{0,30})",
-    "float": r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)",
-    "merge": r"<<",
-}.items():
-    _Loader.add_implicit_resolver(_TAG + _tag, re.compile(f"(?:{_pattern})$"), None)
-
-
-def parse_yaml(text: str) -> Any:
+def parse_yaml(text: str, most_values: float = math.inf) -> Any:
+    builder = _YamlBuilder(most_values)
     try:
-        _check_shape(text)
-        return yaml.load(text, _Loader)
+        for event in yaml.parse(text, _PARSER):
+            try:
+                builder.take(event)
+            except InvalidInput as error:
+                raise InvalidInput(f"line {event.start_mark.line + 1}", error.message) from None
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         raise InvalidInput(place, f"broken YAML: {shorten(error.problem or '')}") from None
     except yaml.YAMLError as error:
         raise InvalidInput("", f"broken YAML: {shorten(str(error).splitlines()[0])}") from None
+    return builder.documents[0] if builder.documents else None
 
 
-def _check_shape(text: str) -> None:
-    """Measure depth and alias expansion on the event stream, before anything is built."""
-    nodes = aliased = 0
-    opened: list[tuple[str | None, int]] = []
-    sizes: dict[str | None, int] = {}
-    for event in yaml.parse(text, _Loader):
-        place = f"line {event.start_mark.line + 1}" if event.start_mark else ""
-        if getattr(event, "tag", None) not in (None, _TAG + "str"):
-            raise InvalidInput(place, "YAML tags are not supported; write a plain value")
-        if isinstance(event, yaml.CollectionStartEvent):
-            opened.append((event.anchor, nodes))
-            sizes[event.anchor] = MAX_YAML_ALIAS_NODES + 1  # an alias inside its own anchor never ends
-            nodes += 1
+def _plain_scalar(text: str) -> Any:
+    """As in YAML 1.2: a site called NO, 010 or 12:30 stays text, and 1e6 is a number."""
+    if text in _WORDS:
+        return _WORDS[text]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    return float(text) if _FLOAT.fullmatch(text) else text
+
+
+@dataclass
+class _Collection:
+    """A list or mapping that has not ended yet."""
+
+    items: Any
+    anchor: str | None = None
+    values_before: int = 0
+    key: Any = _NO_KEY
+
+    def add(self, value: Any) -> None:
+        if isinstance(self.items, list):
+            self.items.append(value)
+        elif self.key is not _NO_KEY:
+            self.items[self.key], self.key = value, _NO_KEY
+        elif isinstance(value, list | dict):
+            raise InvalidInput("", "a key must be plain text")
+        elif value in self.items:
+            raise InvalidInput("", f"{quote(str(value))} appears twice; keep one")
+        else:
+            self.key = value
+
+    def finished(self) -> Any:
+        if isinstance(self.items, dict) and _MERGE in self.items:
+            merged = self.items.pop(_MERGE)
+            for source in merged if isinstance(merged, list) else [merged]:
+                if not isinstance(source, dict):
+                    raise InvalidInput("", f"{_MERGE} takes a mapping, or a list of them")
+                for key, value in source.items():
+                    self.items.setdefault(key, value)
+        return self.items
+
+
+class _YamlBuilder:
+    """Builds data straight from the parser's events. PyYAML's own tree of nodes takes 500 bytes a value."""
+
+    def __init__(self, most_values: float) -> None:
+        self.documents: list[Any] = []
+        self._open = [_Collection(self.documents)]
+        self._anchors: dict[str, tuple[Any, int]] = {}  # each with the number of values in it
+        self._most_values = most_values
+        self._values = self._aliased = 0
+
+    def take(self, event: Any) -> None:
+        if getattr(event, "tag", None) not in (None, _TEXT_TAG):
+            raise InvalidInput("", "YAML tags are not supported; write a plain value")
+        if isinstance(event, yaml.ScalarEvent):
+            self._values += 1
+            self._add(event.value if event.style or event.tag else _plain_scalar(event.value), event.anchor, 1)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            self._begin({} if isinstance(event, yaml.MappingStartEvent) else [], event.anchor)
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, before = opened.pop()
-            sizes[anchor] = nodes - before
+            ended = self._open.pop()
+            self._add(ended.finished(), ended.anchor, self._values - ended.values_before)
         elif isinstance(event, yaml.AliasEvent):
-            nodes += sizes.get(event.anchor, 1)
-            aliased += sizes.get(event.anchor, 1)
-        elif isinstance(event, yaml.ScalarEvent):
-            nodes += 1
-        if len(opened) > MAX_NESTING:
-            raise InvalidInput(place, f"the YAML is {_TOO_DEEP}")
-        if aliased > MAX_YAML_ALIAS_NODES:
-            raise InvalidInput(place, f"YAML aliases expand to over {MAX_YAML_ALIAS_NODES:,} values; use site_defaults")
+            self._repeat(str(event.anchor))
+        elif isinstance(event, yaml.DocumentStartEvent) and self.documents:
+            raise InvalidInput("", "a second YAML document begins here; keep one")
+        if self._values - self._aliased > self._most_values:
+            raise InvalidInput("", f"the YAML holds over {self._most_values:,} values; send it as JSON")
+
+    def _begin(self, items: Any, anchor: str | None) -> None:
+        if len(self._open) > MAX_NESTING:
+            raise InvalidInput("", f"the YAML is {_TOO_DEEP}")
+        if anchor:
+            self._anchors[anchor] = (None, MAX_YAML_ALIAS_NODES + 1)  # an alias inside its own anchor never ends
+        self._open.append(_Collection(items, anchor, self._values))
+        self._values += 1
+
+    def _repeat(self, anchor: str) -> None:
+        if anchor not in self._anchors:
+            raise InvalidInput("", f"broken YAML: no anchor {quote(anchor)} comes before this alias")
+        value, size = self._anchors[anchor]
+        self._values += size
+        self._aliased += size
+        if self._aliased > MAX_YAML_ALIAS_NODES:
+            raise InvalidInput("", f"YAML aliases expand to over {MAX_YAML_ALIAS_NODES:,} values; use site_defaults")
+        self._add(value, None, size)
+
+    def _add(self, value: Any, anchor: str | None, size: int) -> None:
+        if anchor:
+            self._anchors[anchor] = (value, size)
+        self._open[-1].add(value)

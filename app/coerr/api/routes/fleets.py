@@ -6,12 +6,10 @@ from fastapi import APIRouter, Query, Request, Response
 from starlette.exceptions import HTTPException
 
 from coerr.api import examples
-from coerr.api.bodies import is_json, media_type
+from coerr.api.bodies import is_json, media_type, receive_document
 from coerr.api.problems import READ_ERRORS, WRITE_ERRORS
 from coerr.api.routes.parameters import After, FleetInPath, Limit
 from coerr.api.runtime import ThisCall
-from coerr.model.documents import decode, parse_json, parse_yaml
-from coerr.model.errors import InvalidInput
 from coerr.model.fields import FleetName, Name, validate
 from coerr.model.replies import AuditEntry, Estimate, FleetOutline, Page, Summary
 from coerr.model.spec import FleetSpec
@@ -44,14 +42,10 @@ async def put_fleet(call: ThisCall, name: FleetInPath, request: Request) -> Resp
     call.caller.require("configure", name)
     if not is_json(request) and media_type(request) not in _YAML_TYPES:
         raise HTTPException(415, "send the fleet with `Content-Type: application/json` or `application/yaml`")
-    content = await request.body()
+    parse = await receive_document(request)
 
     def work(backend: Backend) -> Response:  # a large fleet takes too long to check on the event loop
-        try:
-            data = parse_json(content) if is_json(request) else parse_yaml(decode(content))
-        except InvalidInput as error:
-            raise HTTPException(400, str(error)) from None
-        spec = validate(FleetSpec, data)
+        spec = validate(FleetSpec, parse())
         created = configure.configure(backend, name, spec, call.caller.actor)
         return _spec_reply(spec.model_copy(update={"name": name}), 201 if created else 200)
 
