@@ -9,6 +9,7 @@ from starlette.types import Scope
 from coerr.service.access import Forbidden
 
 _CURE = "set COERR_ADMIN_KEY, or start it with --allow-open"
+_PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
 
 
 def is_loopback(host: str) -> bool:
@@ -33,6 +34,8 @@ def require_local_program(scope: Scope, headers: Headers, allow_open: bool) -> N
         # A page whose own name resolves to 127.0.0.1 connects from here too, but sends that name as Host.
         if not (is_loopback(peer) and is_loopback(_host_of(host))):
             raise Forbidden(f"with no key set up, this service answers only as localhost, on its own machine; {_CURE}")
+        if any(name in headers for name in _PROXY_HEADERS):  # a proxy on this machine would pass for a local program
+            raise Forbidden(f"with no key set up, this service does not answer through a proxy; {_CURE}")
     origin = headers.get("origin")
     if origin is not None and origin.partition("://")[2] != host:
         raise Forbidden("with no key set up, this service does not answer other sites' pages")

@@ -1,6 +1,10 @@
 """`coerr serve`: migrate, then answer HTTP."""
 
+import logging
 import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,10 +12,28 @@ import typer
 
 from coerr.api.settings import Settings
 from coerr.cli.database import DEFAULT_URL, DatabaseUrl, opened, read_fleet_file
+from coerr.model.errors import CoerrError
+
+log = logging.getLogger(__name__)
 
 
 def _setting(name: str, text: str, **bounds: Any) -> Any:
     return typer.Option("--" + name.replace("_", "-"), envvar=f"COERR_{name.upper()}", help=text, **bounds)
+
+
+@contextmanager
+def _failure_logged() -> Iterator[None]:
+    """A log collector gets why the server ended as one more line of JSON. A person at a terminal gets plain words."""
+    try:
+        yield
+    except CoerrError as error:
+        if sys.stderr.isatty():
+            raise
+        log.error(str(error))
+        raise typer.Exit(1) from None
+    except Exception:
+        log.exception("the server failed")
+        raise typer.Exit(1) from None
 
 
 def serve(
@@ -40,15 +62,18 @@ def serve(
     from coerr.store.database import passwords_in
 
     admin_key = os.environ.get("COERR_ADMIN_KEY", "").strip()  # never a flag, which any user could read
-    log_as_json(log_level, [admin_key, os.environ.get("PGPASSWORD"), *passwords_in(database_url)])
+    secrets = [admin_key, os.environ.get("PGPASSWORD")]
+    log_as_json(log_level, secrets)
     settings = Settings(allow_open, max_body_mb, max_requests, workers, site_series)
-    spec = read_fleet_file(fleet) if fleet else None
-    with opened(database_url, database_timeout, connections_needed(workers)) as backend:
-        if not admin_key:
-            server.require_safe_to_bind(backend, settings, host)
-        with server.bind(host, port) as listener:
-            if admin_key:
-                adopt_admin_key(backend, admin_key)
-            if spec:
-                configure(backend, spec.name or "default", spec, "fleet file")
-            server.run(backend, settings, listener)
+    with _failure_logged():
+        log_as_json(log_level, [*secrets, *passwords_in(database_url)])  # reading the URL may itself fail
+        spec = read_fleet_file(fleet) if fleet else None
+        with opened(database_url, database_timeout, connections_needed(workers)) as backend:
+            if not admin_key:
+                server.require_safe_to_bind(backend, settings, host)
+            with server.bind(host, port) as listener:
+                if admin_key:
+                    adopt_admin_key(backend, admin_key)
+                if spec:
+                    configure(backend, spec.name or "default", spec, "fleet file")
+                server.run(backend, settings, listener)

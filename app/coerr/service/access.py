@@ -1,6 +1,7 @@
 """API keys, and what their holders may do."""
 
 import hashlib
+import logging
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,8 +13,11 @@ from coerr.service.backend import Backend
 from coerr.store import keys
 from coerr.store.keys import KeyRow
 
+log = logging.getLogger(__name__)
+
 KEY_PREFIX = "coerr_"
 BOOTSTRAP_NAME = "COERR_ADMIN_KEY"
+_GUESSABLE_LENGTH = 16
 
 
 class Unauthenticated(CoerrError):
@@ -82,12 +86,21 @@ def create_key(backend: Backend, name: str, role: Role, fleets: Sequence[str] = 
 
 
 def adopt_admin_key(backend: Backend, secret: str) -> None:
-    """Store the environment's key, in place of any that it gave before. One that was revoked stays revoked."""
+    """Store the environment's key, and revoke any that it gave before.
+
+    A revoked one changes nothing, so a replica that restarts with the old key cannot undo a rotation.
+    """
     if not (secret.isascii() and secret.isprintable()) or " " in secret:
         raise InvalidInput(BOOTSTRAP_NAME, "must be printable ASCII with no spaces, since it travels in a header")
+    if len(secret) < _GUESSABLE_LENGTH:
+        log.warning(f"{BOOTSTRAP_NAME} is short enough to guess; make one with `openssl rand -hex 32`")
     with backend.database.write() as connection:
         keys.add(connection, _key_values(backend, BOOTSTRAP_NAME, secret, Role.ADMIN, ()))
-        keys.remove_others(connection, BOOTSTRAP_NAME, _digest(secret))
+        stored = keys.find(connection, _digest(secret))
+        if stored and stored.revoked_at is not None:
+            log.warning(f"{BOOTSTRAP_NAME} was revoked or replaced, and stays refused; set a key never used before")
+        else:
+            keys.revoke_others(connection, BOOTSTRAP_NAME, _digest(secret), backend.clock())
 
 
 def _key_values(backend: Backend, name: str, secret: str, role: Role, fleets: Sequence[str]) -> dict[str, object]:

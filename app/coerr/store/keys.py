@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, delete, select, update
+from sqlalchemy import Connection, bindparam, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
 from coerr.store.database import is_postgres
@@ -37,6 +37,7 @@ def revoke(connection: Connection, key_id: str, at: float) -> None:
     connection.execute(update(keys).where(keys.c.id == key_id, keys.c.revoked_at.is_(None)).values(revoked_at=at))
 
 
-def remove_others(connection: Connection, name: str, digest: str) -> None:
-    """Delete the live keys of this name that have another secret."""
-    connection.execute(delete(keys).where(keys.c.name == name, keys.c.digest != digest, keys.c.revoked_at.is_(None)))
+def revoke_others(connection: Connection, name: str, digest: str, at: float) -> None:
+    """Revoke the live keys of this name that have another secret."""
+    others = (keys.c.name == name, keys.c.digest != digest, keys.c.revoked_at.is_(None))
+    connection.execute(update(keys).where(*others).values(revoked_at=at))
