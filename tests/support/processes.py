@@ -13,6 +13,7 @@ import httpx
 
 ROOT = Path(__file__).parents[2]
 COERR = [sys.executable, "-m", "coerr"]
+_UNLIMITED = httpx.Limits(max_connections=None, max_keepalive_connections=20)
 
 
 def free_port():
@@ -25,7 +26,7 @@ def wait_until(condition, what, seconds=90):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(0.02)
     return value
 
 
@@ -49,16 +50,20 @@ class Server:
     def __init__(self, database_url, *flags, **variables):
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self._command = [*COERR, "serve", "--port", str(self.port), *map(str, flags)]
+        self._arguments = ["serve", "--port", str(self.port), *map(str, flags)]
         self._environment = environment(COERR_DATABASE_URL=database_url, **variables)
         self._log = tempfile.NamedTemporaryFile(prefix="coerr-log-", mode="ab")  # noqa: SIM115 (closed on exit)
         key = variables.get("COERR_ADMIN_KEY")
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False)
+        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False, limits=_UNLIMITED)
         self.process = None
 
     def __enter__(self):
-        return self.start()
+        try:
+            return self.start()
+        except BaseException:
+            self.__exit__()
+            raise
 
     def __exit__(self, *_):
         self.kill()
@@ -66,8 +71,11 @@ class Server:
         self._log.close()
 
     def start(self, wait=True):
-        self.process = subprocess.Popen(self._command, env=self._environment, stdout=self._log, stderr=self._log)
+        self.process = self._spawn(self._arguments, self._environment, self._log)
         return self.wait_until_ready() if wait else self
+
+    def _spawn(self, arguments, variables, log):
+        return subprocess.Popen([*COERR, *arguments], env=variables, stdout=log, stderr=log)
 
     def wait_until_ready(self):
         def ready():
@@ -85,3 +93,8 @@ class Server:
 
     def log(self):
         return Path(self._log.name).read_text()
+
+    def peak_mebibytes(self):
+        """The most memory that the process has held, as Linux counts it."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(status.partition("VmHWM:")[2].split()[0]) / 1024
