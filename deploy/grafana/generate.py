@@ -100,15 +100,9 @@ REGRET = (
 
 
 def overview():
-    replaying = (
-        f"({figure('undecided_seconds')} > 8 * {figure('slot_length_seconds')})"
-        f" and (time() - {figure('latest_decision_timestamp_seconds')} < 120)"
-    )
     yield tile(
-        "Current slot",
-        "Whether a decision is in force now. A fleet far behind the clock that keeps deciding is replaying history.",
-        {"State": f"({replaying}) * 0 + 2 or {figure('current_slot_decided')}"},
-    ).mappings(words(("No decision", "red"), ("Decided", "green"), ("Replaying", "blue")))
+        "Current slot", "Whether a decision is in force now.", {"State": figure("current_slot_decided")}
+    ).mappings(words(("No decision", "red"), ("Decided", "green")))
     yield tile(
         "Latest slot",
         "The start of the slot that was decided last.",
@@ -246,8 +240,8 @@ def build():
         .uid("coerr")
         .description("What a fleet spends, what it earns and how well it learns.")
         .tags(["coerr"])
-        .time("now-15m", "now")
-        .refresh("10s")
+        .time("now-5m", "now")
+        .refresh("5s")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
         .with_variable(dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus"))
         .with_variable(selector("job", "coerr_budget"))
@@ -260,6 +254,8 @@ def build():
     built = board.build()
     for number, panel in enumerate(built.panels, start=1):
         panel.id_val = number
+    for variable in built.templating.list_val:
+        variable.auto = variable.auto_count = variable.auto_min = None  # the SDK sets them, but they are for intervals
     return built
 
 

@@ -24,17 +24,9 @@ groups:
           summary: The replica {{ $labels.instance }} cannot be scraped, while others can.
           action: Read that replica's log, and check that it can reach the database.
 
-      # A fleet far behind the clock that keeps deciding is replaying history, as the demo does. It is left alone
-      # until it stops.
       - alert: CoerrNoDecision
         expr: |
-          max by (job, fleet) (
-            coerr_undecided_seconds{job="coerr"} > clamp(coerr_slot_length_seconds / 20, 15, 600)
-            unless (
-              coerr_undecided_seconds > 8 * coerr_slot_length_seconds
-              and time() - coerr_latest_decision_timestamp_seconds < 120
-            )
-          )
+          max by (job, fleet) (coerr_undecided_seconds{job="coerr"} > clamp(coerr_slot_length_seconds / 20, 15, 600))
         labels:
           severity: critical
         annotations:
@@ -94,21 +86,20 @@ groups:
             of what an even pace would leave.
           action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
 
-      # The error must double both in tasks and as a share of demand: a busy hour does only the first, and a quiet
-      # night only the second.
+      # The error must jump both in tasks and as a share of demand: a busy hour does only the first, and a quiet night
+      # only the second. A factor of 2 would fire on a quiet Sunday.
       - alert: CoerrForecastErrorJumped
         expr: |
           max by (job, fleet) (
-            coerr_recent_forecast_error_tasks{job="coerr"} > 2 * coerr_baseline_forecast_error_tasks
-            and coerr_recent_forecast_error_tasks / coerr_recent_demand_tasks
-              > clamp_min(2 * coerr_baseline_forecast_error_tasks / clamp_min(coerr_baseline_demand_tasks, 1e-9), 0.2)
+            coerr_recent_forecast_error_tasks{job="coerr"} > 2.5 * coerr_baseline_forecast_error_tasks
+            and coerr_recent_forecast_error_tasks / coerr_recent_demand_tasks > clamp_min(
+              2.5 * coerr_baseline_forecast_error_tasks / clamp_min(coerr_baseline_demand_tasks, 1e-9), 0.2
+            )
           )
         labels:
           severity: warning
         annotations:
-          summary: >-
-            Forecast error in the fleet {{ $labels.fleet }} has more than doubled, to {{ $value | humanize }} tasks a
-            slot.
+          summary: Forecast error in the fleet {{ $labels.fleet }} has jumped to {{ $value | humanize }} tasks a slot.
           action: >-
             Check recent reports and contexts for a wrong unit or a dead counter, and resend bad reports with correct
             set. If demand has really shifted, consider the policy coerr-plus.

@@ -1,6 +1,6 @@
 global:
   # The demo plays a slot each second. For a live fleet, 30s is plenty.
-  scrape_interval: 5s
+  scrape_interval: 1s
   evaluation_interval: 5s
 
 rule_files:

@@ -6,7 +6,7 @@ from typing import Any
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, bindparam, case, cast, func, select
 
 from coerr.store.fleets import WITH_OUTLINE
-from coerr.store.tables import AnyRow, decisions, fleets, versions
+from coerr.store.tables import AnyRow, decisions, fleets, reports, versions
 
 RECENT_SLOTS = 8
 BASELINE_SLOTS = 56  # those before the recent ones
@@ -47,14 +47,18 @@ def _mean_per_slot(name: str, window: ColumnElement[bool], fewest_slots: int) ->
 
 _now = bindparam("now", type_=BigInteger)
 _ended = _now - _slot_seconds
-_begun = _newest(_other.c.slot, _other.c.slot <= _now)
-# Reports are sought around the newest slot that has begun: the one decided last may lie far ahead, or fill an old gap.
-_anchor = func.coalesce(_begun.scalar_subquery(), fleets.c.latest_slot)
-_recent = _slots_before(_anchor, RECENT_SLOTS)
-_baseline = _slots_before(_anchor - _slot_seconds * RECENT_SLOTS, BASELINE_SLOTS)
+# Reports trail decisions, which may be made many slots ahead.
+_reported = (
+    select(func.max(reports.c.slot))
+    .where(reports.c.fleet_id == fleets.c.id, reports.c.slot <= fleets.c.latest_slot)
+    .correlate(fleets)
+    .scalar_subquery()
+)
+_recent = _slots_before(_reported, RECENT_SLOTS)
+_baseline = _slots_before(_reported - _slot_seconds * RECENT_SLOTS, BASELINE_SLOTS)
 _overdue = _slots_before(_ended, RECENT_SLOTS) & (_other.c.pending_sites > 0)
 _SUBQUERIES = {
-    "undecided_seconds": _begun.with_only_columns(_ended - _other.c.slot),  # below 0 within a decided slot
+    "undecided_seconds": _newest(_ended - _other.c.slot, _other.c.slot <= _now),  # below 0 within a decided slot
     "saturated_sites": _newest(_other.c.saturated_sites, _recent, _other.c.scored_slots > 0),
     "overdue_reports": _over_decisions(func.coalesce(func.sum(_other.c.pending_sites), 0), _overdue),
     "overdue_seconds": _over_decisions(func.coalesce(_ended - func.min(_other.c.slot), 0), _overdue),

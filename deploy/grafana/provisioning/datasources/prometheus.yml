@@ -7,4 +7,4 @@ datasources:
     url: http://prometheus:9090
     isDefault: true
     jsonData:
-      timeInterval: 5s  # the scrape interval, from which Grafana sizes its rate windows
+      timeInterval: 1s  # the scrape interval, from which Grafana sizes its rate windows

@@ -1,0 +1,184 @@
+# promtool test rules deploy/prometheus/alerts.test.yml
+# Time starts at 0, and each series has a value a minute. Each fleet is named for its case; those that no check
+# lists must stay quiet.
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: one replica is lost, then the other, then their targets
+    interval: 1m
+    input_series:
+      - {series: 'up{job="coerr", instance="a"}', values: 1 0x19 stale}
+      - {series: 'up{job="coerr", instance="b"}', values: 1x14 0x5 stale}
+      - {series: 'up{job="other", instance="c"}', values: 1x30}
+    alert_rule_test:
+      - {alertname: CoerrReplicaDown, eval_time: 10m}
+      - alertname: CoerrReplicaDown
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, instance: a}
+            exp_annotations:
+              summary: The replica a cannot be scraped, while others can.
+              action: Read that replica's log, and check that it can reach the database.
+      - {alertname: CoerrReplicaDown, eval_time: 17m}
+      - {alertname: CoerrDown, eval_time: 16m}
+      - alertname: CoerrDown
+        eval_time: 17m
+        exp_alerts: &down
+          - exp_labels: {severity: critical, job: coerr}
+            exp_annotations:
+              summary: No replica of coerr can be scraped, so the fleet alerts are blind too.
+              action: >-
+                Read the target's error in Prometheus. 503 means that the database is away, 401 that the scrape key is
+                wrong, and no answer that the process is down.
+      - {alertname: CoerrDown, eval_time: 21m, exp_alerts: *down}
+
+  - name: a missing decision waits a twentieth of a slot, and two replicas raise one alert
+    interval: 1m
+    input_series:
+      - {series: 'coerr_undecided_seconds{job="coerr", instance="a", fleet="3h"}', values: 0+60x10 0}
+      - {series: 'coerr_slot_length_seconds{job="coerr", instance="a", fleet="3h"}', values: 10800x11}
+      - {series: 'coerr_undecided_seconds{job="coerr", instance="b", fleet="3h"}', values: 0+60x10 0}
+      - {series: 'coerr_slot_length_seconds{job="coerr", instance="b", fleet="3h"}', values: 10800x11}
+      - {series: 'coerr_undecided_seconds{job="coerr", fleet="1m"}', values: 10 20 0x9}
+      - {series: 'coerr_slot_length_seconds{job="coerr", fleet="1m"}', values: 60x11}
+    alert_rule_test:
+      - {alertname: CoerrNoDecision, eval_time: 0m}
+      - alertname: CoerrNoDecision
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: coerr, fleet: 1m}
+            exp_annotations:
+              summary: The fleet 1m has had no decision in force for 20s.
+              action: &no-decision >-
+                Check that the orchestrator runs, that its clock is right, and what POST /decide answers it.
+      - {alertname: CoerrNoDecision, eval_time: 9m}
+      - alertname: CoerrNoDecision
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: coerr, fleet: 3h}
+            exp_annotations: {summary: The fleet 3h has had no decision in force for 10m 0s., action: *no-decision}
+      - {alertname: CoerrNoDecision, eval_time: 11m}
+
+  - name: a long slot waits no more than ten minutes for its decision
+    interval: 1m
+    input_series:
+      - {series: 'coerr_undecided_seconds{job="coerr", fleet="daily"}', values: 0+60x11}
+      - {series: 'coerr_slot_length_seconds{job="coerr", fleet="daily"}', values: 86400x11}
+    alert_rule_test:
+      - {alertname: CoerrNoDecision, eval_time: 10m}
+      - alertname: CoerrNoDecision
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: coerr, fleet: daily}
+            exp_annotations: {summary: The fleet daily has had no decision in force for 11m 0s., action: *no-decision}
+
+  - name: a fleet that never started pages nobody
+    interval: 1m
+    input_series:
+      - {series: 'coerr_current_slot_decided{job="coerr", fleet="new"}', values: 0x60}
+      - {series: 'coerr_current_slot_decided{job="coerr", fleet="stopped"}', values: 0x60}
+      - {series: 'coerr_undecided_seconds{job="coerr", fleet="stopped"}', values: 0+60x60}
+    alert_rule_test:
+      - {alertname: CoerrFleetNotStarted, eval_time: 59m}
+      - alertname: CoerrFleetNotStarted
+        eval_time: 60m
+        exp_alerts:
+          - exp_labels: {severity: info, job: coerr, fleet: new}
+            exp_annotations:
+              summary: The fleet new is set up, but has never had a decision in force.
+              action: Point an orchestrator at the fleet, or delete it.
+
+  - name: reports get one slot to arrive, and at least two minutes
+    interval: 1m
+    input_series:
+      - {series: 'coerr_overdue_reports{job="coerr", fleet="5m"}', values: 3x6 0}
+      - {series: 'coerr_overdue_seconds{job="coerr", fleet="5m"}', values: 0+60x6 0}
+      - {series: 'coerr_slot_length_seconds{job="coerr", fleet="5m"}', values: 300x7}
+      - {series: 'coerr_overdue_reports{job="coerr", fleet="3h"}', values: 3x7}
+      - {series: 'coerr_overdue_seconds{job="coerr", fleet="3h"}', values: 7200+60x7}
+      - {series: 'coerr_slot_length_seconds{job="coerr", fleet="3h"}', values: 10800x7}
+      - {series: 'coerr_overdue_reports{job="coerr", fleet="1m"}', values: 3x7}
+      - {series: 'coerr_overdue_seconds{job="coerr", fleet="1m"}', values: 90x7}
+      - {series: 'coerr_slot_length_seconds{job="coerr", fleet="1m"}', values: 60x7}
+    alert_rule_test:
+      - {alertname: CoerrReportsOverdue, eval_time: 5m}
+      - alertname: CoerrReportsOverdue
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: 5m}
+            exp_annotations:
+              summary: The fleet 5m lacks 3 reports, some of them over a slot late.
+              action: >-
+                Find the sites under pending in GET /fleets/NAME/slots/SLOT, and send their demand. Late reports still
+                teach.
+      - {alertname: CoerrReportsOverdue, eval_time: 7m}
+
+  - name: a degraded solver fires until the next sound decision, and a gap that was asked for does not
+    interval: 1m
+    input_series:
+      - {series: 'coerr_solver_degraded{job="coerr", fleet="slow"}', values: 0 1 0}
+      - {series: 'coerr_solver_gap_ratio{job="coerr", fleet="slow"}', values: 0 0.03 0}
+      - {series: 'coerr_solver_degraded{job="coerr", fleet="delta"}', values: 0x2}
+      - {series: 'coerr_solver_gap_ratio{job="coerr", fleet="delta"}', values: 0.2x2}
+    alert_rule_test:
+      - alertname: CoerrSolverDegraded
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: slow}
+            exp_annotations:
+              summary: >-
+                The solver failed or ran out of time for the fleet slow. The rental is within budget, with a gap of 3%.
+              action: >-
+                Look for a solver failure in the log. If there is none, give the service more CPU, or raise the fleet's
+                solver.time_limit_seconds or solver.delta.
+      - {alertname: CoerrSolverDegraded, eval_time: 2m}
+
+  # A week of one-hour slots. The minutes are separate cases: half the week is left with 30% and with 20% of the
+  # money; no money is left with 23 hours to go; and the week has ended, though its last decision came early in it.
+  - name: money runs out early when under half of an even pace's is left, before the last day
+    interval: 1m
+    input_series:
+      - {series: 'coerr_period_amount{job="coerr", fleet="week"}', values: 1000x3}
+      - {series: 'coerr_period_money_left{job="coerr", fleet="week"}', values: 300 200 0 0}
+      - {series: 'coerr_slot_length_seconds{job="coerr", fleet="week"}', values: 3600x3}
+      - {series: 'coerr_period_start_timestamp_seconds{job="coerr", fleet="week"}', values: 0 0 0 -604800}
+      - {series: 'coerr_period_end_timestamp_seconds{job="coerr", fleet="week"}', values: 604800x2 0}
+      - {series: 'coerr_latest_slot_timestamp_seconds{job="coerr", fleet="week"}', values: 298800x1 518400 -500000}
+    alert_rule_test:
+      - {alertname: CoerrMoneyRunningOut, eval_time: 0m}
+      - alertname: CoerrMoneyRunningOut
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: week}
+            exp_annotations:
+              summary: >-
+                The fleet week has 20% of its period's money left, under half of what an even pace would leave.
+              action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
+      - {alertname: CoerrMoneyRunningOut, eval_time: 2m}
+      - {alertname: CoerrMoneyRunningOut, eval_time: 3m}
+
+  # The minutes are separate cases: a busy hour, a quiet night, a jump that is still small, demand that trebles,
+  # demand that vanishes, and demand that appears from none.
+  - name: forecast error jumps only when it grows both in tasks and as a share
+    interval: 1m
+    input_series:
+      - {series: 'coerr_recent_demand_tasks{job="coerr", fleet="f"}', values: 4000 100 1000 3000 0 2000}
+      - {series: 'coerr_recent_forecast_error_tasks{job="coerr", fleet="f"}', values: 900 90 100 2000 2000 2000}
+      - {series: 'coerr_baseline_demand_tasks{job="coerr", fleet="f"}', values: 1000 1000 1000 1000 2000 0}
+      - {series: 'coerr_baseline_forecast_error_tasks{job="coerr", fleet="f"}', values: 200 200 10 200 200 0}
+    alert_rule_test:
+      - {alertname: CoerrForecastErrorJumped, eval_time: 0m}
+      - {alertname: CoerrForecastErrorJumped, eval_time: 1m}
+      - {alertname: CoerrForecastErrorJumped, eval_time: 2m}
+      - alertname: CoerrForecastErrorJumped
+        eval_time: 3m
+        exp_alerts: &jumped
+          - exp_labels: {severity: warning, job: coerr, fleet: f}
+            exp_annotations:
+              summary: Forecast error in the fleet f has jumped to 2k tasks a slot.
+              action: >-
+                Check recent reports and contexts for a wrong unit or a dead counter, and resend bad reports with
+                correct set. If demand has really shifted, consider the policy coerr-plus.
+      - {alertname: CoerrForecastErrorJumped, eval_time: 4m, exp_alerts: *jumped}
+      - {alertname: CoerrForecastErrorJumped, eval_time: 5m, exp_alerts: *jumped}

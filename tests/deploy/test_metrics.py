@@ -1,0 +1,104 @@
+"""The figures that the alerts rest on, from both databases, with the clock in the test's hands."""
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+from pytest import approx
+
+from tests.deploy.tools import documented, run
+from tests.support.api import MONDAY
+
+HOUR = 3600
+
+
+@pytest.fixture
+def scrape(http, backend, monkeypatch):
+    """A fleet's unlabelled figures, so many hours into Monday."""
+
+    def figures(fleet, hours):
+        monkeypatch.setattr(backend, "clock", lambda: MONDAY + hours * HOUR)
+        return {
+            sample.name.removeprefix("coerr_"): sample.value
+            for family in text_string_to_metric_families(http.get("/metrics").text)
+            for sample in family.samples
+            if sample.labels == {"fleet": fleet.name}
+        }
+
+    return figures
+
+
+@pytest.fixture
+def exposition(new_fleet, http):
+    """A scrape in which every metric has a sample."""
+    fleet = new_fleet(sites=['a "b"\\', "c"], policy="coerr-plus", period_budget={"period": "week", "amount": 400})
+    for slot in range(36):
+        fleet.decide(slot)
+        fleet.observe(slot, {'a "b"\\': 200 + slot, "c": 50})
+    return http.get("/metrics").text
+
+
+def test_the_manual_lists_every_metric_with_its_type_and_labels(exposition):
+    served = {}
+    for family in text_string_to_metric_families(exposition):
+        if family.name.startswith("coerr_") and not family.name.endswith("_created"):
+            labels = ", ".join(sorted(family.samples[0].labels.keys() - {"le"}))
+            served[family.name + "_total" * (family.type == "counter")] = [family.type, labels]
+    assert {name: row[:2] for name, row in documented("Metrics").items()} == served
+
+
+@pytest.mark.system
+def test_promtool_has_nothing_against_a_scrape(exposition):
+    assert run("promtool", "check", "metrics", input=exposition) == ""
+
+
+def test_a_fleet_with_no_decision_reports_no_cost_rather_than_zero(fleet, scrape):
+    figures = scrape(fleet, hours=1)
+    assert figures["current_slot_decided"] == 0
+    assert not figures.keys() & {"slot_cost", "undecided_seconds", "solver_degraded", "recent_demand_tasks"}
+
+
+@pytest.mark.parametrize(
+    ("hours", "decided", "undecided_hours"),
+    [(2, 0, None), (3, 1, 0), (5.5, 1, 0), (6, 0, 0), (7, 0, 1), (11, 0, 5), (12, 1, 0), (16, 0, 1)],
+)
+def test_time_with_no_decision_runs_on_across_slots(fleet, scrape, hours, decided, undecided_hours):
+    fleet.decide("12:00")
+    fleet.decide("03:00")
+    figures = scrape(fleet, hours)
+    assert figures["current_slot_decided"] == decided
+    assert figures.get("undecided_seconds") == (undecided_hours and undecided_hours * HOUR)
+
+
+@pytest.mark.parametrize(
+    ("hours", "reports", "overdue_hours"), [(2, 0, 0), (4, 1, 1), (7, 3, 4), (26, 3, 23), (28, 2, 22), (30, 0, 0)]
+)
+def test_a_report_is_overdue_from_its_slots_end_for_eight_slots(fleet, scrape, hours, reports, overdue_hours):
+    fleet.decide("00:00")
+    fleet.decide("03:00")
+    fleet.observe("00:00", {"north": 10})
+    figures = scrape(fleet, hours)
+    assert (figures["overdue_reports"], figures["overdue_seconds"]) == (reports, overdue_hours * HOUR)
+
+
+def test_recent_error_is_set_beside_that_of_the_slots_before(new_fleet, scrape):
+    fleet = new_fleet(sites=["north"], policy={"horizon": 1000}, context=[{"name": "steady", "min": 0, "max": 1}])
+    demand = [100] * 57 + [300] * 8
+    for slot, tasks in enumerate(demand):
+        fleet.decide(slot)
+        fleet.observe(slot, {"north": tasks})
+        if slot in (34, 35):  # a baseline needs half of its 56 slots
+            assert ("baseline_demand_tasks" in scrape(fleet, hours=0)) == (slot == 35)
+    fleet.decide(500)  # a decision far ahead must not hide the reports at hand
+
+    figures = scrape(fleet, hours=0)
+    # One cell, whose forecast is the mean of all before. The first slot, forecast blind, has left the baseline.
+    errors = [300 - sum(demand[:slot]) / slot for slot in range(57, 65)]
+    assert (figures["recent_demand_tasks"], figures["baseline_demand_tasks"]) == (300, 100)
+    assert figures["recent_forecast_error_tasks"] == approx(sum(errors) / 8)
+    assert figures["baseline_forecast_error_tasks"] == approx(0)
+
+
+def test_a_decision_made_ahead_does_not_hide_saturated_sites(fleet, scrape):
+    fleet.decide(0)
+    fleet.observe(0, {"north": 300, "south": 10}, saturated=["north"])
+    fleet.decide(20)
+    assert scrape(fleet, hours=2)["saturated_sites"] == 1
