@@ -15,6 +15,7 @@ from coerr.api.problems import handle_errors
 from coerr.api.routes import fleets, history, monitoring, slots
 from coerr.api.runtime import Runtime
 from coerr.api.settings import Settings
+from coerr.api.status import data, page
 from coerr.api.workers import Workers
 from coerr.model.replies import Problem
 from coerr.model.spec import FleetSpec
@@ -49,7 +50,7 @@ def create_app(backend: Backend, settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
     app.state.runtime = runtime
-    for module in (fleets, history, slots, monitoring):
+    for module in (fleets, history, slots, monitoring, data, page):
         app.include_router(module.router)
     handle_errors(app)
     app.add_middleware(Gate, runtime=runtime)

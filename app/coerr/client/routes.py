@@ -30,6 +30,7 @@ from coerr.model.replies import (
     Summary,
 )
 from coerr.model.spec import FleetSpec
+from coerr.model.status import FleetStatus, HeatMap, Series, SiteListing
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 
@@ -189,6 +190,37 @@ class Routes(Generic[Http]):
         query = given(correct=correct, skip_unknown_sites=skip_unknown_sites, **reading)
         response = yield from self._send("POST", self._path("/history"), content, query=query, slow=True)
         return wire.parsed(ImportReceipt, response)
+
+    @Operation
+    def status(self) -> Steps[FleetStatus]:
+        """The fleet's totals, with its current and its latest decision."""
+        return self._get(FleetStatus, "/status")
+
+    @Operation
+    def sites(
+        self,
+        slot: Time | None = None,
+        *,
+        search: str | None = None,
+        order: Literal["fleet", "vms", "estimate"] = "fleet",
+        offset: int = 0,
+        limit: int | None = None,
+    ) -> Steps[SiteListing]:
+        """One decision site by site: by default the current slot's, or else the latest."""
+        time = None if slot is None else wire.time_text(slot)
+        return self._get(
+            SiteListing, "/status/sites", slot=time, search=search, order=order, offset=offset, limit=limit
+        )
+
+    @Operation
+    def series(self, *, days: int | None = None) -> Steps[Series]:
+        """Spend, utility and regret over the whole record, or over its last days."""
+        return self._get(Series, "/status/series", days=days)
+
+    @Operation
+    def heat_map(self, site: str, *, x: str | None = None, y: str | None = None) -> Steps[HeatMap]:
+        """A site's learned demand. `x` and `y` name contexts."""
+        return self._get(HeatMap, "/status/heat-map", site=site, x=x, y=y)
 
     @Operation
     def metrics(self) -> Steps[str]:

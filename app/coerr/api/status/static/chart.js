@@ -1,0 +1,81 @@
+// A line chart. Only the lines are stretched to fit; labels are HTML, so they stay legible at any width.
+
+import { html, svg } from "./dom.js";
+import { amount, compact } from "./format.js";
+
+const SIZE = 100; // of the plot in both directions, so that coordinates are percentages
+const TICKS = 4;
+
+/** Round values that enclose 0 and all of these. */
+function ticksFor(values) {
+  const low = Math.min(0, ...values);
+  const high = Math.max(0, ...values) || (low ? 0 : 1);
+  const rough = (high - low) / TICKS;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 2.5, 5, 10].find((factor) => factor * power >= rough * (1 - 1e-9));
+  const first = Math.floor(low / step);
+  return Array.from({ length: Math.ceil(high / step) - first + 1 }, (_, index) => (first + index) * step);
+}
+
+/** Indices in unbroken runs. A stretch with no figure is a gap in the line, and never a 0. */
+function runsOf(values, { starts, step }) {
+  const runs = [];
+  values.forEach((value, index) => {
+    if (value === null) return;
+    const joined = index > 0 && values[index - 1] !== null && starts[index] - starts[index - 1] <= step;
+    if (joined) runs.at(-1).push(index);
+    else runs.push([index]);
+  });
+  return runs;
+}
+
+function shapes({ values, style }, time, x, y) {
+  return runsOf(values, time).flatMap((run) => {
+    const path = `M${run.map((index) => `${x(index)},${y(values[index])}`).join("L")}`;
+    if (run.length === 1) return [svg("path", { class: `line dot ${style}`, d: `${path}h0.001` })];
+    const area = svg("path", { class: "area", d: `${path}V${y(0)}H${x(run[0])}Z` });
+    return [...(style ? [] : [area]), svg("path", { class: `line ${style}`, d: path })];
+  });
+}
+
+function gridLine(value, top) {
+  const line = html("div", { class: "grid-line" }, html("span", {}, compact(value)));
+  line.style.top = `${top}%`;
+  return line;
+}
+
+function followPointer(plot, note, time, lines, x) {
+  const cursor = plot.appendChild(html("div", { class: "cursor", hidden: "" }));
+  const resting = note.textContent;
+  plot.addEventListener("pointermove", (event) => {
+    const box = plot.getBoundingClientRect();
+    const distances = time.starts.map((_, index) => Math.abs(x(index) - (SIZE * (event.clientX - box.left)) / box.width));
+    const index = distances.indexOf(Math.min(...distances));
+    const figures = lines.map(({ values }) => (values[index] === null ? "no report" : amount(values[index])));
+    note.textContent = `${time.label(time.starts[index])}: ${figures.join(" of ")}`;
+    cursor.style.left = `${x(index)}%`;
+    cursor.hidden = false;
+  });
+  plot.addEventListener("pointerleave", () => {
+    note.textContent = resting;
+    cursor.hidden = true;
+  });
+}
+
+export function chart(kind, title, caption, time, lines) {
+  const known = lines.flatMap((line) => line.values).filter((value) => value !== null);
+  const ticks = ticksFor(known);
+  const [first, last] = [time.starts[0], time.starts.at(-1)];
+  const x = (index) => (last > first ? (SIZE * (time.starts[index] - first)) / (last - first) : SIZE / 2);
+  const y = (value) => (SIZE * (ticks.at(-1) - value)) / (ticks.at(-1) - ticks[0]);
+
+  const frame = { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none", role: "img", "aria-label": title };
+  const drawing = svg("svg", frame, ...lines.flatMap((line) => shapes(line, time, x, y)));
+  const plot = html("div", { class: "plot" }, ...ticks.map((tick) => gridLine(tick, y(tick))), drawing);
+  const note = html("span", { class: "quiet" }, known.length ? caption : "no reports yet");
+  followPointer(plot, note, time, lines, x);
+
+  const ends = [...new Set([first, last])].map((start) => html("span", {}, time.label(start)));
+  const heading = html("figcaption", {}, html("h3", {}, title), note);
+  return html("figure", { class: `chart ${kind}` }, heading, plot, html("div", { class: "ends" }, ...ends));
+}

@@ -1,0 +1,91 @@
+"""What the status page shows. Every reply has a bounded size, however large or old the fleet is."""
+
+from typing import Literal
+
+from coerr.model.replies import DecisionOutline, Reply, SiteExplanation, Summary
+
+
+class FleetStatus(Reply):
+    policy: str
+    budget: float
+    sites: int
+    slot_minutes: int
+    timezone: str
+    period: Literal["day", "week", "month"] | None
+    """The kind of the fleet's period budget, if it has one."""
+    summary: Summary
+    current_slot: str
+    current: DecisionOutline | None
+    """The current slot's decision."""
+    latest: DecisionOutline | None
+    """The decision that was made last."""
+
+
+class SiteStatus(Reply):
+    site: str
+    vms: int | None
+    """Null with no decision."""
+    why: SiteExplanation | None
+    demand: float | None
+    """As reported."""
+    saturated: bool
+    rented: int | None
+    """What really ran, if a report says so."""
+
+
+class SiteListing(Reply):
+    slot: str | None
+    """The slot whose decision this is. Null if there is none or it was pruned, and the sites are today's."""
+    matches: int
+    """The number of sites on all pages together."""
+    items: list[SiteStatus]
+
+
+class Stretch(Reply):
+    """Neighbouring slots. Figures are means per slot."""
+
+    start: str
+    slots: int
+    """Those with a decision."""
+    explored: int
+    cost: float
+    budget: float
+    reported: int
+    """Those with at least one report, over which utility and regret are taken."""
+    exact: int
+    """Those whose regret is exact."""
+    utility: float | None
+    regret: float | None
+
+
+class Series(Reply):
+    step_minutes: int
+    """The length of a stretch."""
+    points: list[Stretch]
+    """In order of time. A stretch with no decision is left out."""
+
+
+class Axis(Reply):
+    name: str
+    labels: list[str]
+    """In the context's own units."""
+
+
+class Square(Reply):
+    x: int
+    y: int
+    demand: float
+    reports: int | None
+    """Null in a forecast."""
+
+
+class HeatMap(Reply):
+    site: str
+    kind: Literal["cells", "forecast"]
+    """The mean of each visited cell, or the coming week for a policy that keeps no cells."""
+    contexts: list[str]
+    """Those that can be an axis. Any that is not is averaged over, by reports."""
+    x: Axis
+    y: Axis
+    squares: list[Square]
+    """A square that is absent is unknown, which is not 0."""

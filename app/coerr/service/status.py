@@ -1,0 +1,153 @@
+"""A fleet at a glance: its totals, a page of its sites, and its course over time."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.model.arrays import IntArray
+from coerr.model.money import MILLION
+from coerr.model.replies import DecisionOutline
+from coerr.model.slots import DAY, WEEK, SlotGrid, format_time
+from coerr.model.status import FleetStatus, Series, SiteListing, SiteStatus, Stretch
+from coerr.service import queries
+from coerr.service.backend import Backend
+from coerr.service.decided import Decided, outline, read_back
+from coerr.service.errors import no_decision
+from coerr.service.reconcile import merged
+from coerr.store import decisions, reports, status
+from coerr.store.fleets import FleetRow
+from coerr.store.reports import AS_DECIDED, Readings
+from coerr.store.tables import AnyRow
+
+SiteOrder = Literal["fleet", "vms", "estimate"]
+MOST_POINTS = 200
+
+
+def fleet_status(backend: Backend, name: str) -> FleetStatus:
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+        current = layout.fleet.grid.start_of(int(backend.clock()))
+        found = status.outlines(connection, row.id, [current, row.latest_slot])
+    decided = {slot: DecisionOutline(**outline(name, each._asdict())) for slot, each in found.items()}
+    spec = layout.fleet.spec
+    return FleetStatus(
+        policy=spec.policy.name,
+        budget=spec.budget,
+        sites=len(spec.sites),
+        slot_minutes=spec.slot_minutes,
+        timezone=spec.timezone,
+        period=spec.period_budget.period if spec.period_budget else None,
+        summary=queries.summary(backend, name),
+        current_slot=format_time(current),
+        current=decided.get(current),
+        latest=decided.get(row.latest_slot),
+    )
+
+
+def list_sites(
+    backend: Backend, name: str, time: str | None, search: str, order: SiteOrder, offset: int, limit: int
+) -> SiteListing:
+    """With no `time`, the sites of the current slot's decision, or else of the latest one."""
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+        stored = _chosen_decision(connection, row, layout.fleet.grid, time, int(backend.clock()))
+        decided = read_back(backend, connection, stored) if stored and stored.detail else None
+        reported = reports.of_slot(connection, row.id, decided.values["slot"]) if decided else []
+
+    if decided is None:
+        sites = layout.fleet.sites
+        matching = _matching(sites, search)
+        items = [
+            SiteStatus(site=sites[position], vms=None, why=None, demand=None, saturated=False, rented=None)
+            for position in matching[offset : offset + limit]
+        ]
+        return SiteListing(slot=None, matches=len(matching), items=items)
+
+    matching = _matching(decided.layout.fleet.sites, search)
+    if order != "fleet":
+        vms, estimate = decided.detail.vms[matching], decided.detail.forecast.mean[matching]
+        matching = matching[np.lexsort([-estimate, -vms] if order == "vms" else [-estimate])]
+    shown = matching[offset : offset + limit]
+    items = _site_statuses(decided, shown, merged(reported, decided.layout.keys[shown]))
+    return SiteListing(slot=format_time(decided.values["slot"]), matches=len(matching), items=items)
+
+
+def _chosen_decision(
+    connection: Connection, row: FleetRow, grid: SlotGrid, time: str | None, now: int
+) -> AnyRow | None:
+    if time is None:
+        current = decisions.find(connection, row.id, grid.start_of(now))
+        return current or decisions.find(connection, row.id, row.latest_slot)
+    stored = decisions.find(connection, row.id, grid.parse(time))
+    if stored is None:
+        raise no_decision(grid.parse(time))
+    return stored
+
+
+def _matching(sites: Sequence[str], search: str) -> IntArray:
+    wanted = search.casefold()
+    return np.flatnonzero([wanted in site.casefold() for site in sites])
+
+
+def _site_statuses(decided: Decided, positions: IntArray, readings: Readings) -> list[SiteStatus]:
+    columns = zip(
+        decided.explain_sites(positions).items(),
+        decided.detail.vms[positions].tolist(),
+        readings.demand.tolist(),
+        readings.saturated.tolist(),
+        readings.rented.tolist(),
+        strict=True,
+    )
+    return [
+        SiteStatus(
+            site=site,
+            vms=vms,
+            why=why,
+            demand=None if math.isnan(demand) else demand,
+            saturated=saturated,
+            rented=None if rented == AS_DECIDED else rented,
+        )
+        for (site, why), vms, demand, saturated, rented in columns
+    ]
+
+
+def series(backend: Backend, name: str, days: int | None) -> Series:
+    """The whole record, or its last `days`, in at most MOST_POINTS stretches."""
+    with backend.database.read() as connection:
+        row, layout = backend.find(connection, name)
+        grid, last = layout.fleet.grid, status.last_slot(connection, row.id)
+        if last is None:
+            return Series(step_minutes=grid.seconds // 60, points=[])
+        start = row.first_slot
+        if days is not None:
+            start = max(start, min(grid.start_of(last - days * DAY) + grid.seconds, last))
+        step = _step(grid, last - start)
+        rows = status.stretches(connection, row.id, start, step)
+    return Series(step_minutes=step // 60, points=[_stretch(each, start + each.number * step) for each in rows])
+
+
+def _step(grid: SlotGrid, span: int) -> int:
+    """Whole days or weeks where it can be, since any other length would beat against demand's own rhythm."""
+    least = span // MOST_POINTS + 1
+    if least > max(grid.seconds, DAY // 8):
+        unit = DAY if least <= DAY else WEEK
+        least = math.ceil(least / unit) * unit
+    return math.ceil(least / grid.seconds) * grid.seconds
+
+
+def _stretch(sums: AnyRow, start: int) -> Stretch:
+    reported = int(sums.scored_slots)
+    return Stretch(
+        start=format_time(start),
+        slots=sums.slots,
+        explored=sums.explored,
+        cost=sums.cost / sums.slots / MILLION,
+        budget=sums.budget / sums.slots / MILLION,
+        reported=reported,
+        exact=int(sums.exact_slots),
+        utility=sums.utility / reported if reported else None,
+        regret=sums.regret / reported if reported else None,
+    )

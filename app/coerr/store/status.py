@@ -1,0 +1,40 @@
+"""The status page's queries."""
+
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, Double, case, cast, func, select
+
+from coerr.store.decisions import WITHOUT_DETAIL, DecisionRow
+from coerr.store.tables import AnyRow, cells, decisions
+
+
+def outlines(connection: Connection, fleet_id: int, slots: Sequence[int]) -> dict[int, DecisionRow]:
+    statement = select(*WITHOUT_DETAIL).where(decisions.c.fleet_id == fleet_id, decisions.c.slot.in_(slots))
+    return {row.slot: row for row in connection.execute(statement)}
+
+
+def last_slot(connection: Connection, fleet_id: int) -> int | None:
+    """The decided slot that starts last, which need not be the one that was decided last."""
+    return connection.execute(select(func.max(decisions.c.slot)).where(decisions.c.fleet_id == fleet_id)).scalar()
+
+
+def stretches(connection: Connection, fleet_id: int, start: int, seconds: int) -> Sequence[AnyRow]:
+    """The decisions from `start` on, summed in stretches of this length and numbered from 0."""
+    column = decisions.c
+    number = ((column.slot - start) // seconds).label("number")
+    slots = select(number, *WITHOUT_DETAIL).where(column.fleet_id == fleet_id, column.slot >= start).subquery()
+    statement = select(
+        slots.c.number,
+        func.count().label("slots"),
+        func.count(case((slots.c.phase == "explore", 1))).label("explored"),
+        *(
+            func.sum(cast(slots.c[name], Double)).label(name)  # money could overflow a sum of integers
+            for name in ("cost", "budget", "utility", "regret", "scored_slots", "exact_slots")
+        ),
+    )
+    return connection.execute(statement.group_by(slots.c.number).order_by(slots.c.number)).all()
+
+
+def cells_of_site(connection: Connection, fleet_id: int, site: int) -> Sequence[AnyRow]:
+    statement = select(cells.c.cell, cells.c.count.label("visits"), cells.c.mean)
+    return connection.execute(statement.where(cells.c.fleet_id == fleet_id, cells.c.site == site)).all()
