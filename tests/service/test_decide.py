@@ -129,15 +129,16 @@ def test_broken_telemetry_is_mended_and_reported(new_fleet):
 
 
 def test_a_solver_with_no_time_still_gives_a_rental_within_budget(new_fleet):
-    prices = [round(1 + math.sqrt(n) / 7, 6) for n in range(40)]  # worth is in step with price: a hard knapsack
-    sites = [{"id": str(price), "price_per_vm": price} for price in prices]
-    fleet = new_fleet(budget=61, sites=sites, solver={"time_limit_seconds": 0}, policy={"exploration_scale": 0})
+    # Worth in step with prices in millionths makes a knapsack that only a search can prove.
+    prices = [round(1000 + 97 * math.log(n), 6) for n in range(2, 24)]
+    sites = [{"id": str(price), "price_per_vm": price, "vm_options": [2]} for price in prices]
+    fleet = new_fleet(budget=27_001, sites=sites, solver={"time_limit_seconds": 0}, policy={"exploration_scale": 0})
     fleet.decide(0)
-    fleet.observe(0, {str(price): 100 * price for price in prices})
+    fleet.observe(0, {str(price): price / 10 for price in prices})
     decision = fleet.decide(8)
     assert decision["solver"]["status"] == "time_limit"
     assert 0 < decision["solver"]["gap"] < 1
-    assert 0 < decision["cost"] <= 61
+    assert 0 < decision["cost"] <= 27_001
     assert "ran out of time" in decision["warnings"][0]
 
 

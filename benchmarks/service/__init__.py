@@ -1,0 +1,1 @@
+"""The service over HTTP on PostgreSQL. Run it with `python -m benchmarks.service`."""
