@@ -1,0 +1,98 @@
+"""python -m tests.compat.freeze NAME stores this release's data and interface under frozen/NAME."""
+
+import gzip
+import json
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from coerr.api import examples
+from coerr.model.roles import Role
+from coerr.service.access import adopt_admin_key, create_key
+from coerr.service.prune import prune
+from coerr.service.transfer import export_fleet
+from tests.compat.interface import flags, fleet_series
+from tests.support.api import FleetDriver, at, body, open_api, open_backend
+from tests.support.postgres import Postgres
+
+FROZEN = Path(__file__).parent / "frozen"
+KEY = "frozen-test-key"
+SITES = [*examples.FLEET["sites"], {"id": "Hüfferstraße", "estimator": "bayes"}]
+FLEETS = {
+    "plain": {**examples.FLEET, "sites": SITES, "policy": {"estimator": "rls", "horizon": 8}},
+    "plus": {
+        **examples.FLEET,
+        "sites": SITES,
+        "policy": "coerr-plus",
+        "period_budget": {"period": "week", "amount": 400},
+        "start_cost": 20,
+    },
+}
+SLOTS = 12
+
+
+def contexts(slot):
+    return {site["id"]: {"previous_day_demand": 500.0 * (slot // 8 + index)} for index, site in enumerate(SITES)}
+
+
+def _live(fleet, backend):
+    """A bit of everything that can be stored."""
+    history = {"content": examples.HISTORY, "headers": {"content-type": "text/csv"}}
+    body(fleet.http.post(f"{fleet.path}/history", **history))
+    for slot in range(SLOTS):
+        fleet.decide(slot, contexts=contexts(slot), sites={"north": {"price_per_vm": 1.1}} if slot == 9 else {})
+        demand = {site["id"]: 40.5 * (index + 1) * (slot % 8 + 1) for index, site in enumerate(SITES[: 4 - slot % 2])}
+        fleet.observe(
+            slot, demand, saturated=["harbour"] if slot == 5 else [], rented={"north": 3} if slot == 6 else {}
+        )
+    fleet.observe(4, {"north": 77}, correct=True)
+    fleet.configure(budget=9)
+    prune(backend, fleet.name, at(2), "test")
+
+
+def _fill(url):
+    with open_backend(url) as backend, open_api(backend) as http:
+        adopt_admin_key(backend, KEY)
+        create_key(backend, "reader", Role.READ_ONLY, ["plain"])
+        http.headers["Authorization"] = f"Bearer {KEY}"
+        expected, exports = {}, {}
+        for name, spec in FLEETS.items():
+            fleet = FleetDriver(http, name, **spec)
+            _live(fleet, backend)
+            expected[name] = {
+                "reads": {
+                    route: body(http.get(fleet.path + route)) for route in ("", "/summary", "/slots", "/estimates")
+                },
+                "last": fleet.decide(SLOTS - 1, contexts=contexts(SLOTS - 1), explain=True),
+                "next": fleet.decide(SLOTS, dry_run=True, explain=True),
+            }
+            exports[name] = b"".join(export_fleet(backend, name))
+        interface = {"flags": flags(), "series": fleet_series(http.get("/metrics").text)}
+        return {**interface, "fleets": expected}, exports, body(http.get("/openapi.json"))
+
+
+def freeze(folder):
+    folder.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        expected, exports, openapi = _fill(f"sqlite:///{scratch}/coerr.db")
+        with closing(sqlite3.connect(f"{scratch}/coerr.db")) as connection:
+            connection.execute("VACUUM INTO ?", [f"{scratch}/compact.db"])
+        files = {"sqlite.db": Path(scratch, "compact.db").read_bytes()}
+    with Postgres() as postgres:
+        _fill(url := postgres.new_database())
+        dump = subprocess.check_output([postgres.bin / "pg_dump", "--inserts", "--no-owner", "--no-privileges", url])
+    files["postgres.sql"] = b"\n".join(line for line in dump.splitlines() if not line.startswith(b"\\"))  # psql's own
+    files |= {f"{name}.jsonl": export for name, export in exports.items()}
+    files["expected.json"] = json.dumps(expected).encode()
+    for name, content in files.items():
+        (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))
+    (folder / "openapi.json").write_text(json.dumps(openapi, separators=(",", ":")) + "\n")
+    manual = (Path(__file__).parents[2] / "docs" / "fleet.md").read_text()
+    (folder / "fleet.yaml").write_text(manual.partition("```yaml\n")[2].partition("```")[0])
+
+
+if __name__ == "__main__":
+    freeze(FROZEN / sys.argv[1])
