@@ -1,5 +1,6 @@
 import asyncio
 import pickle
+import re
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta, timezone
@@ -11,6 +12,7 @@ import pytest
 from coerr.client import AsyncClient, Client, Conflict, Denied, Invalid, NotFound
 from coerr.model.errors import InvalidInput
 from tests.client.conftest import KEY
+from tests.client.relay import Relay
 from tests.support.api import at
 
 
@@ -122,6 +124,30 @@ def test_every_walks_all_pages(server):
         assert [each.slot for each in client.every(client.slots, limit=2)] == slots
     assert asyncio.run(newest_first()) == slots[::-1]
     assert default.fleet == "default"
+
+
+def test_the_client_has_a_method_for_every_route(server, connect):
+    with Relay(server) as relay:
+        client = connect(relay.url)
+        client.put_fleet({"budget": 2, "sites": [{"id": "north"}], "slot_minutes": 44_640})
+        slot = client.decide().slot
+        client.observe(slot, {"north": 9})
+        for method in ("get_fleet", "fleets", "summary", "estimates", "audit", "slots", "metrics", "alive", "ready"):
+            assert getattr(client, method)()
+        assert client.status().current.slot == client.slot(slot).slot
+        assert client.sites().items[0].vms == client.rental("north")
+        assert client.series().points[0].cost == 2
+        assert client.heat_map("north").squares[0].demand == 9
+        with pytest.raises(Invalid):
+            client.import_history(b"")
+        client.delete_fleet(confirm=client.fleet)
+
+    paths = server.http.get("/openapi.json").json()["paths"]
+    called = {
+        (method.lower(), re.sub(r"/slots/.+", "/slots/{slot}", path.partition("?")[0].replace(client.fleet, "{name}")))
+        for method, path, _ in relay.requests
+    }
+    assert called == {(method, path) for path in paths for method in paths[path]}
 
 
 def test_importing_the_client_loads_nothing_of_the_server():

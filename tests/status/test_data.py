@@ -75,11 +75,13 @@ def test_the_series_keeps_unreported_apart_from_zero_and_marks_exact_regret(new_
     [rented] = [site for site, vms in fleet.decide(0)["rental"].items() if vms]
     fleet.observe(0, {"north": 50, "south": 50, rented: 20})
     fleet.decide(2)
+    fleet.decide(3, budget=0)
 
-    first, second = fleet.get("status/series")["points"]
+    first, second, idle = fleet.get("status/series")["points"]
     assert (first["start"], first["cost"], first["budget"], first["exact"]) == (at(0), 1, 1, 1)
     assert (first["utility"], first["regret"]) == (pytest.approx(2), pytest.approx(3))
     assert (second["start"], second["utility"], second["regret"]) == (at(2), None, None)
+    assert (idle["cost"], idle["utility"]) == (0, 0)
 
 
 def test_thirty_thousand_slots_make_a_short_series_with_the_same_sums(new_fleet, backend):

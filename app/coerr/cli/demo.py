@@ -38,8 +38,11 @@ def demo(
         finished = True
         if not leave:
             print(f"\nStatus page    {url}/\nAPI reference  {url}/docs\nMetrics        {url}/metrics")
-            print("Press Ctrl-C to stop. Nothing is kept.", flush=True)
-            server.wait()
+            print(
+                f"""Decide now     curl {url}/decide -H 'Content-Type: application/json' -d '{{"fleet": "{_FLEET}"}}'"""
+            )
+            print("\nPress Ctrl-C to stop. Nothing is kept.", flush=True)
+            server.stay_up()
     if stop.signal and not finished:
         raise typer.Exit(_SIGNALLED + stop.signal)
 

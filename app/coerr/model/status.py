@@ -51,10 +51,11 @@ class Stretch(Reply):
     cost: float
     budget: float
     reported: int
-    """Those with at least one report, over which utility and regret are taken."""
+    """Those with at least one report, over which regret is taken."""
     exact: int
     """Those whose regret is exact."""
     utility: float | None
+    """A slot that rented nothing counts as 0. One that still awaits its first report is left out."""
     regret: float | None
 
 

@@ -139,7 +139,7 @@ def _step(grid: SlotGrid, span: int) -> int:
 
 
 def _stretch(sums: AnyRow, start: int) -> Stretch:
-    reported = int(sums.scored_slots)
+    reported, heard = int(sums.scored_slots), sums.slots - sums.unheard
     return Stretch(
         start=format_time(start),
         slots=sums.slots,
@@ -148,6 +148,6 @@ def _stretch(sums: AnyRow, start: int) -> Stretch:
         budget=sums.budget / sums.slots / MILLION,
         reported=reported,
         exact=int(sums.exact_slots),
-        utility=sums.utility / reported if reported else None,
+        utility=sums.utility / heard if heard else None,
         regret=sums.regret / reported if reported else None,
     )

@@ -27,6 +27,7 @@ def stretches(connection: Connection, fleet_id: int, start: int, seconds: int) -
         slots.c.number,
         func.count().label("slots"),
         func.count(case((slots.c.phase == "explore", 1))).label("explored"),
+        func.count(case(((slots.c.scored_slots == 0) & (slots.c.pending_sites > 0), 1))).label("unheard"),
         *(
             func.sum(cast(slots.c[name], Double)).label(name)  # money could overflow a sum of integers
             for name in ("cost", "budget", "utility", "regret", "scored_slots", "exact_slots")

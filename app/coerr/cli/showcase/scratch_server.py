@@ -9,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NoReturn
 
 from coerr.model.errors import CoerrError, InvalidInput
 
@@ -26,7 +27,8 @@ class ScratchServer:
             raise CoerrError(line or "the demo's server did not start")
         return f"http://{_HOST}:{line}"
 
-    def wait(self) -> None:
+    def stay_up(self) -> NoReturn:
+        """Until a signal. The server never ends by itself unless something is wrong."""
         raise CoerrError(f"the demo's server ended, with the status {self._process.wait()}")
 
 

@@ -19,7 +19,8 @@ export class Refusal extends Error {
 export async function get(path, parameters = {}) {
   const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
-  const reply = await fetch(`${path}?${query}`, { headers, cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) });
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const reply = await fetch(`${path}?${query}`, { headers, signal, cache: "no-store" });
   if (reply.ok) return reply.json();
   const problem = await reply.json().catch(() => ({}));
   throw new Refusal(reply.status, problem.detail ?? `the service answered ${reply.status}`);

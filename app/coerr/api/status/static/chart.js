@@ -49,7 +49,8 @@ function followPointer(plot, note, time, lines, x) {
   const resting = note.textContent;
   plot.addEventListener("pointermove", (event) => {
     const box = plot.getBoundingClientRect();
-    const distances = time.starts.map((_, index) => Math.abs(x(index) - (SIZE * (event.clientX - box.left)) / box.width));
+    const pointer = (SIZE * (event.clientX - box.left)) / box.width;
+    const distances = time.starts.map((_, index) => Math.abs(x(index) - pointer));
     const index = distances.indexOf(Math.min(...distances));
     const figures = lines.map(({ values }) => (values[index] === null ? "no report" : amount(values[index])));
     note.textContent = `${time.label(time.starts[index])}: ${figures.join(" of ")}`;

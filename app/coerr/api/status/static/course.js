@@ -1,7 +1,7 @@
 // Spend, utility and regret over time.
 
 import { chart } from "./chart.js";
-import { byId, press } from "./dom.js";
+import { byId, onChoice, press } from "./dom.js";
 import { counted, length } from "./format.js";
 import { move } from "./place.js";
 
@@ -29,4 +29,4 @@ export function drawCourse({ points, step_minutes: step }, status, here, times) 
   );
 }
 
-byId("days").addEventListener("click", (event) => move({ days: event.target.value }));
+onChoice(byId("days"), (days) => move({ days }));

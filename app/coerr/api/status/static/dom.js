@@ -24,6 +24,10 @@ export function press(group, value) {
   for (const button of group.children) button.setAttribute("aria-pressed", button.value === value);
 }
 
+export function onChoice(group, choose) {
+  for (const button of group.children) button.addEventListener("click", () => choose(button.value));
+}
+
 const drawn = new Map();
 
 /** Draws a part only if its data changed, so that a refresh keeps the reader's focus and selection. */

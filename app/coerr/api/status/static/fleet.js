@@ -16,7 +16,8 @@ const unit = (text) => html("small", {}, ` ${text}`);
 
 function regretTotal({ regret, regret_slots: slots, regret_exact_slots: exact }) {
   if (!slots) return total("Regret", ["–"], "no reports yet");
-  const mark = html("span", { class: `pill ${exact === slots ? "good" : "warn"}` }, exact === slots ? "exact" : "estimated");
+  const [tone, word] = exact === slots ? ["good", "exact"] : ["warn", "estimated"];
+  const mark = html("span", { class: `pill ${tone}` }, word);
   return total("Regret", [amount(regret), unit("s "), mark], `exact in ${amount(exact)} of ${counted(slots, "slot")}`);
 }
 
@@ -30,7 +31,7 @@ function drawTotals(status, times) {
   const { decisions, observations, spend, utility, interval_coverage: coverage } = status.summary;
   const held = coverage === null ? "" : `, ${percent(coverage)} within the 80% interval`;
   const totals = [
-    total("Spend", [amount(spend)], decisions ? `${amount(spend / decisions)} a slot on average` : "nothing rented yet"),
+    total("Spend", [amount(spend)], decisions ? `${amount(spend / decisions)} a slot on average` : "nothing yet"),
     total("Utility", [amount(utility), unit("s")], "delay saved, on reported demand"),
     regretTotal(status.summary),
     total("Decisions", [amount(decisions)], counted(observations, "report") + held),

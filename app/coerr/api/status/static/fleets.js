@@ -31,7 +31,8 @@ function drawEmpty() {
 
 export async function loadFleets(here) {
   const page = await get("fleets", { after: here.after });
-  if (!page.items.length && !here.after) return { view: "empty-view", draw: () => whenChanged("empty", page, drawEmpty) };
+  const isEmpty = !page.items.length && !here.after;
+  if (isEmpty) return { view: "empty-view", draw: () => whenChanged("empty", page, drawEmpty) };
   if (page.items.length === 1 && !location.hash) return { onlyFleet: page.items[0].name };
   return { view: "fleets-view", draw: () => whenChanged("fleets", page, () => drawList(page)) };
 }

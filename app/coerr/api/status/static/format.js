@@ -1,7 +1,7 @@
 // Numbers and times as people read them.
 
 const formatter = (options) => new Intl.NumberFormat("en", options).format;
-const whole = formatter({ maximumFractionDigits: 0 });
+export const whole = formatter({ maximumFractionDigits: 0 });
 const threeDigits = formatter({ maximumSignificantDigits: 3 });
 const MINUTES_IN = { week: 10_080, day: 1440, hour: 60, minute: 1 };
 
@@ -10,9 +10,12 @@ export const percent = formatter({ style: "percent", maximumFractionDigits: 1 })
 export const money = formatter({ maximumFractionDigits: 6 });
 
 export function amount(value) {
-  if (Math.abs(value) >= 1e7) return compact(value);
+  if (Math.abs(value) >= 1e6) return compact(value);
   return Math.abs(value) >= 100 ? whole(value) : threeDigits(Math.round(value * 1e6) / 1e6 || 0);
 }
+
+/** Demand, where hundredths of a task would be noise. */
+export const tasks = (value) => amount(Number(value.toFixed(Math.abs(value) >= 10 ? 0 : 1)) || value);
 
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 

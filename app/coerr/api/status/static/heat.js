@@ -2,14 +2,14 @@
 
 import { Refusal, get, statusPath } from "./api.js";
 import { byId, html, isolated } from "./dom.js";
-import { amount, compact, counted } from "./format.js";
+import { amount, compact, counted, tasks } from "./format.js";
 import { move } from "./place.js";
 
 const ROOMY_COLUMNS = 8; // with more, figures are shown only on hover
-const STRONG = 0.62; // the shade from which a figure needs the opposite colour
+const STRONG = 0.68; // the shade from which a figure needs the opposite colour
 const NOTES = {
   cells: "Mean tasks a slot in each cell of its contexts.",
-  forecast: "Tasks a slot forecast for the week after the latest decision, under usual contexts.",
+  forecast: "Forecast tasks a slot, for the week after the latest decision.",
 };
 
 /** A site that has left the fleet has no map, and that must not blank the rest of the page. */
@@ -28,7 +28,7 @@ function square(found, highest, place) {
   const shade = highest > 0 ? Math.max(found.demand, 0) / highest : 0;
   const basis = found.reports === null ? "" : ` from ${counted(found.reports, "report")}`;
   const attributes = { class: shade >= STRONG ? "strong" : "", title: `${place}: ${amount(found.demand)}${basis}` };
-  const cell = html("td", attributes, html("span", {}, compact(found.demand >= 10 ? Math.round(found.demand) : found.demand.toFixed(2))));
+  const cell = html("td", attributes, (found.demand >= 1000 ? compact : tasks)(found.demand));
   cell.style.setProperty("--shade", `${Math.round(100 * shade)}%`);
   return cell;
 }
@@ -82,8 +82,8 @@ export function drawHeatMap(map) {
   const highest = Math.max(...map.squares.map((each) => each.demand));
   const title = (axis, side, arrow) =>
     map.kind === "cells" && axis.name ? [html("p", { class: `axis ${side}` }, isolated(axis.name), arrow)] : [];
-  const parts = [...title(map.y, "up", " ↑"), table(map, highest), ...title(map.x, "across", " →"), legend(map, highest)];
-  byId("heat-map").replaceChildren(...parts);
+  const titled = [...title(map.y, "up", " ↑"), table(map, highest), ...title(map.x, "across", " →")];
+  byId("heat-map").replaceChildren(...titled, legend(map, highest));
 }
 
 byId("heat-axes").addEventListener("change", () => move({ x: byId("heat-x").value, y: byId("heat-y").value }));

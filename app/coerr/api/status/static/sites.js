@@ -1,8 +1,8 @@
 // One decision, site by site.
 
 import { get, statusPath } from "./api.js";
-import { byId, html, isolated, press } from "./dom.js";
-import { amount, counted, money, percent } from "./format.js";
+import { byId, html, isolated, onChoice, press } from "./dom.js";
+import { amount, counted, money, percent, tasks, whole } from "./format.js";
 import { move, place } from "./place.js";
 
 const PAGE = 10;
@@ -26,8 +26,8 @@ function vmsCell({ vms, rented, why }) {
 
 function estimateCell({ why }) {
   if (!why) return html("td", {}, "–");
-  const basis = why.interval?.map(amount).join("–") ?? counted(why.count, "report");
-  return why.count ? html("td", {}, amount(why.estimate), aside(basis)) : html("td", {}, "–", aside("no reports"));
+  const basis = why.count ? (why.interval?.map(tasks).join("–") ?? counted(why.count, "report")) : "no reports";
+  return html("td", {}, why.count || why.estimate ? tasks(why.estimate) : "–", aside(basis));
 }
 
 function demandCell({ demand, saturated, vms, rented }) {
@@ -63,8 +63,7 @@ function drawDecision(listing, status, decision, here, times) {
 }
 
 function drawPager({ items, matches }, offset) {
-  const count = new Intl.NumberFormat("en").format;
-  const range = `${count(offset + 1)}–${count(offset + items.length)} of ${counted(matches, "site")}`;
+  const range = `${whole(offset + 1)}–${whole(offset + items.length)} of ${counted(matches, "site")}`;
   byId("page-note").textContent = items.length ? range : "No site matches";
   byId("previous").hidden = byId("next").hidden = !offset && matches <= PAGE;
   byId("previous").disabled = !offset;
@@ -86,7 +85,7 @@ const turnPage = (pages) => move({ offset: Math.max(offsetOf(place()) + pages * 
 
 byId("previous").addEventListener("click", () => turnPage(-1));
 byId("next").addEventListener("click", () => turnPage(1));
-byId("which").addEventListener("click", (event) => move({ which: event.target.value }));
+onChoice(byId("which"), (which) => move({ which }));
 byId("order").addEventListener("change", (event) => move({ order: event.target.value, offset: 0 }));
 byId("search").addEventListener("input", () => {
   clearTimeout(typing);
