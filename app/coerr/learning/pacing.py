@@ -55,7 +55,7 @@ class Ledger:
         """The other slots that will want money. Earlier ones were skipped, unless slots come out of order."""
         first = self.own_slots.start if (self.decided > slot).any() else slot
         slots = np.arange(first, self.period.stop, self.period.step)
-        return slots[(slots != slot) & ~np.isin(slots, self.decided)]
+        return np.setdiff1d(slots, np.append(self.decided, slot), assume_unique=True)
 
 
 @dataclass(frozen=True)

@@ -35,14 +35,13 @@ class Clock:
         self.share_of_hour = min(slot * HOURS / DAY, 1.0)
 
         self.rhythm_memory = max(100 * DAY, 40 * slot)
-        self.average_memory = max(50 * DAY, 24 * slot)
         self.lately_memory = max(12 * DAY, 8 * slot)
         self.last_memory = 1.2 * slot
         today = max(math.sqrt(slot * _PART), slot)
         self.level_memories = np.array([max(3.5 * DAY, 10 * slot), 3.2 * today, 0.45 * slot])
 
         # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
-        self.patience = max(8 * DAY * math.sqrt(slot / _PART), 16 * slot)
+        self.patience = max(7 * DAY * math.sqrt(slot / _PART), 16 * slot)
 
     def moment(self, start: int) -> Moment:
         if self.slot > DAY:

@@ -15,16 +15,11 @@ _KNOT_REPORTS = 60.0  # a knot's memory
 _SPREAD_REPORTS = 500.0  # the memory of the mean and the variance
 
 
-def deviations(memory: Memory, sent: FloatArray) -> FloatArray:
-    """Site × context, in standard deviations from the site's mean. NaN where either is unknown."""
-    distance = (sent - memory.context_mean) / np.sqrt(memory.context_variance + TINY)
-    return np.where(memory.context_count > 0, distance, np.nan)
-
-
-def nearness(deviation: FloatArray) -> FloatArray:
+def nearness(memory: Memory, sent: FloatArray) -> FloatArray:
     """Site × context × knot: each knot's share of the value, and none where that is unknown."""
-    within = np.minimum(np.maximum(deviation, _KNOT_AT[0]), _KNOT_AT[-1])
-    return np.fmax(1 - np.abs(within[:, :, None] - _KNOT_AT), 0)
+    deviation = (sent - memory.context_mean) / np.sqrt(memory.context_variance + TINY)
+    within = np.where(memory.context_count > 0, np.minimum(np.maximum(deviation, _KNOT_AT[0]), _KNOT_AT[-1]), np.nan)
+    return np.asarray(np.fmax(1 - np.abs(within[:, :, None] - _KNOT_AT), 0))
 
 
 def own_effect(memory: Memory, near: FloatArray) -> FloatArray:

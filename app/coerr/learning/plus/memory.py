@@ -63,7 +63,7 @@ class Memory:
         self.typical *= np.exp(gap / -clock.rhythm_memory)[:, None]
         self.lately *= np.exp(gap / -clock.lately_memory)
         self.levels *= np.exp(gap / -clock.level_memories)[:, None]
-        self.average *= np.exp(gap / -clock.average_memory)
+        self.average *= np.exp(gap / -clock.rhythm_memory)
         self.last *= np.exp(gap / -clock.last_memory)
 
 

@@ -13,23 +13,23 @@ from coerr.learning.plus.memory import CLUES, TINY, Memory, mean_of
 from coerr.learning.plus.spread import LEAST_DISPERSION, MOST_DISPERSION
 from coerr.model.arrays import FloatArray
 
-FIRST_BLEND = np.array([0.0, 0.0, 0.15, 0.05, 0.4, 0.7, 0.5])  # in the order of `Outlook.of`
+FIRST_BLEND = np.array([0.0, 0.0, 0.1, 0.0, 0.3, 0.6, 0.5])  # in the order of `Outlook.of`
 FIRST_ERROR = 0.3
 _LEVEL_PRIOR = np.array([1.5, 0.6, 0.05])  # in average reports: how firmly each level holds to the slower one
-_NOISY_LEVELS = 0.5  # and how much more firmly at a site that is hard to forecast
+_NOISY_LEVELS = 1.5  # and how much more firmly at a site that is hard to forecast
 _LAST_PRIOR = 0.04
-_SITE_PRIOR = 40.0  # how firmly a site's blend holds to the one that it is given
+_SITE_PRIOR = 60.0  # how firmly a site's blend holds to the one that it is given
 _FLEET_PRIOR = 3.0
-_BLEND_REPORTS = 200.0
+_BLEND_REPORTS = 300.0
 _LEVERAGE = 0.3  # keeps one report with wild clues from settling the blend
 _FLOOR = 0.2  # of the base
 _NIGHT_NOISE = 0.12  # of the average: errors do not shrink to nothing along with the forecast
 _NOISE_POWER = 0.65
-_ERROR_REPORTS = np.array([200.0, 15.0])
+_ERROR_REPORTS = np.array([200.0, 20.0])
 _ERROR_PRIORS = (1.0, 8.0)
 _WORST_ERROR = 4.0
 _MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute one
-_BURSTS = 0.3  # that ratio grows when demand comes in bursts
+_BURSTS = 0.2  # that ratio grows when demand comes in bursts
 
 _ROWS, _COLUMNS = np.triu_indices(CLUES)
 _SQUARE = np.zeros((CLUES, CLUES), dtype=np.int64)

@@ -50,12 +50,12 @@ class CoerrPlus:
         memory.fade(np.abs(slot.start - memory.latest))  # a report says as little of the far past as of the far future
         error = usual_error(memory, sharing.fleet_error(memory))
 
-        size, borrowed = sharing.fleet_rhythm(memory, at, is_known)
-        average = np.where(is_known, mean_of(memory.average), size)
+        rhythm = sharing.fleet_rhythm(memory, is_known)
+        borrowed = rhythm.size * rhythm.shape[at.typical]
+        average = np.where(is_known, mean_of(memory.average), rhythm.size)
         typical = mean_of(memory.typical[:, :, at.typical], borrowed, _BORROWED + _BORROWED_IF_NOISY * error**2)
         steps = sharing.with_common_shock(*level_steps(memory, average, error), error)
-        deviation = effects.deviations(memory, slot.contexts.take(self._sent, axis=1))
-        effect = effects.shared_effect(memory, effects.nearness(deviation))
+        effect = effects.shared_effect(memory, effects.nearness(memory, slot.contexts.take(self._sent, axis=1)))
         outlook = Outlook.of(memory, at, average, typical * memory.departure(at), steps, effect)
         root = outlook.root(site_blends(memory, fleet_blend(memory)))
 
@@ -63,7 +63,8 @@ class CoerrPlus:
         doubt = (_FEW_REPORTS * noise + _FEW_REPORTS_FLOOR) / (memory.typical[:, 1, at.typical] + 0.5)
         dispersion = np.minimum(noise + doubt + _NEW_SITE * ~is_known, spread.MOST_DISPERSION)
         mean = spread.mean_demand(root, dispersion)
-        hunch = hope.hunch(self._fleet, self._clock, slot, memory, is_known, deviation, mean)
+        neglect = hope.neglect(self._clock, slot, memory, is_known, rhythm)
+        hunch = hope.hunch(self._fleet, slot, neglect, is_known, mean)
         shape = np.column_stack([dispersion, hope.optimism(memory, at, dispersion), hunch])
         return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
 

@@ -21,16 +21,19 @@ from coerr.model.arrays import BoolArray, FloatArray
 _STRAYS = 8  # this many reports in a row from long ago mean that it was the row's time that was wrong
 _FAMILIAR = 0.6  # reports on a part of the day, at which the site's forecast for it is half trusted
 _OUTLIER = 4.0  # times the usual root
-_HEADROOM = 2.5  # the most that a saturated report's root is raised by
-_TAIL_DISPERSION = 0.7
+_HEADROOM = 3.0  # the most that a saturated report's root is raised by
+_TAIL_DISPERSION = 0.6
 _TAIL_DOUBT = 0.1
 _FULL_GAIN = 0.1
 _UPHEAVAL = 1.5  # one report that raises the sum of all others by this factor makes them stale
+_COLLAPSE = 0.3  # a level of the last few days under this is no passing dip
+_COLLAPSE_GAIN = 0.5
+_ERRATIC = 0.6  # the usual error of a site whose quiet weeks are normal
 _LEAST_KEPT = 1e-6
 _QUIET = 0.08  # of the average: ratios between roots smaller than this say little
 _MOST_RATIO = 1.8
 _MOST_EFFECT = 3.0
-_WEEKDAY_GAIN = 0.13
+_WEEKDAY_GAIN = 0.11
 _HOURLY_GAIN = 0.2
 _LATELY_GAIN = 0.18
 
@@ -52,7 +55,7 @@ def learn(
     reports = memory.typical[:, 1, at.typical].copy()
     typical = mean_of(memory.typical[:, :, at.typical], mean_of(memory.typical[:, :, at.twin], average))
     departure = memory.departure(at)
-    near = effects.nearness(effects.deviations(memory, sent))
+    near = effects.nearness(memory, sent)
     effect = effects.own_effect(memory, near)
     steps, _ = level_steps(memory, average, error)
     outlook = Outlook.of(memory, at, average, typical * departure, steps, effect)
@@ -87,6 +90,7 @@ def learn(
     over_days, over_hours = (seen + quiet) / (settled + quiet), (seen + quiet) / (settled * steps[:, 1] + quiet)
     _learn_departures(memory, clock, at, over_days, over_hours, familiar, late)
     effects.learn_effects(memory, sent, near, np.minimum(over_days, _MOST_EFFECT) - 1 - effect, trust)
+    _follow_collapse(memory, steps[:, 0], error, trust)
 
 
 def _catch_up(memory: Memory, clock: Clock, at: Moment, slot: int, is_first: BoolArray) -> FloatArray:
@@ -110,8 +114,18 @@ def _learn_means(memory: Memory, clock: Clock, at: Moment, seen: FloatArray, lat
     kept = np.minimum(_UPHEAVAL * before / (before + weighted[:, 0]), 1) ** 2
     memory.typical *= np.maximum(kept, _LEAST_KEPT)[:, None, None]
     memory.typical[:, :, at.typical] += weighted
-    memory.average += pair * np.exp(late / -clock.average_memory)[:, None]
+    memory.average += pair * np.exp(late / -clock.rhythm_memory)[:, None]
     memory.last += pair * np.exp(late / -clock.last_memory)[:, None]
+
+
+def _follow_collapse(memory: Memory, level: FloatArray, error: FloatArray, trust: FloatArray) -> None:
+    """Scale down a steady site that has died. Fading alone would keep a giant rented for months."""
+    collapsed = (level < _COLLAPSE) & (error < _ERRATIC)
+    if collapsed.any():
+        factor = np.where(collapsed, (level / _COLLAPSE) ** (_COLLAPSE_GAIN * trust), 1)
+        memory.typical[:, 0] *= factor[:, None]
+        memory.average[:, 0] *= factor
+        memory.levels *= factor[:, None, None]
 
 
 def _learn_departures(

@@ -1,8 +1,9 @@
 """What sites learn from each other. It is worked out afresh for every forecast, from all of the rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from coerr.learning.plus.clock import Moment
 from coerr.learning.plus.memory import TINY, Memory
 from coerr.learning.plus.outlook import FIRST_ERROR
 from coerr.model.arrays import BoolArray, FloatArray
@@ -11,9 +12,17 @@ _WELL_KNOWN = 0.3  # reports, past which a part of the day counts alike however 
 _FLAT_PRIOR = 0.01
 _SWEEPS = 2
 _LEAST_ERROR = 0.1  # so that no site speaks for the whole fleet
-_CHANCE = 0.7  # squared standard errors that a common shock is shrunk by
+_CHANCE = 4.0  # squared standard errors that a common shock is shrunk by
 _COMMON_SHARE = np.array([0.0, 0.3, 0.0])  # of each level: how much of a site's own step gives way to the fleet's
 _COMMON_EXTRA = np.array([0.0, 0.0, 0.2])  # a shock that many sites felt lasts longer than one site's own
+
+
+class Rhythm(NamedTuple):
+    """In roots."""
+
+    size: FloatArray  # per site
+    median_size: float
+    shape: FloatArray  # per part of a working day and of a weekend
 
 
 def fleet_error(memory: Memory) -> float:
@@ -21,10 +30,10 @@ def fleet_error(memory: Memory) -> float:
     return float((errors + _FLAT_PRIOR * FIRST_ERROR) / (weight + _FLAT_PRIOR))
 
 
-def fleet_rhythm(memory: Memory, at: Moment, is_known: BoolArray) -> tuple[FloatArray, FloatArray]:
-    """Each site's size, and its root now if it kept the fleet's rhythm. A new site is of the median size.
+def fleet_rhythm(memory: Memory, is_known: BoolArray) -> Rhythm:
+    """Size times shape, as near as can be to every site's table. A new site is of the median size.
 
-    This is a rank-one fit to the tables, since a site that is rented only at night is not thereby a small one.
+    The two are fitted in turn, since a site that is rented only at night is not thereby a small one.
     """
     damping = memory.typical[:, 1] + _WELL_KNOWN
     roots, weights = memory.typical[:, 0] / damping, memory.typical[:, 1] / damping
@@ -34,9 +43,8 @@ def fleet_rhythm(memory: Memory, at: Moment, is_known: BoolArray) -> tuple[Float
     for _ in range(_SWEEPS):
         shape = ((is_active / (size + TINY)) @ roots + _FLAT_PRIOR) / (sites_seen + _FLAT_PRIOR)
         size = total / (weights @ shape + TINY)
-    if is_known.any() and not is_known.all():
-        size[~is_known] = np.median(size[is_known])
-    return size, size * shape[at.typical]
+    median = float(np.median(size[is_known])) if is_known.any() else 0.0
+    return Rhythm(np.where(is_known, size, median), median, shape)
 
 
 def with_common_shock(steps: FloatArray, freshness: FloatArray, error: FloatArray) -> FloatArray:
