@@ -41,7 +41,7 @@ def test_statements_per_request_do_not_grow_with_the_sites(new_fleet, backend, p
     context = [{"name": "load", "min": 0, "max": 10}]
     fleet = new_fleet(sites=[f"s{n}" for n in range(sites)], budget=sites, policy=policy, context=context)
     deciding, observing = one_round(backend, fleet, 0)
-    assert (len(deciding), len(observing)) == (7, 10)  # the key's check and BEGIN among them
+    assert (len(deciding), len(observing)) == (7, 9)  # the key's check and BEGIN among them
 
 
 def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):

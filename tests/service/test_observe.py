@@ -4,7 +4,8 @@ import math
 import pytest
 from pytest import approx
 
-from tests.support.api import at, refusal
+from coerr.service.backend import Backend
+from tests.support.api import FleetDriver, at, open_api, refusal
 
 TABLE = [
     {"vms": 1, "price": 0.9, "capacity": 200, "saving_ms": 85},
@@ -172,3 +173,12 @@ def test_bad_input_is_named_and_changes_nothing(fleet, http, fields, message):
     content = json.dumps({"fleet": fleet.name, "slot": at(0), **fields})
     assert message in refusal(http.post("/observe", content=content, headers={"content-type": "application/json"}), 422)
     assert fleet.state() == before
+
+
+def test_a_report_builds_on_what_another_replica_learned_since_the_decision(fleet, backend):
+    fleet.decide(0)
+    fleet.decide(8)
+    with open_api(Backend(backend.database)) as other:
+        FleetDriver.existing(other, fleet.name).observe(0, {"north": 100})
+    fleet.observe(8, {"north": 300})
+    assert fleet.estimates() == [("north", (0,), 2, 200)]

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from coerr.model.spec import SolverSpec
 from coerr.service.errors import no_fleet
 from coerr.service.layout import Layout, Layouts
+from coerr.service.recent_rows import RecentRows
 from coerr.store import fleets
 from coerr.store.database import Database
 from coerr.store.fleets import FleetRow
@@ -20,13 +21,14 @@ _USUAL_SOLVER_SECONDS = SolverSpec().time_limit_seconds
 
 
 class Backend:
-    """The database, a clock and a cache. Nothing here is lost with the process."""
+    """The database, a clock and caches. Nothing here is lost with the process."""
 
     def __init__(self, database: Database, clock: Callable[[], float] = time.time) -> None:
         self.database = database
         self.clock = clock
         self.on_solve: Callable[[float], None] = lambda seconds: None
         self.layouts = Layouts()
+        self.recent_rows = RecentRows()
         self._background = threading.Lock()
 
     def find(self, connection: Connection, name: str) -> tuple[FleetRow, Layout]:

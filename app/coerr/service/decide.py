@@ -9,6 +9,7 @@ import orjson
 from sqlalchemy import Connection
 
 from coerr.learning import pacing
+from coerr.learning.cells import CellStats
 from coerr.learning.planner import Plan, plan_slot
 from coerr.learning.policy import SlotView
 from coerr.model.arrays import IntArray
@@ -55,12 +56,13 @@ def decide(backend: Backend, request: DecideRequest) -> Decision:
         if stored and (stored.request_digest == digest or not request.dry_run):
             return read_back(backend, connection, stored)
 
-        decided, last_contexts = _plan(backend, connection, rebuilder, row, layout, slot, request, overrides)
+        decided, stats, last_contexts = _plan(backend, connection, rebuilder, row, layout, slot, request, overrides)
         decided.values.update(request_digest=digest, decided_at=now)
         if request.dry_run:
             connection.rollback()  # a doubled horizon's rebuild too
         else:
             _store(connection, row, decided, last_contexts)
+            backend.recent_rows.keep(row, slot, now, stats)
         return decided
 
     decided = rebuilder.run(work)
@@ -92,8 +94,8 @@ def _plan(
     slot: int,
     request: DecideRequest,
     overrides: dict[str, Any],
-) -> tuple[Decided, bytes | None]:
-    """The decision, and the last contexts to remember with it."""
+) -> tuple[Decided, CellStats, bytes | None]:
+    """The decision, the rows that it read, and the last contexts to remember with it."""
     fleet, round_ = layout.fleet, row.rounds + 1
     offers = fleet.offers_with(request.sites)
     budget = fleet.budget if request.budget is None else budget_in_millionths(request.budget)
@@ -131,7 +133,7 @@ def _plan(
         reasons=plan.reasons,
     )
     values = {**_columns(view, plan), "period": _period(ledger, fleet.period_amount, plan.cost), "warnings": warnings}
-    return Decided(layout, values, detail), last.packed_with(used)
+    return Decided(layout, values, detail), stats, last.packed_with(used)
 
 
 def _running_before(backend: Backend, connection: Connection, row: FleetRow, layout: Layout, slot: int) -> IntArray:

@@ -38,7 +38,8 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
         change = reconcile(reports.of_slot(connection, row.id, slot), _report(request, decided, layout))
         if not request.correct:
             refuse_contradiction(connection, row, change, 'send "correct": true to replace it')
-        record(connection, rebuilder, row, layout, [change], {slot: decided}, actor)
+        current_rows = backend.recent_rows.take(row, slot, stored.decided_at)
+        record(connection, rebuilder, row, layout, [change], {slot: decided}, actor, current_rows)
         waiting = pending(decided, merged(change.reports, decided.layout.keys))
         return Receipt(
             fleet=request.fleet,

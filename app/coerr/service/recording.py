@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
+from coerr.learning.cells import CellStats
 from coerr.learning.learner import Learner
 from coerr.model.errors import shorten
 from coerr.model.slots import format_time
@@ -55,8 +56,12 @@ def record(
     changes: Sequence[Reconciled],
     decided: Mapping[int, Decided],
     actor: str,
+    current_rows: CellStats | None = None,
 ) -> None:
-    """Apply the changes, at most one a slot. `decided` holds the decisions of those slots that have one."""
+    """Apply the changes, at most one a slot. `decided` holds the decisions of those slots that have one.
+
+    For a single change, `current_rows` may give the row that each site of the fleet has in its slot.
+    """
     changes = [change for change in changes if change.fresh or change.rewritten]
     if not changes:
         return
@@ -69,7 +74,7 @@ def record(
 
     if any(change.rewritten for change in changes):
         _rewrite(connection, rebuilder, row, layout, changes, actor)
-        totals["revision"] = row.revision + 1
+        totals["revision"], current_rows = row.revision + 1, None
     if any(change.contradicts.any() for change in changes):
         # Taking a huge wrong figure back out of a running sum would leave its rounding behind.
         totals.update(fleets.summed_scores(connection, row.id))
@@ -78,7 +83,7 @@ def record(
     fresh = [replace(report, number=number) for number, report in enumerate(unnumbered, row.reports + 1)]
     if fresh:
         reports.add(connection, row.id, fresh)
-        _learn(connection, row, layout, fresh)
+        _learn(connection, row, layout, fresh, current_rows)
     gained = sum(int(change.after.seen.sum()) - int(change.before.seen.sum()) for change in changes)
     totals.update(reports=row.reports + len(fresh), observations=row.observations + gained)
     fleets.change(connection, row.id, totals)
@@ -113,7 +118,9 @@ def _rewrite(
         audit.record(connection, row, actor, "correct", {"count": len(corrected), "corrections": entries})
 
 
-def _learn(connection: Connection, row: FleetRow, layout: Layout, fresh: Sequence[Report]) -> None:
+def _learn(
+    connection: Connection, row: FleetRow, layout: Layout, fresh: Sequence[Report], current_rows: CellStats | None
+) -> None:
     """One read and one write of the rows that the reports touch."""
     policy = layout.policies.at(row.basis_round)
     lessons = [report for report in fresh if report.round >= policy.first_round and report.readings.seen.any()]
@@ -123,7 +130,10 @@ def _learn(connection: Connection, row: FleetRow, layout: Layout, fresh: Sequenc
     site = np.concatenate([report.sites[report.readings.seen] for report in lessons])
     cell = np.concatenate([policy.cells(each.contexts) for each in evidence])
     if len(lessons) == 1:
-        stats = cells.read(connection, row.id, site, cell, policy.width)
+        if current_rows:
+            stats = current_rows.take(evidence[0].sites)
+        else:
+            stats = cells.read(connection, row.id, site, cell, policy.width)
         cells.write(connection, row.id, site, cell, policy.learn(stats, evidence[0]))
         return
     learner = Learner(policy)
