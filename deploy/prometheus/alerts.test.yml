@@ -159,14 +159,14 @@ tests:
       - {alertname: CoerrMoneyRunningOut, eval_time: 3m}
 
   # The minutes are separate cases: a busy hour, a quiet night, a jump that is still small, demand that trebles,
-  # demand that vanishes, and demand that appears from none.
+  # demand that vanishes, demand that appears from none, and a fleet whose error always exceeds its demand.
   - name: forecast error jumps only when it grows both in tasks and as a share
     interval: 1m
     input_series:
-      - {series: 'coerr_recent_demand_tasks{job="coerr", fleet="f"}', values: 4000 100 1000 3000 0 2000}
-      - {series: 'coerr_recent_forecast_error_tasks{job="coerr", fleet="f"}', values: 900 90 100 2000 2000 2000}
-      - {series: 'coerr_baseline_demand_tasks{job="coerr", fleet="f"}', values: 1000 1000 1000 1000 2000 0}
-      - {series: 'coerr_baseline_forecast_error_tasks{job="coerr", fleet="f"}', values: 200 200 10 200 200 0}
+      - {series: 'coerr_recent_demand_tasks{job="coerr", fleet="f"}', values: 4000 100 1000 3000 0 2000 0}
+      - {series: 'coerr_recent_forecast_error_tasks{job="coerr", fleet="f"}', values: 900 90 100 2000 2000 2000 4000}
+      - {series: 'coerr_baseline_demand_tasks{job="coerr", fleet="f"}', values: 1000 1000 1000 1000 2000 0 400}
+      - {series: 'coerr_baseline_forecast_error_tasks{job="coerr", fleet="f"}', values: 200 200 10 200 200 0 1200}
     alert_rule_test:
       - {alertname: CoerrForecastErrorJumped, eval_time: 0m}
       - {alertname: CoerrForecastErrorJumped, eval_time: 1m}
@@ -182,3 +182,4 @@ tests:
                 correct set. If demand has really shifted, consider the policy coerr-plus.
       - {alertname: CoerrForecastErrorJumped, eval_time: 4m, exp_alerts: *jumped}
       - {alertname: CoerrForecastErrorJumped, eval_time: 5m, exp_alerts: *jumped}
+      - {alertname: CoerrForecastErrorJumped, eval_time: 6m}

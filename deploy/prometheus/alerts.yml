@@ -87,7 +87,8 @@ groups:
           action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
 
       # The error must jump both in tasks and as a share of demand: a busy hour does only the first, and a quiet night
-      # only the second. A factor of 2 would fire on a quiet Sunday.
+      # only the second. A factor of 2 would fire on a quiet Sunday. Where the usual error exceeds demand, as when most
+      # reports are saturated, the figure is too erratic to alert on.
       - alert: CoerrForecastErrorJumped
         expr: |
           max by (job, fleet) (
@@ -95,6 +96,7 @@ groups:
             and coerr_recent_forecast_error_tasks / coerr_recent_demand_tasks > clamp_min(
               2.5 * coerr_baseline_forecast_error_tasks / clamp_min(coerr_baseline_demand_tasks, 1e-9), 0.2
             )
+            unless coerr_baseline_forecast_error_tasks > coerr_baseline_demand_tasks
           )
         labels:
           severity: warning

@@ -168,3 +168,8 @@ def test_bad_values_are_refused_by_name(helm, change, message):
     refused = helm({**EVERYTHING, **change}, "template", "shop", runner=attempt)
     assert refused.returncode != 0
     assert message in refused.stderr
+
+
+def test_the_manuals_values_are_enough(helm):
+    values = (ROOT / "docs/deploy.md").read_text().partition("```yaml\n")[2].partition("```")[0]
+    assert "ConfigMap" in rendered(helm, yaml.safe_load(values))
