@@ -2,14 +2,16 @@
 
 import contextlib
 import subprocess
+import sys
+from pathlib import Path
 
-from tests.support.processes import COERR, environment
+from tests.support.processes import environment
 
 
 @contextlib.contextmanager
 def running(*arguments, cwd=None, **variables):
     with subprocess.Popen(
-        [*COERR, *map(str, arguments)],
+        [Path(sys.executable).with_name("coerr"), *map(str, arguments)],
         cwd=cwd,
         env=environment(**variables),
         stdout=subprocess.PIPE,

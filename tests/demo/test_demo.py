@@ -34,7 +34,7 @@ def test_the_demo_earns_what_a_backtest_does_stays_up_and_leaves_the_user_s_thin
     offline = replay(Scenario.of(ending_before(trace, 60, MONDAY), Fleet(fleet_for(trace, "coerr"))))
 
     flags = "--slots", 60, "--port", 0
-    with running("demo", *flags, cwd=tmp_path, TMPDIR=scratch, PYTHONSAFEPATH=1, **own, **proxy) as demo:
+    with running("demo", *flags, cwd=tmp_path, TMPDIR=scratch, **own, **proxy) as demo:
         printed = read_until(demo, "Ctrl-C")
         url = re.search(r"Status page +(\S+)", printed)[1]
         summary = httpx.get(f"{url}fleets/demo/summary", trust_env=False).json()

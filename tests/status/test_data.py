@@ -1,10 +1,10 @@
 """The routes behind the page, on both databases."""
 
 import pytest
-from sqlalchemy import insert
+from sqlalchemy import BigInteger, insert, literal, select
 
 from coerr.service.prune import prune
-from coerr.store import decisions, fleets, tables
+from coerr.store import fleets, tables
 from tests.support.api import MONDAY, at, body, refusal
 
 SLOT_SECONDS = 10_800
@@ -88,10 +88,18 @@ def test_thirty_thousand_slots_make_a_short_series_with_the_same_sums(new_fleet,
     fleet = new_fleet(budget=4)
     fleet.decide(0)
     with backend.database.write() as connection:
-        stored = decisions.find(connection, fleets.find(connection, fleet.name).id, MONDAY)._asdict()
-        copy = {**stored, "detail": None, "scored_slots": 1}
-        rows = [{**copy, "slot": MONDAY + index * SLOT_SECONDS, "utility": index} for index in range(1, 30_000)]
-        connection.execute(insert(tables.decisions), rows)
+        first = select(literal(1, BigInteger).label("n")).cte(recursive=True)
+        copies, stored = first.union_all(select(first.c.n + 1).where(first.c.n < 29_999)), tables.decisions
+        columns = {
+            **stored.c,
+            "slot": stored.c.slot + copies.c.n * SLOT_SECONDS,
+            "utility": copies.c.n,
+            "scored_slots": 1,
+        }
+        rows = select(*columns.values()).join_from(
+            stored, copies, stored.c.fleet_id == fleets.find(connection, fleet.name).id
+        )
+        connection.execute(insert(stored).from_select(list(columns), rows))
 
     series = fleet.get("status/series")
     points = series["points"]

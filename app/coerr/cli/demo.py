@@ -57,8 +57,10 @@ def _scenario(policy: str, slots: int) -> "Scenario":
     if slots > len(trace.slots):
         raise InvalidInput("--slots", f"the bundled trace has {len(trace.slots)}; ask for no more")
     fleet = Fleet(fleet_for(trace, policy))
-    print(*trace.notes, "Its dates are moved up to this week.")
-    print(f"{len(fleet.sites)} sites, {slots:,} three-hour slots, and a budget of {fleet.spec.budget:g} VMs a slot.")
+    print(*trace.notes)
+    print(
+        f"{len(fleet.sites)} sites, {slots:,} three-hour slots moved up to last week, {fleet.spec.budget:g} VMs a slot."
+    )
     return Scenario.of(ending_before(trace, slots, int(time.time())), fleet)
 
 
