@@ -24,6 +24,7 @@ _MOST_CURVES_A_WEEK = 84
 _KNOTS = 48
 _FORCED = float(np.finfo(np.float64).max)  # the worth of spending that no price would stop
 _TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
+_KEPT_AT_FIRST = 0.85  # of their even share, for the slots to come, until there is a week of curves
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
 
@@ -113,11 +114,20 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray) -> Pace:
     to_come = ledger.to_come(slot)
     if not len(to_come):
         return Pace(0.0)
-    curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
+    money = max(ledger.left(fleet.period_amount or 0) - fleet.floor_cost * ledger.open_slots, 0)
+    found = _price(fleet.grid, slot, money, *_stand_ins(fleet.grid, ledger.curves, slot, curve, to_come))
+    if min(ledger.curves, default=slot) <= slot - WEEK:
+        return found
+    # The first curves come from a policy that knew nothing yet, so the slots to come will be better than they look.
+    even = ((fleet.period_amount or 0) // len(ledger.period) - fleet.floor_cost) * len(to_come)
+    most = max(money - int(_KEPT_AT_FIRST * even), money // (len(to_come) + 1))
+    return Pace(found.price, most if found.ration is None else min(found.ration, most))
+
+
+def _price(grid: SlotGrid, slot: int, money: int, curves: list[FloatArray], repeats: FloatArray) -> Pace:
+    """The first curve is this slot's own."""
     worth, spend = np.vstack(curves).T
     spend = spend * np.repeat(repeats, [len(each) for each in curves])
-    money = max(ledger.left(fleet.period_amount or 0) - fleet.floor_cost * ledger.open_slots, 0)
-
     order = np.argsort(-worth, kind="stable")
     beyond = int(np.searchsorted(np.cumsum(spend[order]), money, side="right"))
     if beyond == len(order):
@@ -129,10 +139,10 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray) -> Pace:
     # Many upgrades may be worth just the price, as when sites are full. Each slot takes the same share of its own.
     better, tied = worth > price * (1 + _TIE), np.abs(worth - price) <= price * _TIE
     share = (money - spend[better].sum()) / spend[tied].sum()
-    own_better, own_tied = (curve[rows[: len(curve)], 1] for rows in (better, tied))
+    own_better, own_tied = (curves[0][rows[: len(curves[0])], 1] for rows in (better, tied))
     if not len(own_tied):
         return Pace(price)
-    rounding = slot // fleet.grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
+    rounding = slot // grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
     return Pace(price * (1 - _TIE), int(own_better.sum() + share * own_tied.sum() + rounding))
 
 

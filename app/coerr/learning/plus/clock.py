@@ -41,7 +41,7 @@ class Clock:
         self.level_memories = np.array([max(3.5 * DAY, 10 * slot), 3.2 * today, 0.45 * slot])
 
         # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
-        self.patience = max(7 * DAY * math.sqrt(slot / _PART), 16 * slot)
+        self.patience = max(8 * DAY * math.sqrt(slot / _PART), 16 * slot)
 
     def moment(self, start: int) -> Moment:
         if self.slot > DAY:

@@ -10,8 +10,8 @@ from coerr.learning.plus.memory import KNOTS, TINY, Memory
 from coerr.model.arrays import FloatArray
 
 _KNOT_AT = np.arange(KNOTS) - (KNOTS - 1) / 2
-_PRIOR_REPORTS = 2.0
-_KNOT_REPORTS = 60.0  # a knot's memory
+_PRIOR_REPORTS = 4.0
+_KNOT_REPORTS = 100.0  # a knot's memory
 _SPREAD_REPORTS = 500.0  # the memory of the mean and the variance
 
 

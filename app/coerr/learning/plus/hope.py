@@ -16,11 +16,11 @@ from coerr.model.fleet import Fleet
 from coerr.model.offers import taken
 from coerr.model.slots import DAY
 
-_STANDARD_ERRORS = 0.6
+_STANDARD_ERRORS = 0.75
 _LEAST_DOUBT = 0.005
 _WHEN_FULL = 0.03  # more of the root, at a site that is always saturated
-_PART_PATIENCE = 4.5  # times the patience with a whole site
-_SOME_DEMAND = 0.1  # of the median site's root
+_PART_PATIENCE = 4.0  # times the patience with a whole site
+_SOME_DEMAND = 0.03  # of the median site's root
 _AS_BUSY = 0.55  # of the fleet's root at this time of day
 _BLANK = 0.04  # reports, under which a part of the day is as good as never seen
 _TWIN = 0.15  # what a report on the other kind of day counts for

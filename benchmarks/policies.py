@@ -1,0 +1,150 @@
+"""Policies on real traces, in percent of hindsight at the even budget per slot.
+
+python -m benchmarks.policies [TRACE[=TASKS_PER_VM]...] [--only settings peers ablation]
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from coerr.backtest.baselines import best_fixed, hindsight, oracle
+from coerr.backtest.derive import derive_fleet
+from coerr.backtest.replay import replay
+from coerr.backtest.run import Run
+from coerr.backtest.scenario import Scenario
+from coerr.backtest.traces.bundled import bundled_path
+from coerr.backtest.traces.read import read_trace
+from coerr.learning.plus import hope, report, sharing
+from coerr.learning.plus.policy import CoerrPlus
+from coerr.learning.policy import Forecast
+from coerr.model.errors import CoerrError
+from coerr.model.fleet import Fleet
+from coerr.model.slots import WEEK, SlotGrid
+
+GRID = SlotGrid(3 * 3600, 0, ZoneInfo("UTC"))
+TUNING_SLOTS = 1000
+START_COST = 0.5  # seconds per task of a VM's capacity
+
+ABLATIONS: dict[str, Callable[[], Any]] = {
+    "weekday and recent-days tables": lambda: patch.multiple(report, _WEEKDAY_GAIN=0, _LATELY_GAIN=0),
+    "learning the blend": lambda: patch.object(report, "learn_blend", lambda *_: None),
+    "the common shock": lambda: patch.object(sharing, "with_common_shock", lambda steps, *_: steps),
+    "valuing over the spread": lambda: patch(
+        "coerr.learning.plus.spread.served", lambda mean, _, capacity: np.minimum(mean[:, None], capacity)
+    ),
+    "optimism": lambda: patch.object(hope, "_STANDARD_ERRORS", 0),
+    "hunches about unseen sites": lambda: patch.object(hope, "_FAINT", np.inf),
+}
+
+
+class Bench:
+    """One trace, on the fleet that `coerr init` would write for it."""
+
+    def __init__(self, argument: str) -> None:
+        path, _, tasks_per_vm = argument.partition("=")
+        self.name, self._trace = Path(path).name.partition(".")[0], read_trace(Path(path), GRID)
+        self._tasks_per_vm = float(tasks_per_vm) if tasks_per_vm else None
+        self.plain = self.scenario(blind=False)
+        self._hindsight = hindsight(self.plain).utility
+
+    def scenario(self, blind: bool) -> Scenario:
+        spec = derive_fleet(self._trace, daily_report=not blind, tasks_per_vm=self._tasks_per_vm)
+        return Scenario.of(self._trace, Fleet(spec), blind=blind)
+
+    def percent(self, run: Run, slots: slice = slice(None)) -> str:
+        return f"{100 * run.total_utility / self._hindsight[slots].sum():.1f}"
+
+    @cached_property
+    def plus(self) -> tuple[Run, np.ndarray]:
+        """The plain run of coerr-plus, and its 80% intervals as slot × end × site."""
+        intervals, forecast = [], CoerrPlus.forecast
+
+        def noting(policy: CoerrPlus, *arguments: Any) -> Forecast:
+            made = forecast(policy, *arguments)
+            intervals.append(policy.interval(made))
+            return made
+
+        with patch.object(CoerrPlus, "forecast", noting):
+            return replay(self.plain.amended(policy="coerr-plus")), np.array(intervals)
+
+
+def part_of(scenario: Scenario, slots: slice) -> Scenario:
+    return replace(scenario, slots=scenario.slots[slots], demand=scenario.demand[slots], sent=scenario.sent[slots])
+
+
+def settings(bench: Bench) -> Iterator[tuple[str, str]]:
+    fleet, demand = bench.plain.fleet, bench.plain.demand
+    mondays = [index for index, slot in enumerate(bench.plain.slots.tolist()) if not GRID.second_of_week(slot)]
+    weeks = slice(mondays[0], mondays[-1])
+    by_week = {
+        "budget": int(fleet.offers.vms.max(axis=1).sum()),
+        "period_budget": {"period": "week", "amount": fleet.spec.budget * WEEK / GRID.seconds},
+    }
+    start_cost = START_COST * fleet.tariffs[0].tasks_per_vm
+    for policy in ("coerr", "coerr-plus"):
+        scenario = bench.plain.amended(policy=policy)
+        plain = bench.plus[0] if policy == "coerr-plus" else replay(scenario)
+        yield policy, bench.percent(plain)
+        yield f"{policy}, blind", bench.percent(replay(bench.scenario(blind=True).amended(policy=policy)))
+        yield f"{policy}, by the week", bench.percent(replay(part_of(scenario, weeks).amended(**by_week)), weeks)
+        steady = replay(scenario.amended(start_cost=start_cost))
+        yield f"{policy}, start cost", f"{bench.percent(steady)} ({steady.started.sum() / plain.started.sum():.0%})"
+    with patch("coerr.learning.coerr.SATURATION_HEADROOM", 1):
+        yield "coerr, blind, no headroom", bench.percent(replay(bench.scenario(blind=True)))
+
+    run, intervals = bench.plus
+    held = (intervals[:, 0] <= demand) & (demand <= intervals[:, 1])
+    yield "80% interval held, rented sites", f"{held[run.vms > 0].mean():.0%}"
+    yield "80% interval held, other sites", f"{held[(run.vms == 0) & ~np.isnan(demand)].mean():.0%}"
+
+
+def peers(bench: Bench) -> Iterator[tuple[str, str]]:
+    from benchmarks.policies_peers import PEERS, play  # only this table needs the bench group
+
+    sites, opening = len(bench.plain.fleet.sites), part_of(bench.plain, slice(TUNING_SLOTS))
+    for name, (peer, choices) in PEERS.items():
+        earned = {choice: play(opening, peer(sites, *choice)).total_utility for choice in choices}
+        best = max(earned, key=earned.__getitem__)
+        yield name, f"{bench.percent(play(bench.plain, peer(sites, *best)))} {best}"
+    yield "the paper's Oracle", bench.percent(oracle(bench.plain))
+    yield "best fixed rental", bench.percent(best_fixed(bench.plain))
+
+
+def ablation(bench: Bench) -> Iterator[tuple[str, str]]:
+    whole = bench.plus[0]
+    yield "coerr-plus", bench.percent(whole)
+    for part, removed in ABLATIONS.items():
+        with removed():
+            run = replay(bench.plain.amended(policy="coerr-plus"))
+        change = (run.total_utility / whole.total_utility - 1) * float(bench.percent(whole))
+        yield f"without {part}", f"{change:+.2f}"
+
+
+TABLES = {table.__name__: table for table in (settings, peers, ablation)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("traces", nargs="*", default=[str(bundled_path())], metavar="TRACE[=TASKS_PER_VM]")
+    parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
+    arguments = parser.parse_args()
+    try:
+        benches = [Bench(argument) for argument in arguments.traces]
+    except (CoerrError, ValueError) as error:
+        parser.error(str(error))
+    for title in arguments.only:
+        print(f"| {title} | {' | '.join(bench.name for bench in benches)} |\n|---|{'---|' * len(benches)}")
+        for row in zip(*map(TABLES[title], benches), strict=True):
+            print(f"| {row[0][0]} | {' | '.join(figure for _, figure in row)} |", flush=True)
+        print()
+
+
+if __name__ == "__main__":
+    main()

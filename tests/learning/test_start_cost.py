@@ -1,0 +1,53 @@
+"""VMs are not moved for small gains."""
+
+import numpy as np
+import pytest
+
+from coerr.backtest.replay import replay
+from coerr.learning.cells import CellStats
+from coerr.learning.planner import Reason, plan_slot, worth_of_one_more_unit
+from coerr.learning.policy import SlotView
+from coerr.learning.registry import Policies
+from tests.support.demand import MONDAY, daily_demand, scenario_of
+from tests.support.fleets import make_fleet
+
+SAVING = 2.7  # seconds a task, on 2 VMs
+
+
+def decide(means, running, **spec):
+    """The plan of a fleet that is sure of these means, and what one more unit of budget would earn."""
+    fleet = make_fleet(**{"budget": 2, **spec})
+    policy, stats = Policies(fleet).at(1), CellStats(np.full(2, 1000), np.array(means, dtype=float), np.empty((2, 0)))
+    view = SlotView(MONDAY, 1, np.zeros((2, 1)), fleet.offers, fleet.budget, np.array(running))
+    plan = plan_slot(fleet, policy, view, stats)
+    return plan, worth_of_one_more_unit(fleet, policy, view, plan.forecast, stats.count, plan.limits)
+
+
+@pytest.mark.parametrize(("start_cost", "vms"), [(26, [0, 2]), (28, [2, 0])])
+def test_vms_move_only_for_a_gain_above_their_start_cost(start_cost, vms):
+    # Moving two VMs gains 20 tasks, or 54 seconds.
+    assert decide([100, 120], running=[2, 0], start_cost=start_cost)[0].vms.tolist() == vms
+
+
+def test_only_added_vms_pay():
+    # Two more VMs gain 400 × 2.825 - 300 × 2.7 = 320 seconds.
+    assert decide([400, 0], running=[2, 0], budget=4, start_cost=150)[0].vms.tolist() == [4, 0]
+
+
+def test_the_reason_is_given_and_the_expected_utility_is_not_charged():
+    plan, _ = decide([100, 10], running=[0, 0], budget=4, start_cost=20)
+    assert plan.reasons.tolist() == [Reason.BEST_VALUE, Reason.NOT_WORTH_STARTING]
+    assert plan.expected_utility == pytest.approx(100 * SAVING)
+
+
+@pytest.mark.parametrize(("start_cost", "worth"), [(0, 10 * SAVING), (20, 0)])
+def test_one_more_unit_earns_nothing_if_what_it_buys_is_not_worth_starting(start_cost, worth):
+    spec = {"budget": 3, "start_cost": start_cost, "site_defaults": {"vm_options": [2]}}
+    assert decide([100, 10], running=[2, 0], **spec)[1] == pytest.approx(worth)
+
+
+def test_coerr_plus_starts_far_fewer_vms_for_little_utility():
+    demand = daily_demand([500, 300, 280, 260, 240, 220], 21, noise=0.2)
+    free, steady = (replay(scenario_of(demand, start_cost=start_cost)) for start_cost in (0, 75))
+    assert steady.started.sum() < 0.5 * free.started.sum()
+    assert steady.total_utility > 0.95 * free.total_utility
