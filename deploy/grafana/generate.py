@@ -176,7 +176,7 @@ def learning():
     ).max(1)
     yield chart(
         "Forecast error",
-        "Absolute error as a share of reported demand. Saturated reports are left out, so many of them inflate it.",
+        "Absolute error as a share of reported demand. A saturated report counts only if it is above the forecast.",
         {"Last 8 slots": error_share("recent_"), "The 56 before": error_share("baseline_"), "So far": error_share()},
         "percentunit",
     )

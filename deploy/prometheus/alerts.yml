@@ -87,8 +87,8 @@ groups:
           action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
 
       # The error must jump both in tasks and as a share of demand: a busy hour does only the first, and a quiet night
-      # only the second. A factor of 2 would fire on a quiet Sunday. Where the usual error exceeds demand, as when most
-      # reports are saturated, the figure is too erratic to alert on.
+      # only the second. A factor of 2 would fire on a quiet Sunday. Where the usual error exceeds demand, as with
+      # very bursty sites, the figure is too erratic to alert on.
       - alert: CoerrForecastErrorJumped
         expr: |
           max by (job, fleet) (

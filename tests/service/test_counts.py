@@ -45,7 +45,11 @@ def test_statements_per_request_do_not_grow_with_the_sites(new_fleet, backend, p
 
 
 def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):
-    fleet = new_fleet(context=[{"name": "load", "min": 0, "max": 10}], period_budget={"period": "day", "amount": 40})
+    fleet = new_fleet(
+        context=[{"name": "load", "min": 0, "max": 10}],
+        slot_minutes=1440,
+        period_budget={"period": "week", "amount": 40},
+    )
 
     def work(slot):
         rounds = one_round(backend, fleet, slot)
@@ -54,8 +58,8 @@ def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):
             assert http.get("/metrics").is_success
         return [rows for part in (*rounds, reading) for _, rows in part]
 
-    costs = [work(slot) for slot in range(89)]
-    assert costs[88] == costs[64]  # pacing looks back a week, and no further
+    costs = [work(8 * day) for day in range(71)]
+    assert costs[70] == costs[35]  # pacing looks back a few weeks, and no further
 
 
 def test_a_scrape_has_no_series_per_site_for_a_large_fleet(new_fleet, http):

@@ -123,6 +123,16 @@ def test_a_saturated_report_is_stored_and_taken_as_a_lower_bound(fleet):
     assert fleet.estimates()[0][3] > 300
 
 
+def test_a_saturated_report_counts_only_against_a_forecast_below_it(fleet, http):
+    fleet.decide(0)
+    fleet.observe(0, {"north": 900, "south": 100})  # forecast as 0
+    fleet.decide(8)
+    fleet.observe(8, {"north": 300, "south": 300}, saturated=["north", "south"])
+    scrape = http.get("/metrics").text
+    assert f'coerr_forecast_error_tasks{{fleet="{fleet.name}"}} 1200.0' in scrape
+    assert f'coerr_demand_tasks{{fleet="{fleet.name}"}} 1600.0' in scrape
+
+
 def test_sites_that_left_or_joined_since_the_decision_may_report(fleet):
     fleet.decide(0)
     fleet.configure(sites=["east", "south"], site_defaults={"tasks_per_vm": 1})

@@ -64,7 +64,7 @@ _FIGURES = (
     ),
     _Figure("regret_slots", "Decided slots with at least one report.", lambda f: f.scored_slots),
     _Figure("regret_exact_slots", "Slots in which every available site reported in full.", lambda f: f.exact_slots),
-    _Figure("demand_tasks", "Demand reported so far, less saturated reports.", lambda f: f.demand),
+    _Figure("demand_tasks", "Demand reported so far.", lambda f: f.demand),
     _Figure("forecast_error_tasks", "Absolute forecast error so far, on that demand.", lambda f: f.forecast_error),
     _Figure(
         "interval_coverage_ratio",

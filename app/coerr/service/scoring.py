@@ -37,19 +37,21 @@ def score(decided: Decided, readings: Readings) -> dict[str, Any]:
     result = score_slot(
         decided.offers, ceiling, ran, reported, readings.saturated, forecast.mean, pace, solver.time_limit_seconds
     )
-    whole = seen & ~readings.saturated  # a lower bound says little of a forecast's error
+    # Leaving saturated reports out would keep only the low demand. They count against a forecast that they refute.
+    under = reported - forecast.mean
+    error = np.where(readings.saturated, np.maximum(under, 0), np.abs(under))
     columns.update(
         utility=result.utility,
         regret=result.regret,
         delta_regret=result.regret - result.best * (1 - 1 / solver.delta),
         scored_slots=1,
         exact_slots=int(result.exact),
-        demand=float(reported[whole].sum()),
-        forecast_error=float(np.abs(reported - forecast.mean)[whole].sum()),
+        demand=float(reported[seen].sum()),
+        forecast_error=float(error[seen].sum()),
     )
     if interval := decided.policy.interval(forecast):
-        held = (interval[0] <= reported) & (reported <= interval[1])
-        columns.update(intervals=int(whole.sum()), intervals_held=int(held[whole].sum()))
+        held = (readings.saturated | (interval[0] <= reported)) & (reported <= interval[1])
+        columns.update(intervals=int(seen.sum()), intervals_held=int(held[seen].sum()))
     return columns
 
 
