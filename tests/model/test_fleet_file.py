@@ -71,6 +71,11 @@ def test_a_file_reads_the_same_however_it_was_saved(text, encoding):
     assert read_fleet(text.encode(encoding)).sites[0].id == "Hüfferstraße"
 
 
+def test_a_whole_number_may_have_a_point():
+    spec = read_fleet(b"budget: 8\nslot_minutes: 60.0\nsites: [{id: a, vm_options: [1.0, 3]}]")
+    assert (spec.slot_minutes, spec.sites[0].vm_options) == (60, [1, 3])
+
+
 def test_anchors_and_merges_work():
     spec = read_fleet(
         b"budget: 8\nsites:\n- &dear {id: a, price_per_vm: 2}\n- &next {<<: *dear, id: b}\n- {<<: *next, id: c}"

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Annotated, Any, TypeVar
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from coerr.model.errors import InvalidInput, from_validation, quote, shorten, unknown
 from coerr.model.limits import MAX_DEMAND, MAX_NAME_LENGTH, MAX_VMS
@@ -39,6 +39,12 @@ def _check_zone(name: str) -> str:
     return name
 
 
+def _as_whole(value: Any) -> Any:
+    """To JSON, 4.0 is an integer, and programs that count in floats write it so."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+WHOLE = BeforeValidator(_as_whole)
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(check_name)]
 FleetName = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_fleet_name)]
 ZoneName = Annotated[str, AfterValidator(_check_zone)]
@@ -46,7 +52,7 @@ Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
 Demand = Annotated[float, Field(ge=0, le=MAX_DEMAND)]
 Rate = Annotated[float, Field(ge=1e-9, le=1e12)]
 Size = Annotated[float, Field(ge=0, le=1e9)]
-VmCount = Annotated[int, Field(ge=0, le=MAX_VMS)]
+VmCount = Annotated[int, Field(ge=0, le=MAX_VMS), WHOLE]
 
 
 class Strict(BaseModel):

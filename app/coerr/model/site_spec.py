@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from coerr.model import delay
 from coerr.model.errors import InvalidInput
-from coerr.model.fields import Demand, Money, Name, Rate, Strict, VmCount
-from coerr.model.limits import MAX_OFFERS
+from coerr.model.fields import WHOLE, Demand, Money, Name, Rate, Strict, VmCount
+from coerr.model.limits import MAX_OFFERS, MAX_VMS
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 FORMULA_FIELDS = ("vm_options", "vm_ghz", "price_per_vm", "tasks_per_vm", "uplink_mbps", "radio")
@@ -45,7 +45,7 @@ class Radio(Strict):
 class OfferSpec(Strict):
     """One row of a price table, with its saving measured."""
 
-    vms: Annotated[VmCount, Field(ge=1)]
+    vms: Annotated[int, Field(ge=1, le=MAX_VMS), WHOLE]
     price: Money
     capacity: Demand
     """Tasks that it can serve in one slot."""

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from coerr.model.errors import InvalidInput, quote
-from coerr.model.fields import FleetName, Money, Name, Rate, Size, Strict, ZoneName
+from coerr.model.fields import WHOLE, FleetName, Money, Name, Rate, Size, Strict, ZoneName
 from coerr.model.limits import MAX_CONTEXTS, MAX_SITES
 from coerr.model.site_spec import Estimator, EstimatorSpec, SiteSpec, SiteTerms, named
 from coerr.model.slots import Period, SlotGrid, parse_time
@@ -30,7 +30,7 @@ class PolicySpec(Strict):
     """`coerr` or `coerr-plus`."""
     exploration_scale: Annotated[float, Field(ge=0, le=1e6)] = 0.1
     """Multiplies the visits that a cell needs. 1 is the paper's setting."""
-    horizon: Annotated[int, Field(ge=1, le=10**9)] = 2700
+    horizon: Annotated[int, Field(ge=1, le=10**9), WHOLE] = 2700
     """The number of slots that the cells are sized for. It doubles when it is passed."""
     alpha: Annotated[float, Field(ge=0.01, le=100)] = 1.0
     """How smooth demand is in the context: its Hölder exponent."""
@@ -98,7 +98,7 @@ class FleetSpec(Strict):
     period_budget: PeriodBudget | None = None
     start_cost: Annotated[float, Field(ge=0, le=1e18)] = 0.0
     """Utility that a VM must earn, in seconds, to be worth starting."""
-    slot_minutes: Annotated[int, Field(ge=1, le=31 * 1440)] = 180
+    slot_minutes: Annotated[int, Field(ge=1, le=31 * 1440), WHOLE] = 180
     slot_origin: str = "1970-01-01T00:00:00Z"
     """Slots start at this time plus a multiple of `slot_minutes`."""
     timezone: ZoneName = "UTC"
