@@ -74,6 +74,11 @@ def test_an_even_spread_raises_every_site_before_any_gets_more_and_takes_turns()
     assert vms.sum(axis=0).tolist() == [4, 4, 4]
 
 
+def test_a_random_spread_takes_the_smallest_offer_at_sites_drawn_anew():
+    vms = baselines.random_spread(scenario_of([[1, 1, 1]] * 60, budget=2)).vms
+    assert set(map(tuple, vms.tolist())) == {(0, 1, 1), (1, 0, 1), (1, 1, 0)}
+
+
 @pytest.mark.parametrize("budget", [0, 2, 2.5, 6])
 def test_random_draws_every_feasible_rental_equally_often(budget):
     draws, rentals = 3000, feasible(3, budget)

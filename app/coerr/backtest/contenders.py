@@ -37,6 +37,7 @@ _USUAL = (
     Contender(HINDSIGHT, "yardstick", "knows the demand of every slot", baselines.hindsight),
 )
 _ON_REQUEST = (
+    Contender("random-spread", "baseline", "the smallest offers, at sites drawn anew", baselines.random_spread),
     Contender("cucb", "baseline", "UCB1, with every feasible rental as an arm", baselines.cucb),
     Contender("linucb", "baseline", "LinUCB on the same arms, with every site's context", baselines.linucb),
 )

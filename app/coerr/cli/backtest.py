@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _MOST_SITES_PRINTED = 25
 _POLICY_HELP = (
-    "A policy of the service, or yesterday, even, random, best-fixed, oracle, cucb, linucb, coerr-or2 (any number) "
-    "or all. May be repeated. By default, all but the last three. Hindsight always runs."
+    "A policy of the service, or yesterday, even, random, best-fixed, oracle, random-spread, cucb, linucb, coerr-or2 "
+    "(any number) or all. May be repeated. By default, those up to oracle. Hindsight always runs."
 )
 
 

@@ -11,8 +11,9 @@ from typing import Annotated
 import typer
 
 from coerr.cli.database import DEFAULT_URL, DatabaseUrl, opened, operator, read_fleet_file
+from coerr.cli.outputs import file_errors
 from coerr.cli.trace_options import TraceFlags, TracePath, with_trace_flags
-from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.errors import quote
 from coerr.model.slots import format_time
 
 FleetArgument = Annotated[str, typer.Argument(metavar="[NAME]", help="The fleet's name.")]
@@ -75,7 +76,7 @@ def export(
 
 def _replace_file(path: Path, lines: Iterable[bytes]) -> None:
     """An export that fails must not destroy the one before it."""
-    try:
+    with file_errors("--output", path, "write"):
         if path.exists() and not path.is_file():  # a pipe or a device
             with path.open("wb") as stream:
                 stream.writelines(lines)
@@ -86,8 +87,6 @@ def _replace_file(path: Path, lines: Iterable[bytes]) -> None:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
-    except OSError as error:
-        raise InvalidInput("--output", f"cannot write {shorten(str(path))}: {error.strerror}") from None
 
 
 def restore(
@@ -98,10 +97,8 @@ def restore(
     """Add an exported fleet to this database, whole or not at all."""
     from coerr.service.transfer import restore_fleet
 
-    try:
+    with file_errors("", path, "read"):
         source = nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb")
-    except OSError as error:
-        raise InvalidInput("", f"cannot read {shorten(str(path))}: {error.strerror}") from None
     with source as lines, opened(database_url) as backend:
         print(f"Restored {quote(restore_fleet(backend, lines, name, operator()))}.")
 

@@ -5,7 +5,7 @@
 
 from coerr.backtest.baselines.clairvoyant import best_fixed, hindsight, oracle
 from coerr.backtest.baselines.random import random_rental
-from coerr.backtest.baselines.rules import even_spread, yesterday
+from coerr.backtest.baselines.rules import even_spread, random_spread, yesterday
 from coerr.backtest.baselines.ucb import cucb, linucb
 from coerr.backtest.baselines.zero_or_x import zero_or_x
 
@@ -17,6 +17,7 @@ __all__ = [
     "linucb",
     "oracle",
     "random_rental",
+    "random_spread",
     "yesterday",
     "zero_or_x",
 ]

@@ -14,7 +14,15 @@ from coerr.model.slots import DAY
 def even_spread(scenario: Scenario, tick: Tick = silently) -> Run:
     """The same step up the offers at every site. Where the money cannot cover all, they take turns by the day."""
     days = local_days(scenario.fleet.grid, scenario.slots)
-    choices = play(scenario, lambda index, offers, budget: _spread(offers, budget, int(days[index])), tick)
+    sites = np.arange(len(scenario.fleet.sites))
+    choices = play(scenario, lambda index, offers, budget: _spread(offers, budget, np.roll(sites, -days[index])), tick)
+    return Run.of(scenario, choices)
+
+
+def random_spread(scenario: Scenario, tick: Tick = silently, seed: int = 0) -> Run:
+    """The even spread, with the sites drawn in a new order for each slot."""
+    generator, sites = np.random.default_rng(seed), len(scenario.fleet.sites)
+    choices = play(scenario, lambda _, offers, budget: _spread(offers, budget, generator.permutation(sites)), tick)
     return Run.of(scenario, choices)
 
 
@@ -28,16 +36,15 @@ def yesterday(scenario: Scenario, tick: Tick = silently) -> Run:
     def choose(index: int, offers: Offers, budget: int) -> IntArray:
         unknown = np.isnan(estimates[index])
         if unknown.all():
-            return _spread(offers, budget, turn=0)
+            return _spread(offers, budget, np.arange(len(unknown)))
         return knapsacks.for_demand(np.where(unknown, np.nanmean(estimates[index]), estimates[index]), offers, budget)
 
     choices = play(scenario, choose, tick)
     return Run.of(scenario, choices, knapsacks.unproved)
 
 
-def _spread(offers: Offers, budget: int, turn: int) -> IntArray:
+def _spread(offers: Offers, budget: int, queue: IntArray) -> IntArray:
     choice, last_column = offers.floor(), offers.vms.shape[1] - 1
-    queue = np.roll(np.arange(len(choice)), -turn)
     for step in range(1, last_column + 1):
         left = budget - offers.cost(choice)
         extra = offers.price[:, step] - taken(offers.price, choice)
