@@ -65,13 +65,13 @@ def _scenario(policy: str, slots: int) -> "Scenario":
 
 
 def _outcome(scenario: "Scenario", url: str) -> str:
-    from coerr.backtest.baselines import hindsight, random_rental
+    from coerr.backtest.baselines import hindsight, random_spread
     from coerr.model.money import from_millionths, total
 
     summary = _play(scenario, url)
     with watching() as watch:
         best = hindsight(scenario, watch("hindsight", len(scenario.slots)))
-        spread = random_rental(scenario, watch("random spreading", len(scenario.slots)))
+        spread = random_spread(scenario, watch("random spreading", len(scenario.slots)))
     results = [
         ("hindsight (knows all demand)", best.total_utility, from_millionths(total(best.cost))),
         (f"{scenario.fleet.spec.policy.name} (learned as it went)", summary.utility, summary.spend),
