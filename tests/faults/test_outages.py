@@ -93,13 +93,16 @@ def test_a_queue_does_not_wait_one_timeout_each(own_postgres, server, path):
 def test_a_transaction_cut_short_leaves_nothing_behind(own_postgres, url, server, fault, cure):
     fleet = FleetDriver(server.http)
     fleet.decide(0)
-    with ThreadPoolExecutor(1) as threads, contextlib.suppress(psycopg.OperationalError):
-        with holding(url, "LOCK coerr_cells IN EXCLUSIVE MODE"):  # by then the report itself has been written
-            pending = threads.submit(fleet.post_observe, 0, {"north": 120})
-            wait_for_blocked(url)
-            getattr(own_postgres, fault)()
-            pending.result()
-            getattr(own_postgres, cure)()
+    with (
+        ThreadPoolExecutor(1) as threads,
+        contextlib.suppress(psycopg.OperationalError),  # a kill takes the lock's own session too
+        holding(url, "LOCK coerr_cells IN EXCLUSIVE MODE"),  # by then the report itself has been written
+    ):
+        pending = threads.submit(fleet.post_observe, 0, {"north": 120})
+        wait_for_blocked(url)
+        getattr(own_postgres, fault)()
+        pending.result()
+        getattr(own_postgres, cure)()
     assert_come_back_later(pending.result())
     server.wait_until_ready()
     assert fleet.observe(0, {"north": 120})["accepted"] == 1
