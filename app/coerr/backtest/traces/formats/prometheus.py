@@ -14,6 +14,8 @@ from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 
 _MOST_WARNINGS = 3
+# The shortest sample, `[1767225600,"0"],`, has 3 marks in 17 bytes. Denser JSON would only fill the memory.
+_MARKS, _BYTES_PER_MARK, _SPARE_MARKS = b"[{,", 5, 10_000
 _GROWING_SHARE = 0.9  # of a counter's steps; the rest are restarts
 
 
@@ -40,6 +42,8 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
 
 
 def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
+    if sum(map(text.count, _MARKS)) > len(text) // _BYTES_PER_MARK + _SPARE_MARKS:
+        raise InvalidInput("", "this JSON is not the reply to a Prometheus range query; fetch /api/v1/query_range")
     try:
         reply = orjson.loads(text)
     except orjson.JSONDecodeError as error:
