@@ -101,8 +101,8 @@ def settings(bench: Bench) -> Iterator[tuple[str, str]]:
 
     run, intervals = bench.plus
     held = (intervals[:, 0] <= demand) & (demand <= intervals[:, 1])
-    yield "80% interval held, rented sites", f"{held[run.vms > 0].mean():.0%}"
-    yield "80% interval held, other sites", f"{held[(run.vms == 0) & ~np.isnan(demand)].mean():.0%}"
+    yield "80% interval held, rented sites", f"{held[run.vms > 0].mean():.1%}"
+    yield "80% interval held, other sites", f"{held[(run.vms == 0) & ~np.isnan(demand)].mean():.1%}"
 
 
 def peers(bench: Bench) -> Iterator[tuple[str, str]]:

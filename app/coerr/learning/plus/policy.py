@@ -14,11 +14,12 @@ from coerr.model.fleet import Fleet
 _MEAN_REPORTS = 56  # the memory of the mean that people read
 _BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's rhythm counts as
 _FEW_REPORTS, _FEW_REPORTS_FLOOR = 0.7, 0.005  # the dispersion that they add, as a share and outright
+_DRIFT = 0.2  # the dispersion that a time of day gains when it goes unseen for a whole memory
 _NEW_SITE = 0.25  # the dispersion of a site that has never reported
 
 
 class CoerrPlus:
-    """One row per site. A forecast's `shape` holds the dispersion, the optimism and the hunch."""
+    """One row per site. A forecast's `shape` holds the dispersion, the optimism, the hunch and the drift."""
 
     first_round = 1
     basis = f"coerr-plus {VERSION}"
@@ -65,16 +66,19 @@ class CoerrPlus:
         mean = spread.mean_demand(root, dispersion)
         neglect = hope.neglect(self._clock, slot, memory, is_known, rhythm)
         hunch = hope.hunch(self._fleet, slot, neglect, is_known, mean)
-        shape = np.column_stack([dispersion, hope.optimism(memory, at, dispersion), hunch])
+        drift = _DRIFT * np.minimum(memory.unseen[:, at.part] / self._clock.rhythm_memory, 1)
+        shape = np.column_stack([dispersion, hope.optimism(memory, at, dispersion), hunch, drift])
         return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
 
     def expected_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
         return spread.served(forecast.mean, forecast.shape[:, 0], capacity)
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        dispersion, optimism, hunch = forecast.shape.T
+        dispersion, optimism, hunch, _ = forecast.shape.T
         hoped = spread.served(forecast.mean * optimism, dispersion, capacity)
         return np.asarray(np.maximum(hoped, np.minimum(hunch[:, None], capacity)))
 
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
-        return spread.interval(forecast.mean, forecast.shape[:, 0])
+        """Drift widens only this. Offers allow for it through the hunch."""
+        dispersion, _, _, drift = forecast.shape.T
+        return spread.interval(forecast.mean, np.minimum(dispersion + drift, spread.MOST_DISPERSION))
