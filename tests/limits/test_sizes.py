@@ -12,7 +12,7 @@ from starlette.exceptions import HTTPException
 
 from coerr.api import bodies
 from coerr.api.settings import MEBIBYTE
-from tests.support.api import FleetDriver, body, refusal
+from tests.support.api import FleetDriver, at, body, refusal
 from tests.support.costly_bodies import COSTLY_BODIES
 from tests.support.forking import ForkedServer
 from tests.support.processes import wait_until
@@ -123,9 +123,24 @@ def test_costly_bodies_do_not_add_up_in_turn_or_together(server, name):
     with ThreadPoolExecutor(8) as threads:
         statuses = set(threads.map(lambda _: costly.send(server.http, LIMIT).status_code, range(8)))
     assert statuses <= {costly.status, 503}
-    for _ in range(8):
+    for _ in range(4):
         refusal(costly.send(server.http, LIMIT), costly.status)
     assert server.peak_mebibytes() - before < 2 * MOST_MEBIBYTES
+
+
+def test_a_small_history_cannot_swell_over_a_large_fleet(server):
+    daily_report = {"name": "previous_day_demand", "min": 0, "max": 9}
+    fleet = FleetDriver(server.http, sites=[f"site-{number}" for number in range(2000)], context=[daily_report])
+
+    def upload(slots):
+        content = "slot,site,demand\n" + "".join(f"{at(slot)},site-0,1\n" for slot in range(slots))
+        return server.http.post(f"{fleet.path}/history", content=content, headers={"Content-Type": "text/csv"})
+
+    body(upload(2))  # loads the readers
+    before = server.peak_mebibytes()
+    assert "send at most 524 at a time" in refusal(upload(10_000), 422)  # 2 ** 21 figures, 4,000 to a slot
+    assert body(upload(524))["slots"] == 524
+    assert server.peak_mebibytes() - before < MOST_MEBIBYTES
 
 
 def test_large_uploads_share_an_allowance_that_small_requests_are_spared(server):

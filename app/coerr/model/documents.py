@@ -76,6 +76,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def parse_yaml(text: str, most_values: float = math.inf) -> Any:
     builder = _YamlBuilder(most_values)
     try:
+        event: Any
         for event in yaml.parse(text, _PARSER):
             try:
                 builder.take(event)

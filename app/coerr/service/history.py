@@ -10,6 +10,7 @@ from coerr.backtest.scenario import Scenario
 from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import FloatArray
 from coerr.model.contexts import carry_forward
+from coerr.model.errors import InvalidInput
 from coerr.model.replies import ImportReceipt
 from coerr.model.slots import SlotGrid, format_time
 from coerr.service.backend import Backend
@@ -58,6 +59,7 @@ def import_history(
     *,
     correct: bool = False,
     skip_unknown_sites: bool = False,
+    most_figures: int | None = None,
 ) -> ImportReceipt:
     """Learn from a trace, read on the fleet's grid. What the record already holds counts once.
 
@@ -67,6 +69,11 @@ def import_history(
     with backend.database.read() as connection:
         row, layout = backend.find(connection, name)
     trace = read(layout.fleet.grid)
+    # However few sites the file has, it is laid out over all of the fleet's.
+    figures_per_slot = len(layout.keys) * (1 + len(layout.fleet.contexts.sent_names))
+    if most_figures and len(trace.slots) * figures_per_slot > most_figures:
+        cure = f"send at most {most_figures // figures_per_slot:,} at a time, or use `coerr import`"
+        raise InvalidInput("", f"{len(trace.slots):,} slots are too many at once for a fleet of this size; {cure}")
     scenario = Scenario.of(trace, layout.fleet, skip_unknown_sites=skip_unknown_sites)
     notes = [*trace.notes, *scenario.notes]
     contexts = scenario.sent.copy()

@@ -23,6 +23,7 @@ from coerr.service.history import import_history
 
 router = APIRouter(tags=["fleets"])
 
+_BODY_BYTES_PER_FIGURE = 2  # a figure takes some 16 bytes of memory while it is imported
 _FILE = {"schema": {"type": "string", "format": "binary"}}
 _BODY = {
     "required": True,
@@ -68,6 +69,7 @@ async def post_history(
     call.caller.require("configure", name)
     refuse_form_types(request, "application/octet-stream")
     content = await request.body()
+    most_figures = call.runtime.settings.max_body_bytes // _BODY_BYTES_PER_FIGURE
     given = dict(options)
     reading = ReadOptions(**{option: given.pop(option) for option in _READING})
 
@@ -76,7 +78,7 @@ async def post_history(
 
     def work(backend: Backend) -> ImportReceipt:
         try:
-            return import_history(backend, name, read, call.caller.actor, **given)
+            return import_history(backend, name, read, call.caller.actor, most_figures=most_figures, **given)
         except InvalidInput as error:
             raise InvalidInput(_as_parameters(error.field), _as_parameters(error.message)) from None
 
