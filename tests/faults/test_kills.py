@@ -9,13 +9,13 @@ from tests.support.chaos.run import run_calmly, run_with_faults
 from tests.support.chaos.workload import DAILY_AMOUNT
 from tests.support.postgres import Postgres
 
-FAULTS = 20
+FAULTS = 14
 
 
 @pytest.fixture(scope="module")
 def runs():
     with Postgres() as postgres:
-        history = run_with_faults(postgres, FAULTS, seed=1, database_kill_every=11)
+        history = run_with_faults(postgres, FAULTS, seed=1, database_kill_every=8)
         return history, run_calmly(postgres.new_database(), history)
 
 

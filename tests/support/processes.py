@@ -13,7 +13,12 @@ import httpx
 
 ROOT = Path(__file__).parents[2]
 COERR = [sys.executable, "-m", "coerr"]
-_UNLIMITED = httpx.Limits(max_connections=None, max_keepalive_connections=20)
+_CLIENT_OPTIONS = {
+    "timeout": 120,
+    "trust_env": False,
+    "verify": False,  # it speaks plain HTTP, and loading certificates takes as long as forking a server
+    "limits": httpx.Limits(max_connections=None, max_keepalive_connections=20),
+}
 
 
 def free_port():
@@ -53,9 +58,9 @@ class Server:
         self._arguments = ["serve", "--port", str(self.port), *map(str, flags)]
         self._environment = environment(COERR_DATABASE_URL=database_url, **variables)
         self._log = tempfile.NamedTemporaryFile(prefix="coerr-log-", mode="ab")  # noqa: SIM115 (closed on exit)
-        key = variables.get("COERR_ADMIN_KEY")
+        key = variables.get("COERR_ADMIN_KEY", "").strip()
         headers = {"Authorization": f"Bearer {key}"} if key else {}
-        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=120, trust_env=False, limits=_UNLIMITED)
+        self.http = httpx.Client(base_url=self.url, headers=headers, **_CLIENT_OPTIONS)
         self.process = None
 
     def __enter__(self):
