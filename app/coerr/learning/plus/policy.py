@@ -10,6 +10,7 @@ from coerr.learning.plus.outlook import Outlook, dispersion_of, fleet_blend, lev
 from coerr.learning.policy import Evidence, Forecast, SlotView
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet
+from coerr.model.slots import DAY
 
 _MEAN_REPORTS = 56  # the memory of the mean that people read
 _BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's rhythm counts as
@@ -66,7 +67,8 @@ class CoerrPlus:
         mean = spread.mean_demand(root, dispersion)
         neglect = hope.neglect(self._clock, slot, memory, is_known, rhythm)
         hunch = hope.hunch(self._fleet, slot, neglect, is_known, mean)
-        drift = _DRIFT * np.minimum(memory.unseen[:, at.part] / self._clock.rhythm_memory, 1)
+        missed = np.maximum(memory.unseen[:, at.part] - DAY, 0)  # a time of day comes only once a day
+        drift = _DRIFT * np.minimum(missed / self._clock.rhythm_memory, 1)
         shape = np.column_stack([dispersion, hope.optimism(memory, at, dispersion), hunch, drift])
         return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
 
