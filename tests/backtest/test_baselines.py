@@ -51,7 +51,7 @@ def test_hindsight_gets_only_its_share_of_a_period_that_the_trace_ends_in():
 
 def test_a_baseline_carries_the_periods_unspent_money_forward():
     scenario = scenario_of([[20]] * 4, hours=6, period_budget={"period": "day", "amount": 2})
-    assert baselines.even_spread(scenario).vms.ravel().tolist() == [0, 0, 1, 1]
+    assert baselines.even_spread(scenario).vms.ravel().tolist() == [0, 1, 0, 1]  # half a VM a slot
 
 
 def test_the_oracle_knows_each_cells_mean_but_not_the_slot():

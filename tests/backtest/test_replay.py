@@ -74,13 +74,13 @@ def test_a_policy_never_sees_demand_that_nobody_reported(policy, blind):
     assert (changed.vms == run.vms).all()
 
 
-def test_the_ledger_holds_this_period_and_the_curves_of_the_last_week():
+def test_the_ledger_holds_this_period_and_the_curves_of_the_last_two_weeks():
     scenario = scenario_of([[NAN], [1]], hours=24, period_budget={"period": "week", "amount": 14})
     account, monday, day = Account(scenario.fleet), int(scenario.slots[0]), 86_400
-    for days in (1, 5, 7, 8):
+    for days in (-5, 5, 7, 8):
         account.ledger(monday + days * day)
         account.record(monday + days * day, cost=days, curve=np.zeros((1, 2)))
     ledger = account.ledger(monday + 10 * day)
-    assert (ledger.period.start, ledger.first_slot, ledger.spent) == (monday + 7 * day, monday + day, 15)
+    assert (ledger.period.start, ledger.first_slot, ledger.spent) == (monday + 7 * day, monday - 5 * day, 15)
     assert ledger.decided.tolist() == [monday + 7 * day, monday + 8 * day]
     assert list(ledger.curves) == [monday + days * day for days in (5, 7, 8)]

@@ -40,8 +40,8 @@ class Coerr:
                 exceptions[site.id] = site.estimator.model_dump(exclude_none=True)
 
         self.width = max(estimator.width for estimator in self._estimators)
-        basis = ["coerr", self.partition.side, self.first_round, spec.estimator.model_dump(exclude_none=True), exceptions]
-        self.basis = json.dumps(basis, sort_keys=True)
+        usual = spec.estimator.model_dump(exclude_none=True)
+        self.basis = json.dumps(["coerr", self.partition.side, self.first_round, usual, exceptions], sort_keys=True)
 
     def cells(self, contexts: FloatArray) -> IntArray:
         return self.partition.cells(contexts)

@@ -82,14 +82,14 @@ def lookback(grid: SlotGrid, slot: int) -> range:
 
 
 def allow(fleet: Fleet, ledger: Ledger, budget: int, floor_cost: int) -> Allowance:
-    """Keep back what `min_vms` will cost in every other open slot of the period."""
+    """Keep back what `min_vms` will cost in every other open slot of the period, should this slot's prices last."""
     amount = fleet.period_amount or 0
     left = ledger.left(amount)
     if floor_cost > left:
         message = f"only {format_money(left)} is left in this period, and min_vms costs {format_money(floor_cost)}"
         raise InvalidInput("period_budget.amount", f"{message}; raise the amount or lower min_vms")
     others = ledger.open_slots - 1
-    ceiling = min(budget, max(left - fleet.floor_cost * others, floor_cost))
+    ceiling = min(budget, max(left - max(fleet.floor_cost, floor_cost) * others, floor_cost))
     # An even share may be too small for any offer, so what earlier slots left over can make it up to one.
     one_offer = floor_cost + int(taken(fleet.offers.price, fleet.offers.smallest()).max())
     saved_up = left - amount * others // len(ledger.period)

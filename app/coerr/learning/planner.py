@@ -164,7 +164,9 @@ def _solve(fleet: Fleet, knapsack: Knapsack, pace: float) -> Solution:
     if pace:
         knapsack = replace(knapsack, value=knapsack.value - pace * knapsack.price / MILLION)
     solver = fleet.spec.solver
-    return approximate(knapsack, solver.delta) if solver.delta > 1 else solve(knapsack, solver.time_limit_seconds)
+    if solver.delta > 1:
+        return approximate(knapsack, solver.delta, solver.time_limit_seconds)
+    return solve(knapsack, solver.time_limit_seconds)
 
 
 def _reasons(

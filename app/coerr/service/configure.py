@@ -4,15 +4,17 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from coerr.learning.pacing import Ledger
 from coerr.learning.registry import Policies
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fleet import Fleet
+from coerr.model.money import format_money
 from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend, extra_seconds
 from coerr.service.errors import Conflict
 from coerr.service.layout import Layout
 from coerr.service.rebuild import Fold, Rebuilder, learning_round
-from coerr.store import audit, fleets
+from coerr.store import audit, decisions, fleets
 from coerr.store.errors import Unavailable
 from coerr.store.fleets import FleetRow
 
@@ -42,6 +44,7 @@ def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
             if not detail:
                 return False
             _require_same_slots(row, before, fleet)
+            _require_payable_to_the_end(connection, row, before, fleet, backend.clock())
 
         layout = Layout(fleet, policies, fleets.enrol_sites(connection, row.id, fleet.sites))
         round_ = learning_round(row, layout, max(row.rounds, 1))
@@ -64,6 +67,27 @@ def _require_same_slots(row: FleetRow, before: Fleet, after: Fleet) -> None:
             f"{before.spec.slot_origin} ({before.spec.timezone}), and cannot be cut again; "
             "keep that grid, or create another fleet"
         )
+
+
+def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: Fleet, after: Fleet, now: float) -> None:
+    """What is already spent may leave too little of the running period's money for the new settings."""
+    period_budget, amount = after.spec.period_budget, after.period_amount
+    if not (period_budget and amount is not None and after.floor_cost and row.rounds):
+        return
+    if (before.spec.period_budget, before.floor_cost) == (period_budget, after.floor_cost):
+        return
+    latest = decisions.find(connection, row.id, row.latest_slot)
+    period = after.grid.period(row.latest_slot, period_budget.period)
+    # The period runs on from when that slot was decided, so this holds for a fleet that replays the past too.
+    if latest is None or now - latest.decided_at > period.stop - row.latest_slot:
+        return
+    ledger = Ledger(period, row.first_slot, *decisions.costs(connection, row.id, period), {})
+    left, needed = ledger.left(amount), after.floor_cost * len(ledger.to_come(row.latest_slot))
+    if needed > left:
+        costs = (
+            f"leaves {format_money(left)} in the running period, where min_vms will still cost {format_money(needed)}"
+        )
+        raise InvalidInput("period_budget.amount", f"{costs}; raise it, lower min_vms, or wait for the next period")
 
 
 def _changes(before: FleetSpec, after: FleetSpec) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def change(connection: Connection, fleet_id: int, slot: int, values: Mapping[str
     connection.execute(_UPDATE, {"of_fleet": fleet_id, "of_slot": slot, **values})
 
 
-def costs(connection: Connection, fleet_id: int, slots: range, besides: int) -> tuple[IntArray, int]:
+def costs(connection: Connection, fleet_id: int, slots: range, besides: int | None = None) -> tuple[IntArray, int]:
     """Which of these slots are decided, and what they cost together."""
     found = connection.execute(_COSTS, {"of_fleet": fleet_id, "start": slots.start, "stop": slots.stop})
     rows = [row for row in found if row.slot != besides]
