@@ -116,6 +116,10 @@ def test_three_offers_at_a_tenth_fit_a_budget_of_three_tenths(new_fleet):
     assert (decision["rental"], decision["cost"]) == ({"a": 1, "b": 1, "c": 1}, 0.3)
 
 
+def test_a_budget_that_buys_no_offer_gets_a_warning(fleet):
+    assert fleet.decide(0, budget=1)["warnings"] == ["every offer costs more than the budget, so nothing can be rented"]
+
+
 def test_broken_telemetry_is_mended_and_reported(new_fleet):
     fleet = new_fleet(context=LOAD, sites=["was", "never", "high"])
     fleet.decide(0, contexts={"was": {"load": 150}})

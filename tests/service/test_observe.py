@@ -108,6 +108,15 @@ def test_a_zero_from_a_site_that_ran_nothing_teaches_nothing(fleet, together):
     assert (fleet.estimates(), fleet.summary()["observations"]) == ([], 0)
 
 
+def test_a_zero_from_a_site_that_was_down_teaches_nothing_unless_it_ran(new_fleet):
+    fleet = new_fleet(sites=["down", "ran", "counted"])
+    fleet.decide(0, sites={site: {"available": False} for site in ("down", "ran", "counted")})
+    fleet.observe(0, {}, rented={"ran": 2})
+    for _ in range(2):
+        fleet.observe(0, {"down": 0, "ran": 0, "counted": 40})
+    assert fleet.estimates() == [("ran", (0,), 1, 0), ("counted", (0,), 1, 40)]
+
+
 def test_a_size_that_a_table_lacks_is_refused(new_fleet):
     fleet = new_fleet(sites=[{"id": "airport", "offers": TABLE}])
     fleet.decide(0)

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from coerr.learning import pacing
 from coerr.learning.cells import CellStats
-from coerr.learning.planner import Plan, plan_slot
+from coerr.learning.planner import Plan, Reason, plan_slot
 from coerr.learning.policy import SlotView
 from coerr.model.arrays import IntArray
 from coerr.model.contexts import carry_forward
@@ -119,6 +119,8 @@ def _plan(
     warnings += context_warnings(layout, sent, used, offers.available)
     if plan.solution.status in _SOLVER_WARNINGS:
         warnings.append(_SOLVER_WARNINGS[plan.solution.status])
+    if ledger is None and budget and (plan.reasons == Reason.UNAFFORDABLE).sum() == offers.available.sum() > 0:
+        warnings.append("every offer costs more than the budget, so nothing can be rented")
     detail = Detail(
         overrides=overrides,
         basis_round=basis_round,

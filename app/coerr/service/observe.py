@@ -1,6 +1,6 @@
 """Taking an operator's report of a slot."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from sqlalchemy import Connection
@@ -35,7 +35,8 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
             raise no_decision(slot)
         decided = read_back(backend, connection, stored)
 
-        change = reconcile(reports.of_slot(connection, row.id, slot), _report(request, decided, layout))
+        earlier = reports.of_slot(connection, row.id, slot)
+        change = reconcile(earlier, _report(request, decided, layout, earlier))
         if not request.correct:
             refuse_contradiction(connection, row, change, 'send "correct": true to replace it')
         current_rows = backend.recent_rows.take(row, slot, stored.decided_at)
@@ -52,7 +53,7 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
     return rebuilder.run(work)
 
 
-def _report(request: ObserveRequest, decided: Decided, current: Layout) -> Report:
+def _report(request: ObserveRequest, decided: Decided, current: Layout, earlier: Sequence[Report]) -> Report:
     then = decided.layout
     with_demand = _keys(request.demand, "demand", then, current)
     with_rented = _keys(request.rented, "rented", then, current)
@@ -65,6 +66,11 @@ def _report(request: ObserveRequest, decided: Decided, current: Layout) -> Repor
     by_key.demand[with_demand] = np.array(list(request.demand.values()), dtype=np.float64)
     by_key.saturated[saturated] = True
     by_key.rented[with_rented] = list(request.rented.values())
+    if decided.overrides:
+        # A site that was down saw nothing, unless a report says that it ran: its 0 is no reading of demand.
+        down = then.keys[~decided.offers.available]
+        unsaid = (by_key.rented[down] == AS_DECIDED) & (merged(earlier, down).rented == AS_DECIDED)
+        by_key.rented[down[unsaid & (by_key.demand[down] == 0)]] = 0
     keys = np.flatnonzero(~np.isnan(by_key.demand) | (by_key.rented != AS_DECIDED))
 
     positions = then.positions(keys)
