@@ -6,7 +6,7 @@ from coerr.service.prune import prune
 from coerr.service.transfer import export_fleet, restore_fleet
 from coerr.store import dump
 from tests.support.api import FleetDriver, open_api, open_backend, refusal
-from tests.support.processes import coerr
+from tests.support.forking import forked_coerr as coerr
 from tests.support.traces import play, scenario_of
 
 
@@ -78,3 +78,14 @@ def test_the_commands_move_a_fleet_through_a_file(postgres, tmp_path):
     assert coerr("restore", file, COERR_DATABASE_URL=target).stdout == 'Restored "default".\n'
     with open_backend(target) as backend, open_api(backend) as http:
         assert FleetDriver.existing(http, "default").summary()["decisions"] == 1
+
+
+def test_an_export_overwrites_only_an_earlier_export_and_makes_no_database(tmp_path):
+    database, file = tmp_path / "coerr.db", tmp_path / "fleet.jsonl"
+    url = f"sqlite:///{database}"
+    assert "there is no database" in coerr("export", COERR_DATABASE_URL=url).stderr
+    assert not database.exists()
+    with open_backend(url) as backend, open_api(backend) as http:
+        FleetDriver(http, "default")
+    assert "not an earlier export" in coerr("export", "--output", database, COERR_DATABASE_URL=url).stderr
+    assert [coerr("export", "--output", file, COERR_DATABASE_URL=url).returncode for _ in range(2)] == [0, 0]

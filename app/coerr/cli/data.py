@@ -13,7 +13,7 @@ import typer
 from coerr.cli.database import DEFAULT_URL, DatabaseUrl, opened, operator, read_fleet_file
 from coerr.cli.outputs import file_errors
 from coerr.cli.trace_options import TraceFlags, TracePath, with_trace_flags
-from coerr.model.errors import quote
+from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import format_time
 
 FleetArgument = Annotated[str, typer.Argument(metavar="[NAME]", help="The fleet's name.")]
@@ -66,7 +66,7 @@ def export(
     """Write a fleet whole, with its record and what it has learned, as JSON Lines."""
     from coerr.service.transfer import export_fleet
 
-    with opened(database_url) as backend:
+    with opened(database_url, must_exist=True) as backend:
         lines = export_fleet(backend, name)
         if output is None:
             sys.stdout.buffer.writelines(lines)
@@ -81,12 +81,23 @@ def _replace_file(path: Path, lines: Iterable[bytes]) -> None:
             with path.open("wb") as stream:
                 stream.writelines(lines)
             return
+        if path.exists() and path.stat().st_size and not _is_export(path):
+            raise InvalidInput(
+                "--output", f"{quote(str(path))} exists, and is not an earlier export; choose another name"
+            )
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             with (draft := Path(folder, path.name)).open("wb") as file:
                 file.writelines(lines)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)
+
+
+def _is_export(path: Path) -> bool:
+    from coerr.service.transfer import FORMAT
+
+    with path.open("rb") as file:
+        return file.read(100).startswith(f'{{"format":"{FORMAT}"'.encode())
 
 
 def restore(
@@ -112,7 +123,7 @@ def prune(
     """Drop the per-site detail of old slots. Totals and what was learned are kept."""
     from coerr.service import prune as pruning
 
-    with opened(database_url) as backend:
+    with opened(database_url, must_exist=True) as backend:
         plan = pruning.prune(backend, name, before, operator()) if yes else pruning.preview(backend, name, before)
     cut = format_time(plan.before)
     if not (plan.decisions or plan.reports):
@@ -120,7 +131,7 @@ def prune(
         return
     print(
         f"{'Dropped' if yes else 'With --yes, this drops'} the detail of {plan.decisions:,} decisions "
-        f"and {plan.reports:,} reports before {cut}.\n"
+        f"before {cut}, and the reports on those slots.\n"
         "Totals, each slot's cost and outcome, and all that was learned are kept.\n"
         "Those slots can no longer be decided, reported on or corrected. A new policy, estimator, time zone or set of\n"
         "contexts is rebuilt from the later slots alone, and a doubled horizon keeps the present cells."

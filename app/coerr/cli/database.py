@@ -24,7 +24,7 @@ DatabaseUrl = Annotated[
 
 
 @contextmanager
-def opened(url: str, timeout: float = 5.0, connections: int = 2) -> Iterator["Backend"]:
+def opened(url: str, timeout: float = 5.0, connections: int = 2, *, must_exist: bool = False) -> Iterator["Backend"]:
     """A migrated database. If it fails, the message says where it is and why, without its password."""
     from sqlalchemy.exc import DBAPIError
 
@@ -34,6 +34,10 @@ def opened(url: str, timeout: float = 5.0, connections: int = 2) -> Iterator["Ba
     from coerr.store.schema import migrate
 
     database = Database(url, timeout, connections)
+    if must_exist and database.url.get_backend_name() == "sqlite" and not Path(str(database.url.database)).exists():
+        raise InvalidInput(
+            "--database-url", f"there is no database {shorten(database.address)}; name the service's own"
+        )
     try:
         migrate(database)
         yield Backend(database)

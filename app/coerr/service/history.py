@@ -28,7 +28,7 @@ from coerr.store.reports import AS_DECIDED, Readings, Report
 # A batch holds the fleet's lock for a second or two.
 _READINGS_PER_BATCH = 200_000
 _SLOTS_PER_BATCH = 3_000
-_CURE = "import with `correct` to replace it"
+_CURE = "to replace it, import with --correct, or over HTTP with ?correct=true"
 
 
 @dataclass(frozen=True)
