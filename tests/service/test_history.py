@@ -85,3 +85,14 @@ def test_the_command_applies_a_fleet_file_and_imports(new_database, tmp_path):
     assert result.stdout == '"shop": 5 readings learned and 0 already held, in 3 slots.\n', result.stderr
     with open_backend(url) as backend, open_api(backend) as http:
         assert FleetDriver.existing(http, "shop").estimates() == LEARNED
+
+
+def test_a_longer_export_of_a_log_adds_to_a_shorter_one(fleet):
+    rows = [f"{at(slot)},north\n" for slot in (0, 1, 1, 2, 2, 2, 3)]
+    half, whole = ("time,site\n" + "".join(part) for part in (rows[:4], rows))
+    receipt = body(post(fleet, half))
+    assert receipt["accepted"] == 1
+    assert f"Left out {at(0)} and {at(2)}" in receipt["notes"][-1]
+    body(post(fleet, whole))
+    assert fleet.estimates() == [("north", (1,), 1, 2), ("north", (2,), 1, 3)]
+    assert body(post(fleet, whole, partial="sum"))["accepted"] == 2

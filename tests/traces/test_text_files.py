@@ -62,7 +62,7 @@ SAVED = {
     "wide with a total": "time,north,Hüfferstraße,Total\n2026-03-02 09:00,1200,7.5,1207.5\n2026-03-02 12:00,30,0,30\n",
     "grafana": '\ufeffsep=,\r\n"Time","north","Hüfferstraße"\r\n2026-03-02 09:00:00,1.20 K,7.50\r\n'
     "2026-03-02 12:00:00,30,0",
-    "grafana with no legend": '"Time","rps{job=""a"", site=""north""}","rps{job=""a"", site=""Hüfferstraße""}"\n'
+    "grafana with no legend": '"Time","hits{job=""a"", site=""north""}","hits{job=""a"", site=""Hüfferstraße""}"\n'
     "1772442000000,1200,7.5\n1772452800000,30,0\n",
     "old grafana": "Series;Time;Value\n" + "".join("{1};{0};{2}".format(*row.split(",")) for row in ROWS),
 }
@@ -165,3 +165,9 @@ def test_flags_name_the_delimiter_and_the_header():
     text = "x y z\nwann wo wieviel\n1772442000 north 4\n"
     options = {"delimiter": " ", "header_line": 2, "site_column": "wo", "demand_column": "wieviel"}
     assert demand(text, **options) == {"north": [4]}
+
+
+def test_a_few_uneven_rows_keep_their_places_and_their_lines():
+    text = "time,north,south\n2026-03-02 00:00,1,2\n# moved\n2026-03-02 03:00,3\n\n2026-03-02 03:00,5,6\n"
+    assert demand(text, repeated="first") == {"north": [1, 3], "south": [2, None]}
+    assert refusal(text).startswith('line 6: "north" at 2026-03-02T03:00:00Z is repeated from line 4')

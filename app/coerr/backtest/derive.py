@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
+from coerr.backtest.traces.midnight import midnight_origin
 from coerr.backtest.traces.state import listed
 from coerr.backtest.traces.trace import Trace
 from coerr.model.errors import InvalidInput, quote
@@ -17,6 +18,7 @@ from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, ContextSpec, FleetSp
 _SHARE_OF_SITES_PAID_FOR = 0.8  # too little to rent everywhere, so that there is something to decide
 _SMALLEST, _LARGEST = min(DEFAULT_TERMS["vm_options"]), max(DEFAULT_TERMS["vm_options"])
 _COMMENT_COLUMN = 34
+_YEAR = 366 * DAY
 
 
 def derive_fleet(
@@ -30,6 +32,7 @@ def derive_fleet(
     if np.isnan(trace.demand).all():
         raise InvalidInput("", "the trace has no reading to fit a fleet to")
     grid = trace.grid
+    _require_steady_days(trace)
     tasks_per_vm = tasks_per_vm or _typical_demand_per_vm(trace)
     context: list[dict[str, Any]] = [{"name": "time_of_day" if grid.seconds < DAY else "day_of_week"}]
     if daily_report:
@@ -49,6 +52,20 @@ def derive_fleet(
         return validate(FleetSpec, fleet)
     except InvalidInput as error:
         raise InvalidInput("", f"no fleet fits this trace, since {error}") from None
+
+
+def _require_steady_days(trace: Trace) -> None:
+    """A daily slot takes its weekday from its start, which a clock change must not move across midnight."""
+    grid = trace.grid
+    if grid.seconds != DAY:
+        return
+    slots = range(int(trace.slots[0]), int(trace.slots[-1]) + _YEAR, DAY)
+    if (np.diff([grid.local(slot).toordinal() for slot in slots]) != 1).any():
+        raise InvalidInput(
+            "--slot-origin",
+            f"for part of the year these slots would start on the day before in {grid.zone}, and take its weekday; "
+            f"give --slot-origin {format_time(midnight_origin(grid.zone, slots))}, which is midnight in winter",
+        )
 
 
 def _typical_demand_per_vm(trace: Trace) -> float:

@@ -20,9 +20,10 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
+from coerr.backtest.traces.midnight import midnight_origin
 from coerr.backtest.traces.options import ReadOptions
 from coerr.model.errors import InvalidInput, unknown
-from coerr.model.slots import WEEK, SlotGrid, format_time, parse_time
+from coerr.model.slots import DAY, WEEK, SlotGrid, format_time, parse_time
 
 if TYPE_CHECKING:
     from coerr.backtest.traces.trace import Trace
@@ -40,7 +41,10 @@ _DEFAULT_GRID = SlotGrid(180 * 60, 0, ZoneInfo("UTC"))
 _LONGEST_SLOT_MINUTES = 53 * WEEK // 60
 _GRID_FLAGS: dict[str, tuple[Any, str]] = {
     "slot_minutes": (int | None, "The length of a slot; 180 by default."),
-    "slot_origin": (str | None, "An RFC 3339 time at which a slot starts; the Unix epoch by default."),
+    "slot_origin": (
+        str | None,
+        "An RFC 3339 time at which a slot starts; by default the Unix epoch, or local midnight for days.",
+    ),
     "timezone": (str | None, "The zone of times that have no offset, such as Europe/Berlin; UTC by default."),
 }
 
@@ -61,8 +65,11 @@ class TraceFlags:
         if self.timezone is not None and self.timezone not in (zones := available_timezones()):
             raise unknown("--timezone", "time zone", self.timezone, sorted(zones))
         zone = defaults.zone if self.timezone is None else ZoneInfo(self.timezone)
-        origin = defaults.origin if self.slot_origin is None else parse_time(self.slot_origin, zone, "--slot-origin")
-        return SlotGrid(defaults.seconds if self.slot_minutes is None else self.slot_minutes * 60, origin, zone)
+        seconds = defaults.seconds if self.slot_minutes is None else self.slot_minutes * 60
+        if self.slot_origin is not None:
+            return SlotGrid(seconds, parse_time(self.slot_origin, zone, "--slot-origin"), zone)
+        whole_days = defaults is _DEFAULT_GRID and seconds % DAY == 0  # a fleet's slots stay where they are
+        return SlotGrid(seconds, midnight_origin(zone) if whole_days else defaults.origin, zone)
 
     def read(self, path: Path, grid: SlotGrid | None = None) -> "Trace":
         """Read the trace. Given a fleet's grid, --timezone only says how to read the file's times."""

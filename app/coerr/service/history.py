@@ -85,6 +85,10 @@ def import_history(
     if row.pruned_before is not None and (pruned := wanted & (scenario.slots < row.pruned_before)).any():
         notes.append(f"Left out {pruned.sum()} slots before {format_time(row.pruned_before)}, which were pruned.")
         wanted &= ~pruned
+    if (partial := wanted & np.isin(scenario.slots, trace.partial_slots)).any():
+        edges = " and ".join(map(format_time, scenario.slots[partial].tolist()))
+        notes.append(f"Left out {edges}, which the log may cover only in part; --partial sum learns from them too.")
+        wanted &= ~partial
     indexes = np.flatnonzero(wanted).tolist()
     size = max(min(_READINGS_PER_BATCH // len(layout.keys), _SLOTS_PER_BATCH), 1)
     batches = [indexes[start : start + size] for start in range(0, len(indexes), size)]

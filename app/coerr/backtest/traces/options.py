@@ -11,9 +11,12 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
 DecimalMark = Literal["point", "comma"]
 Repeated = Literal["sum", "first", "last", "mean", "max"]
-Values = Literal["count", "rate", "counter"]
+Values = Literal["count", "rate", "per-minute", "per-hour", "per-day", "counter"]
 Stamped = Literal["start", "end"]
 Partial = Literal["missing", "sum", "scale"]
+
+FORMATS = "CSV, TSV, xlsx, Parquet, a Prometheus range-query reply, GWF and SWF"
+RATE_SECONDS: dict[Values, int] = {"rate": 1, "per-minute": 60, "per-hour": 3600, "per-day": 86_400}
 
 
 def _about(text: str) -> dict[str, Any]:
@@ -56,7 +59,8 @@ class ReadOptions:
     )
     decimal: DecimalMark | None = field(default=None, metadata=_about("The decimal mark in a number such as 1,234."))
     values: Values | None = field(
-        default=None, metadata=_about("A value is a count of tasks, a rate per second, or a counter that only grows.")
+        default=None,
+        metadata=_about("A value is a count of tasks, a rate (per second, or as named), or a counter that only grows."),
     )
     step_seconds: int | None = field(
         default=None, metadata=_about("The time that one reading covers. By default, each site's usual gap.")

@@ -65,7 +65,7 @@ def _parse(source: Path | bytes, state: ReadState) -> Table | Readings:
     if kind == "parquet":
         return read_parquet(data, state)
     data = to_utf8(data, state)
-    kind = kind or detect.text_format(data)
+    kind = kind or detect.text_format(data, state)
     if kind == "csv":
         return read_delimited(data, state)
     if kind == "prometheus":

@@ -10,7 +10,7 @@ import numpy as np
 
 from coerr.backtest.traces.readings import Readings, first
 from coerr.backtest.traces.state import ReadState, listed
-from coerr.backtest.traces.tables.names import SITE, best_matches
+from coerr.backtest.traces.tables.names import SITE, TOTALS, best_matches, snake_case
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.fields import check_name
 from coerr.model.limits import MAX_NAME_LENGTH
@@ -18,7 +18,7 @@ from coerr.model.limits import MAX_NAME_LENGTH
 ONLY_SITE = "all"  # the id of the site in a file that names none
 
 _FORMULA = re.compile(r"'*[=+\-@]")
-_SERIES = re.compile(r'[\w:]*\{\s*((?:\w+="[^"]*"(?:,\s*)?)+)\}')
+_SERIES = re.compile(r'\{\s*(\w+[=!~]+".*)\}')
 _LABEL = re.compile(r'(\w+)="([^"]*)"')
 
 
@@ -49,6 +49,20 @@ def sort_sites(readings: Readings) -> Readings:
     return replace(readings, site=renumbered[readings.site], names=tuple(numbers))
 
 
+def without_totals(readings: Readings, state: ReadState) -> Readings:
+    """Leave out a long table's rows of totals, which would count all demand twice. A stated layout keeps them."""
+    if readings.values is None or state.options.layout is not None:
+        return readings
+    if ONLY_SITE in map(str.lower, readings.names) and len(readings.names) > 1:
+        state.note(f"{quote(ONLY_SITE)} was taken as a site. If it is the total of the others, remove its rows.")
+    is_total = np.array([snake_case(name) in TOTALS for name in readings.names])
+    if is_total.all() or not is_total.any():
+        return readings
+    totals = [name for name, total in zip(readings.names, is_total, strict=True) if total]
+    state.note(f"Left out as no site's demand: the rows of {listed(totals)}. --layout long keeps them.")
+    return readings.take(~is_total[readings.site])
+
+
 def merge_spellings(readings: Readings, state: ReadState) -> Readings:
     """Make "North" and "north" one site, under the commoner spelling, unless both report at the same time."""
     groups: dict[str, list[int]] = defaultdict(list)
@@ -73,8 +87,8 @@ def merge_spellings(readings: Readings, state: ReadState) -> Readings:
 
 
 def sites_from_headers(headers: Sequence[str], state: ReadState) -> tuple[str, ...]:
-    """Grafana heads a column with its series, as in `requests{site="north"}`, where no legend is set."""
-    series = [match for header in headers if (match := _SERIES.fullmatch(header))]
+    """With no legend set, Grafana heads a column with its series or query, as in `sum(requests{site="north"})`."""
+    series = [match for header in headers if (match := _SERIES.search(header))]
     if len(series) < len(headers):
         return tuple(headers)
     labels = [dict(_LABEL.findall(match[1])) for match in series]

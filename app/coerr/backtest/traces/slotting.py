@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from coerr.backtest.traces.cadence import HOLE, site_steps
+from coerr.backtest.traces.options import RATE_SECONDS
+from coerr.backtest.traces.placement import anchors, check_days, clock_stretch
 from coerr.backtest.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
 from coerr.backtest.traces.state import ReadState, counted, duration, listed
 from coerr.backtest.traces.trace import Trace
@@ -20,7 +22,7 @@ _FEWEST_COUNTER_STEPS = 24  # rising this many times in a row, and never falling
 
 def count_log(readings: Readings, state: ReadState) -> Trace:
     """A log holds every request, so a slot with none had no demand. `readings` are sorted by site and time."""
-    slot = _slots_of(readings.times, state)
+    slot = _slots_of(anchors(readings, np.nan, state), state)
     starts = run_starts(readings.site, slot)
     busy = np.unique(slot[starts])
     _check_size(int(busy[-1] - busy[0]) // state.grid.seconds + 1, readings, state)
@@ -33,7 +35,9 @@ def count_log(readings: Readings, state: ReadState) -> Trace:
         )
     slots = np.arange(busy[0], busy[-1] + 1, state.grid.seconds)
     counts = np.diff(starts, append=len(readings)).astype(np.float64)
-    return _tabulate(readings, starts, np.searchsorted(slots, slot[starts]), slots, counts, 0.0, state)
+    trace = _tabulate(readings, starts, np.searchsorted(slots, slot[starts]), slots, counts, 0.0, state)
+    edges = () if state.options.partial == "sum" else tuple(sorted({int(slots[0]), int(slots[-1])}))
+    return replace(trace, partial_slots=edges)
 
 
 def sum_readings(readings: Readings, values: FloatArray, state: ReadState) -> Trace:
@@ -45,11 +49,13 @@ def sum_readings(readings: Readings, values: FloatArray, state: ReadState) -> Tr
         values = _increases(readings, values, step, state)
     elif options.values is None:
         _warn_of_counters(readings, values, state)
-    if options.stamped == "end" and options.values != "counter":
-        readings = replace(readings, times=readings.times - np.nan_to_num(step, nan=1).astype(np.int64))
+    at_end = options.stamped == "end" and options.values != "counter"
+    stamps = readings.times
+    readings = replace(readings, times=anchors(readings, step, state, at_end=at_end))
     slot = _slots_of(readings.times, state)
     starts = run_starts(readings.site, slot)
-    _describe_steps(readings, steps, slot, starts, state)
+    check_days(readings, slot, step, state)
+    _describe_steps(readings, steps, stamps, slot, starts, state, at_end=at_end)
 
     blank = np.isnan(values)
     partial = np.logical_or.reduceat(blank | _borders_hole(readings, slot, step, state), starts)
@@ -58,14 +64,18 @@ def sum_readings(readings: Readings, values: FloatArray, state: ReadState) -> Tr
     # How many readings a whole slot has: by the step, or where there is none, by the rows.
     whole = state.grid.seconds * SECOND / step[starts]
     whole = np.where(np.isnan(whole), np.diff(starts, append=len(readings)), whole)
-    if options.values == "rate":
+    if options.values in RATE_SECONDS:
         known = np.add.reduceat(~blank, starts, dtype=np.int64)
-        scaled = means * state.grid.seconds
+        scaled = means * state.grid.seconds / RATE_SECONDS[options.values]
         sums = np.where(partial, scaled * np.minimum(known / whole, 1), scaled)
     else:
         scaled = means * whole
         sums = np.where(np.isnan(means), np.nan, np.add.reduceat(np.where(blank, 0, values), starts))
     demand = np.where(partial, {"sum": sums, "scale": scaled}.get(options.partial or "missing", np.nan), sums)
+    if options.values not in RATE_SECONDS:
+        stretch = clock_stretch(readings, starts, step, state)
+        refitted = {"sum": sums, "scale": sums / stretch}.get(options.partial or "missing", np.nan)
+        demand = np.where((stretch != 1) & ~partial, refitted, demand)
     _check_demand(readings, starts, demand, partial, state)
 
     slots = np.unique(slot[starts][~np.isnan(demand)])
@@ -111,7 +121,16 @@ def _warn_of_counters(readings: Readings, values: FloatArray, state: ReadState) 
         state.note("The values never fall. If they are running totals, give --values counter.")
 
 
-def _describe_steps(readings: Readings, steps: FloatArray, slot: IntArray, starts: IntArray, state: ReadState) -> None:
+def _describe_steps(
+    readings: Readings,
+    steps: FloatArray,
+    stamps: IntArray,
+    slot: IntArray,
+    starts: IntArray,
+    state: ReadState,
+    *,
+    at_end: bool,
+) -> None:
     if np.isnan(steps).all():
         if len(starts) < len(readings):
             state.note(
@@ -123,11 +142,14 @@ def _describe_steps(readings: Readings, steps: FloatArray, slot: IntArray, start
     state.note(f"Readings come every {shortest if shortest == longest else f'{shortest} to {longest}, by site'}.")
     last = np.append(starts[1:], len(readings)) - 1
     step = steps[readings.site[last]]
-    overhang = readings.times[last] + step - (slot[last] + state.grid.seconds) * SECOND
+    lead = step if at_end else 0
+    early = slot[starts] * SECOND - (stamps[starts] - lead)
+    late = stamps[last] - lead + step - (slot[last] + state.grid.seconds) * SECOND
+    overhang = np.maximum(early, late)
     if (straddles := overhang > state.grid.seconds * SECOND / 100).any():
         state.note(
-            f"Some readings, as on {readings.place(last[first(straddles)])}, reach past the end of the slot that holds "
-            "their time, and count wholly in it; --slot-origin and --slot-minutes move the slots' edges."
+            f"Some readings, as on {readings.place(last[first(straddles)])}, reach past an edge of their slot, "
+            "and count wholly in it; --slot-origin and --slot-minutes move the slots' edges."
         )
 
 

@@ -17,3 +17,4 @@ class Trace:
     demand: FloatArray  # slot × site
     contexts: Mapping[str, FloatArray] = field(default_factory=dict)  # extra columns by name, each slot × site
     notes: tuple[str, ...] = ()  # what was understood or assumed, for the user to check
+    partial_slots: tuple[int, ...] = ()  # those that a log may cover only in part, so that their counts may yet grow

@@ -1,4 +1,4 @@
-"""CSV and TSV. Arrow reads a file whose rows are regular, and Python's csv module any other."""
+"""CSV and TSV. Arrow reads a file whose rows are mostly regular, and Python's csv module any other."""
 
 # mypy: disable-error-code="import-untyped"
 
@@ -6,7 +6,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
+from coerr.backtest.traces.readings import Codes
 from coerr.backtest.traces.state import ReadState
 from coerr.backtest.traces.tables.header import HEAD_ROWS, Header, find_header, holds_time
 from coerr.backtest.traces.tables.table import Column, Row, Table, check_shape, table_of_rows
@@ -23,6 +24,8 @@ _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _EXCEL_HINT = re.compile(rb'"?sep=([\t -~])"?[^\w\n]*\n', re.IGNORECASE)
 _SNIFFED_ROWS = 60
 _BLOCK = 2**24
+_MOST_UNEVEN_ROWS = 100_000
+_CELL = pa.dictionary(pa.int32(), pa.large_string())
 
 
 def read_delimited(text: bytes, state: ReadState) -> Table:
@@ -31,9 +34,9 @@ def read_delimited(text: bytes, state: ReadState) -> Table:
     delimiter = _stated_delimiter(state) or (hint[1].decode() if hint else _sniff(text))
     state.note(f"Read as text separated by {_DELIMITERS.get(delimiter, quote(delimiter))}.")
     header = find_header(list(islice(_rows(text, delimiter, first_line), HEAD_ROWS)), "line", state)
-    table = _read_regular(text, delimiter, header, state) or table_of_rows(
-        header.names, _body(text, delimiter, header, state), "line", state
-    )
+    # Strict, or a quote mark that is never closed would swallow the rows after it.
+    rows = _rows(text, delimiter, header.body_line, strict=True)
+    table = _read_regular(text, delimiter, header, state) or _table(rows, header, state)
     return replace(table, delimiter=delimiter)
 
 
@@ -88,11 +91,14 @@ def _rows(text: bytes, delimiter: str, first_line: int, *, strict: bool = False)
         ) from None
 
 
-def _body(text: bytes, delimiter: str, header: Header, state: ReadState) -> Iterator[Row]:
+def _table(rows: Iterable[Row], header: Header, state: ReadState) -> Table:
+    return table_of_rows(header.names, _body(rows, header, state), "line", state)
+
+
+def _body(rows: Iterable[Row], header: Header, state: ReadState) -> Iterator[Row]:
     named = max((position for position, name in enumerate(header.names, 1) if name.strip()), default=0)
     noted = False
-    # Strict, or a quote mark that is never closed would swallow the rows after it.
-    for line, cells in _rows(text, delimiter, header.body_line, strict=True):
+    for line, cells in rows:
         if len(cells) != len(header.names) and cells[0].startswith("#"):
             continue
         if not noted and 1 < len(cells) < named:
@@ -102,23 +108,51 @@ def _body(text: bytes, delimiter: str, header: Header, state: ReadState) -> Iter
 
 
 def _read_regular(text: bytes, delimiter: str, header: Header, state: ReadState) -> Table | None:
-    """The table, if each line is one row of the header's width."""
+    """The table, if each line is one row, and most have the header's width."""
     start = _offset_of(text, header.body_line)
     if start == len(text) or delimiter == " " or text.find(b' "', start) >= 0 or text.count(b'"', start) % 2:
         return None
     lines = text.count(b"\n", start) + (not text.endswith(b"\n"))
     check_shape(lines, len(header.names), state)
     keys = [str(position) for position in range(len(header.names))]
+    uneven: dict[int, str] = {}
+
+    def set_aside(row: arrow_csv.InvalidRow) -> str:
+        uneven[header.body_line + row.number - 1] = row.text
+        return "skip" if len(uneven) <= _MOST_UNEVEN_ROWS else "error"
+
     try:
         cells = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(text).slice(start)),
             arrow_csv.ReadOptions(column_names=keys, use_threads=False, block_size=_BLOCK),
-            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.dictionary(pa.int32(), pa.large_string()))),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(keys, _CELL)),
         )
-    except pa.ArrowInvalid:
+        rows = [
+            (line, fields)
+            for line, row in uneven.items()
+            for _, fields in _rows(row.encode(), delimiter, 1, strict=True)
+        ]
+    except (pa.ArrowInvalid, InvalidInput):
         return None
-    if cells.num_rows != lines:
+    if not cells.num_rows or cells.num_rows + len(uneven) != lines:
         return None
-    columns = tuple(map(Column.of, header.names, cells.columns))
-    return Table(columns, np.arange(header.body_line, header.body_line + lines, dtype=np.int32))
+    numbers = np.arange(header.body_line, header.body_line + lines, dtype=np.int32)
+    even = np.delete(numbers, [line - header.body_line for line in uneven])
+    return _joined(cells, even, _table(rows, header, state))
+
+
+def _joined(cells: pa.Table, lines: Codes, others: Table) -> Table:
+    """Arrow's rows, which are on these `lines`, and the `others`, in the file's order."""
+    if not len(others.lines):
+        return Table(tuple(map(Column.of, (each.name for each in others.columns), cells.columns)), lines)
+    lines = np.concatenate([lines, others.lines])
+    order = np.argsort(lines, kind="stable")
+    columns = []
+    for most, rest in zip(cells.columns, others.columns, strict=True):
+        last = pa.DictionaryArray.from_arrays(rest.codes, rest.distinct)
+        column = Column.of(rest.name, pa.chunked_array([*most.chunks, last], _CELL))
+        columns.append(replace(column, codes=column.codes[order]))
+    return Table(tuple(columns), lines[order])

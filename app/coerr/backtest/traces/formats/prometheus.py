@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import orjson
 
+from coerr.backtest.traces.options import FORMATS
 from coerr.backtest.traces.readings import SECOND, Readings, first
 from coerr.backtest.traces.sites import sites_from_labels
 from coerr.backtest.traces.state import ReadState
@@ -32,9 +33,7 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
             "--values counter."
         )
     if state.options.stamped is None and state.options.values != "counter":
-        state.note(
-            "Each sample went to the slot that holds its time. As increase() looks back, it wants --stamped end."
-        )
+        state.note("Each sample was taken to start at its time. As increase() looks back, it wants --stamped end.")
     series = np.repeat(np.arange(len(result), dtype=np.int32), [len(each) for each in samples])
     seconds, values = np.concatenate(samples).T
     times = np.rint(seconds * SECOND).astype(np.int64)
@@ -59,7 +58,9 @@ def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
         result = data.get("result") if isinstance(data, dict) else None
     if not isinstance(result, list) or not all(map(_is_series, result)):
         raise InvalidInput(
-            "", "the JSON is not a matrix of series; save the reply of /api/v1/query_range, or export the data as CSV"
+            "",
+            "the JSON is not a matrix of series, and no other JSON is supported; save the reply of "
+            f"/api/v1/query_range, or export the data as CSV. The formats are {FORMATS}",
         )
     if not any(series["values"] for series in result):
         raise InvalidInput("", "the query matched no samples; check its selector and its time range")

@@ -9,6 +9,7 @@ from coerr.backtest.traces.state import ReadState
 from coerr.backtest.traces.tables.dates import is_spelled_time
 from coerr.backtest.traces.tables.names import is_time_name, suggests_time
 from coerr.backtest.traces.tables.table import Row
+from coerr.backtest.traces.tables.units import check_unit
 from coerr.model.errors import InvalidInput
 
 HEAD_ROWS = 200  # how far into a file to look
@@ -60,6 +61,9 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
     body = head[position + 1 :]
     if units := _unit_rows(body):
         state.note(f"Passed over {unit} {body[0][0]}, below the header, which has no time and no number.")
+    for unit_line, unit_cells in body[:units]:
+        for cell in [] if unit_cells[0].startswith("#") else unit_cells:
+            check_unit(cell.strip(), f"{unit} {unit_line}", state)
     # Cells under no name are kept only if blank: otherwise a separator inside a value has shifted the row.
     width = max(len(cells), min((len(row) for _, row in body if not "".join(row[len(cells) :]).strip()), default=0))
     return Header([*cells, *[""] * (width - len(cells))], body[units][0] if body else line + HEAD_ROWS)

@@ -43,7 +43,7 @@ _REQUEST_WORDS = word_set(
     "id uuid status code method path url uri ip port user client agent bytes size length latency duration elapsed "
     "ms rtt response"
 )
-TOTALS = word_set("total totals grand_total subtotal sum summe gesamt average mean")
+TOTALS = word_set("total totals grand_total subtotal sum summe gesamt insgesamt overall all_sites average mean")
 CALENDAR = word_set("year quarter month week day weekday day_of_week hour minute")
 ROW_NUMBERS = frozenset({"", "index", "unnamed: 0", "__index_level_0__"})  # as pandas and R leave them
 
@@ -91,4 +91,4 @@ def suggests_demand(name: str) -> bool:
 
 def describes_a_request(name: str) -> bool:
     """For names such as "status" and "latency_ms", which belong to a log with a row per request."""
-    return bool(_words(name) & _REQUEST_WORDS)
+    return "{" not in name and bool(_words(name) & _REQUEST_WORDS)  # a series' labels may well hold such words

@@ -8,6 +8,7 @@ from coerr.backtest.traces.state import ReadState, listed
 from coerr.backtest.traces.tables import names
 from coerr.backtest.traces.tables.numbers import Numbers, scan_numbers
 from coerr.backtest.traces.tables.table import Column, Table
+from coerr.backtest.traces.tables.units import rate_named
 from coerr.model.errors import InvalidInput, quote, unknown
 
 
@@ -48,6 +49,7 @@ def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
     free = [column for column in free if column is not site]
     if options.layout != "requests":
         hinted = [column for column in free if site and names.suggests_demand(column.name)]
+        hinted = hinted or [column for column in free if site and _is_request_rate(column.name)]
         demand = demand or _only(by_name(free, names.DEMAND) or hinted, "be the demand", "--demand-column")
     rest = scan_numbers([column for column in free if column is not demand])
     numeric = [each for each in rest if each.is_numeric and not _numbers_rows(each)]
@@ -77,6 +79,11 @@ def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
     if numeric and not contexts:
         state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
     return Roles(site, [], extras if contexts else [])
+
+
+def _is_request_rate(name: str) -> bool:
+    """For "rps" and "req/s", but not for "error_rate"."""
+    return rate_named(name) is not None and names.snake_case(name).startswith(("req", "rp", "qp", "tp"))
 
 
 def _only(found: list[Column], role: str, flag: str) -> Column | None:

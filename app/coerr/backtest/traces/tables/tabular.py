@@ -3,13 +3,14 @@
 import numpy as np
 
 from coerr.backtest.traces.readings import Readings
-from coerr.backtest.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers
+from coerr.backtest.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers, without_totals
 from coerr.backtest.traces.state import ReadState, listed
 from coerr.backtest.traces.tables.names import snake_case
 from coerr.backtest.traces.tables.numbers import settle_mark, values_of
 from coerr.backtest.traces.tables.roles import Roles, assign_roles
 from coerr.backtest.traces.tables.table import Table
 from coerr.backtest.traces.tables.timeline import take_times
+from coerr.backtest.traces.tables.units import check_unit
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
@@ -51,12 +52,14 @@ def readings_of(table: Table, state: ReadState) -> Readings:
         unit=table.unit,
         contexts={name: for_each_site(column) for name, column in _contexts(roles, table, state).items()},
     )
-    return readings if roles.site is None else merge_spellings(readings, state)
+    return readings if roles.site is None else merge_spellings(without_totals(readings, state), state)
 
 
 def _demand(roles: Roles, table: Table, state: ReadState) -> FloatArray | None:
     if not roles.demand:
         return None
+    for each in roles.demand:
+        check_unit(each.column.name, "", state)
     mark = settle_mark(roles.demand, roles.extras, table, state)
     if rounded := next((each for each in roles.demand if each.rounded.any()), None):
         row = rounded.first_row(rounded.rounded)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coerr.backtest.traces.options import FORMATS
 from coerr.backtest.traces.readings import DAY_MS, first
 from coerr.backtest.traces.state import ReadState, counted, listed
 from coerr.backtest.traces.tables import names
@@ -71,7 +72,8 @@ def _time_column(table: Table) -> Column:
         raise InvalidInput(
             table.place(0),
             f"no column holds a time (the columns are {listed(column.name for column in table.columns)}); name one "
-            "with --time-column, or check --header-line and --delimiter",
+            "with --time-column, or check --header-line and --delimiter. "
+            f"The supported formats are {FORMATS}",
         )
     return found[0]
 

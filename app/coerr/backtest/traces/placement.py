@@ -1,0 +1,84 @@
+"""Which slot a reading belongs to, where readings keep to a wall clock and slots do not."""
+
+from datetime import time
+
+import numpy as np
+
+from coerr.backtest.traces.cadence import HOLE
+from coerr.backtest.traces.readings import DAY_MS, HOUR_MS, SECOND, Readings, first
+from coerr.backtest.traces.state import ReadState, counted
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.slots import DAY, format_time
+
+_LONG_READING = 2 * HOUR_MS  # a shorter one counts at its time
+_MISFIT = 0.25  # the share of a slot by which its readings may cover more or less than it
+
+
+def anchors(readings: Readings, step: FloatArray | float, state: ReadState, *, at_end: bool = False) -> IntArray:
+    """The moment that decides each reading's slot: the middle of a long reading, and the start of any other."""
+    unknown = np.isnan(step)
+    if np.any(unknown):
+        step = np.where(unknown, DAY_MS if _are_dates(readings, state) else 1, step)
+    length = np.asarray(step).astype(np.int64)
+    to_middle = np.where(length >= _LONG_READING, (length - 1) // 2, 0)
+    return readings.times + (to_middle - length if at_end else to_middle)
+
+
+def _are_dates(readings: Readings, state: ReadState) -> bool:
+    """Bare dates stand for whole days, however few or scattered they are."""
+    if state.grid.seconds < DAY or (readings.times % (60 * SECOND)).any():
+        return False
+    return all(state.grid.local(int(each) // SECOND).time() == time() for each in np.unique(readings.times))
+
+
+def check_days(readings: Readings, slot: IntArray, step: FloatArray, state: ReadState) -> None:
+    """Each daily reading must keep a daily slot to itself. `readings` carry their anchors."""
+    grid = state.grid
+    if grid.seconds != DAY or not (daily := step == DAY_MS).any():
+        return
+    gaps = np.diff(readings.times)
+    clock_changed = daily[1:] & (np.diff(readings.site) == 0) & (gaps != DAY_MS) & (np.abs(gaps - DAY_MS) <= HOUR_MS)
+    if (slipped := clock_changed & (np.diff(slot) != DAY)).any():
+        raise readings.error(
+            first(slipped) + 1,
+            "the slots begin in the middle of these daily readings, so a clock change would shift the days by one "
+            "slot; use slots that begin near the readings' midnight (--slot-origin)",
+        )
+    slots, firsts = np.unique(slot[daily], return_index=True)
+    for start, index in zip(slots.tolist(), np.flatnonzero(daily)[firsts].tolist(), strict=True):
+        begins, day = grid.local(start).date(), grid.local(int(readings.times[index]) // SECOND).date()
+        if begins != day:
+            state.note(
+                f"The reading of {day} ({readings.place(index)}) is in a slot that starts on {begins} in {grid.zone}, "
+                "and day_of_week goes by a slot's start; --slot-origin moves the slots' edges."
+            )
+            return
+
+
+def clock_stretch(readings: Readings, starts: IntArray, step: FloatArray, state: ReadState) -> FloatArray:
+    """For each run of readings, the slots' worth of time that it covers if a clock change made it misfit, or else 1."""
+    grid, times, following = state.grid, readings.times, starts[1:]
+    stretch = np.ones(len(starts))
+    covered = np.diff(times[starts]) / (grid.seconds * SECOND)
+    unbroken = (np.diff(readings.site[starts]) == 0) & (
+        times[following] - times[following - 1] <= HOLE * step[following]
+    )
+    suspects = np.flatnonzero(unbroken & (step[following] >= _LONG_READING) & (np.abs(covered - 1) > _MISFIT))
+    for run in suspects.tolist():
+        begin, end = (int(times[index] - step[index] // 2) // SECOND for index in starts[run : run + 2])
+        # Readings on a wall clock keep their step on it, and so lose or gain just what the offset does.
+        if (end - begin) * SECOND % step[starts[run]] and grid.local(begin).utcoffset() != grid.local(
+            end + 1
+        ).utcoffset():
+            stretch[run] = covered[run]
+    if (misfit := stretch != 1).any():
+        index = starts[first(misfit)]
+        outcome = {"sum": "They were summed", "scale": "They were scaled"}.get(
+            state.options.partial or "", "They count as missing, unless --partial is sum or scale"
+        )
+        state.note(
+            f"At a clock change, the readings of {counted(misfit.sum(), 'site-slot')} cover much more or less than a "
+            f"slot, as at {format_time(grid.start_of(int(times[index]) // SECOND))} ({readings.place(index)}). "
+            f"{outcome}."
+        )
+    return stretch
