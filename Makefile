@@ -17,7 +17,7 @@ test: $(UV)
 	$(SYNC)
 	$(PYTEST) -m "not system" $(ARGS)
 
-# The tests that also need chromium, prometheus and pgbouncer on the PATH.
+# The tests that also need curl, chromium, prometheus and pgbouncer on the PATH.
 test-system: $(UV)
 	$(SYNC) --group deploy
 	$(PYTEST) -m system $(ARGS)

@@ -63,7 +63,7 @@ def german_csv_gz(path: Path, rows: int) -> None:
 
 
 def ragged_csv(path: Path, rows: int) -> None:
-    """One irregular line sends the whole file down the slower path."""
+    """With one irregular line, which must not slow the rest."""
     long_csv(path, rows)
     with path.open("a") as file:
         file.write("# end of export\n")

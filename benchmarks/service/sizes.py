@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterator
 from statistics import median
 
+import numpy as np
+
 from benchmarks.service.harness import FIRST_SLOT, POLICIES, SLOT_SECONDS, Client, Stack, Workload, ms, stack, table
 from benchmarks.solver_peers import time_highs
 from coerr.service.decided import read_back
@@ -15,6 +17,7 @@ from tests.support.postgres import Postgres
 from tests.support.processes import free_port, wait_until
 
 _HIGHS_SECONDS = 20
+_GROWING = (1_000, 10_000, 100_000)
 _SLOTS = 8  # a whole day, since a night's knapsack is not a noon's
 
 
@@ -97,12 +100,19 @@ def growth(postgres: Postgres) -> None:
 
     def rows() -> Iterator[list[str]]:
         for policy in POLICIES:
+            with contextlib.ExitStack() as held:
+                stacks = [held.enter_context(stack(postgres)) for _ in _GROWING]
+                workloads = [Workload("growing", sites, policy) for sites in _GROWING]
+                pairs = [
+                    (each.create(running.backend, 1), running.client)
+                    for each, running in zip(workloads, stacks, strict=True)
+                ]
+                # In turns, so that a change in the machine's speed falls on all alike. The first turn warms up.
+                _, *turns = ([each.play(client, 1) for each, client in pairs] for _ in range(1 + _SLOTS))
+                peaks = [running.server.peak_mebibytes() for running in stacks]
             before = None
-            for sites in (1_000, 10_000, 100_000):
-                with stack(postgres) as running:
-                    workload = Workload("growing", sites, policy).create(running.backend, warm_days=1)
-                    workload.play(running.client, 1)
-                    now = (*workload.play(running.client, _SLOTS), running.server.peak_mebibytes())
+            for sites, times, peak in zip(_GROWING, np.median(turns, axis=0), peaks, strict=True):
+                now = (*times, peak)
                 shown = [ms(now[0]), ms(now[1]), f"{now[2]:,.0f} MiB"]
                 if before:
                     shown = [f"{text}, {a / b:.1f}×" for text, a, b in zip(shown, now, before, strict=True)]

@@ -1,6 +1,5 @@
 """What a long record costs: per request, per rebuild, and on disk."""
 
-import json
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -38,7 +37,7 @@ def _lengthen(running: Stack, workload: Workload, times: int) -> None:
 
 def _decide_until_refined(running: Stack, workload: Workload) -> list[float]:
     latencies = [workload.decide(running.client)]
-    while json.loads(running.client.reply)["warnings"]:
+    while b"the horizon has doubled" in running.client.reply:
         time.sleep(0.2)
         latencies.append(workload.decide(running.client))
     return latencies

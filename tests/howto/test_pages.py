@@ -77,6 +77,7 @@ def test_the_shadow_scores_today_s_provisioning_and_coerr_s_apart(server, monkey
     assert page["shadow"].slot(next_day).utility == pytest.approx(0.1 * (300 + 400))
 
 
+@pytest.mark.system
 def test_a_history_file_leads_to_a_first_rental_that_knows_it(tmp_path):
     port = free_port()
     url = f"http://127.0.0.1:{port}"

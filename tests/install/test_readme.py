@@ -9,6 +9,7 @@ from tests.support.processes import ROOT, Server
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
+@pytest.mark.system
 def test_the_readmes_round_answers_as_its_comments_say(tmp_path):
     with Server(f"sqlite:///{tmp_path / 'coerr.db'}") as server:
         [script] = blocks("../README.md", "sh", server.url)

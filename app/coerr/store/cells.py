@@ -1,6 +1,6 @@
 """Learned rows, read and written for any number of sites in one statement."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,19 @@ from coerr.store.tables import AnyRow, cells, sites
 
 _NUMBERS_PER_BATCH = 2_000_000
 _FIXED_COLUMNS = 16  # what a row weighs besides its state, in numbers
+_SITES_PER_STRING = 500  # small enough to stay in the processor's cache, on both sides
 _ARRAY_HEADER = "V20"
 
 # OFFSET 0 keeps the join an index look-up per site, whatever the statistics of a young table suggest.
 _READ_POSTGRES = """
-SELECT string_agg(int8send(wanted.n) || int8send(c.count) || float8send(c.mean) {state}, '')
-FROM unnest(%(sites)s, %(cells)s) WITH ORDINALITY AS wanted(site, cell, n),
-LATERAL (SELECT * FROM {table} WHERE fleet_id = %(fleet)s AND site = wanted.site AND cell = wanted.cell OFFSET 0) AS c
+SELECT (
+    SELECT string_agg(int8send(start + wanted.n) || int8send(c.count) || float8send(c.mean) {state}, '')
+    FROM unnest((%(sites)s)[start + 1 : start + {size}], (%(cells)s)[start + 1 : start + {size}])
+        WITH ORDINALITY AS wanted(site, cell, n),
+    LATERAL (
+        SELECT * FROM {table} WHERE fleet_id = %(fleet)s AND site = wanted.site AND cell = wanted.cell OFFSET 0
+    ) AS c
+) FROM generate_series(0, cardinality(%(sites)s) - 1, {size}) AS start
 """
 _READ_SQLITE = """
 SELECT wanted.key, c.count, c.mean, c.state FROM json_each(?) AS wanted CROSS JOIN {table} AS c
@@ -44,31 +50,33 @@ def read(
     """The row of each (site key, cell); zeros where there is none."""
     stats = CellStats.zeros(len(site), width)
     reader = _read_postgres if is_postgres(connection) else _read_sqlite
-    stats.assign(*reader(connection, table, fleet_id, site, cell, width))
+    for positions, found in reader(connection, table, fleet_id, site, cell, width):
+        stats.assign(positions, found)
     return stats
 
 
 def _read_postgres(
     connection: Connection, table: Table, fleet_id: int, site: IntArray, cell: IntArray, width: int
-) -> tuple[IntArray, CellStats]:
-    """Rows arrive as one binary string, since a Python object per number would cost more than the query."""
-    statement = _READ_POSTGRES.format(table=table.name, state="|| array_send(c.state)" if width else "")
-    parameters = {"fleet": fleet_id, "sites": Integers(site), "cells": Integers(cell)}
-    content = connection.exec_driver_sql(statement, parameters).scalar() or b""
+) -> Iterator[tuple[IntArray, CellStats]]:
+    """Rows arrive joined into binary strings, since a Python object per number would cost more than the query."""
+    state = "|| array_send(c.state)" if width else ""
+    statement = _READ_POSTGRES.format(table=table.name, state=state, size=_SITES_PER_STRING)
     layout: list[Any] = [("n", ">i8"), ("count", ">i8"), ("mean", ">f8")]
     layout += [("header", _ARRAY_HEADER if width else "V0"), ("state", [("size", ">i4"), ("value", ">f8")], (width,))]
-    rows = np.frombuffer(content, dtype=layout)
-    return rows["n"] - 1, CellStats(rows["count"], rows["mean"], rows["state"]["value"])
+    parameters = {"fleet": fleet_id, "sites": Integers(site), "cells": Integers(cell)}
+    for content in connection.exec_driver_sql(statement, parameters).scalars():
+        rows = np.frombuffer(content or b"", dtype=layout)
+        yield rows["n"] - 1, CellStats(rows["count"], rows["mean"], rows["state"]["value"])
 
 
 def _read_sqlite(
     connection: Connection, table: Table, fleet_id: int, site: IntArray, cell: IntArray, width: int
-) -> tuple[IntArray, CellStats]:
+) -> Iterator[tuple[IntArray, CellStats]]:
     wanted = orjson.dumps(np.column_stack([site, cell]).tolist()).decode()
     rows = connection.exec_driver_sql(_READ_SQLITE.format(table=table.name), (wanted, fleet_id)).all()
     position, count = (np.array([row[column] for row in rows], dtype=np.int64) for column in (0, 1))
     state = np.array([orjson.loads(row[3]) for row in rows] if width else [], dtype=np.float64)
-    return position, CellStats(count, np.array([row[2] for row in rows]), state.reshape(len(rows), width))
+    yield position, CellStats(count, np.array([row[2] for row in rows]), state.reshape(len(rows), width))
 
 
 def write(
@@ -79,15 +87,18 @@ def write(
     width = stats.state.shape[1]
     if is_postgres(connection):
         rows = _ROWS_POSTGRES.format(state=_STATE_SLICE if width else "NULL")
-        parameters = {
-            "fleet": fleet_id,
-            "sites": Integers(site),
-            "cells": Integers(cell),
-            "counts": Integers(stats.count),
-            "means": Floats(stats.mean),
-            "states": Floats(stats.state),
-            "width": width,
-        }
+        parameters = [
+            {
+                "fleet": fleet_id,
+                "sites": Integers(site[batch]),
+                "cells": Integers(cell[batch]),
+                "counts": Integers(stats.count[batch]),
+                "means": Floats(stats.mean[batch]),
+                "states": Floats(stats.state[batch]),
+                "width": width,
+            }
+            for batch in _batches(len(site), width)  # both ends would keep a buffer as large as the largest message
+        ]
         connection.exec_driver_sql(_UPSERT.format(table=table.name, rows=rows), parameters)
     else:
         states = (orjson.dumps(state).decode() if width else None for state in stats.state.tolist())

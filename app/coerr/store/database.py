@@ -25,6 +25,8 @@ _SQLITE_WAIT_SECONDS = 30.0
 _LOCK_NOT_AVAILABLE = "55P03"
 _DROPPED_FOR_IDLING = "25P03"
 _READ_ONLY = "25006"
+# A plan made for the given values would copy each array among them several times, and writes go by key anyway.
+_WRITING = "ISOLATION LEVEL READ COMMITTED; SET LOCAL plan_cache_mode = force_generic_plan"
 _SECRET_OPTIONS = ("password", "sslpassword")
 # A client that freezes in the middle of a statement escapes every timeout that PostgreSQL has before version 17.
 # So each transaction states in its name how long it may be silent, and whoever it holds up ends it after that.
@@ -168,7 +170,7 @@ class Database:
         if alone and not self._sqlite_writer.acquire(timeout=_SQLITE_WAIT_SECONDS):
             raise Unavailable("another request holds the database")
         try:
-            with self._transaction("ISOLATION LEVEL READ COMMITTED", "IMMEDIATE", extra_seconds) as connection:
+            with self._transaction(_WRITING, "IMMEDIATE", extra_seconds) as connection:
                 yield connection
         finally:
             if alone:

@@ -49,17 +49,21 @@ class Floats:
     values: np.ndarray
 
 
-def _binary_array(values: np.ndarray, element: int, kind: str) -> bytes:
-    body = np.empty(values.size, dtype=[("size", ">i4"), ("value", kind)])
+def _binary_array(values: np.ndarray, element: int, kind: str) -> memoryview:
+    header = struct.pack("!iiiii", 1, 0, element, values.size, 1)
+    layout = np.dtype([("size", ">i4"), ("value", kind)])
+    content = np.empty(len(header) + values.size * layout.itemsize, dtype=np.uint8)
+    content.data[: len(header)] = header
+    body = content[len(header) :].view(layout)
     body["size"], body["value"] = 8, values.ravel()
-    return struct.pack("!iiiii", 1, 0, element, values.size, 1) + body.tobytes()
+    return content.data
 
 
 class _IntegersDumper(Dumper):
     format = Format.BINARY
     oid = _INT8_ARRAY
 
-    def dump(self, obj: Integers) -> bytes:
+    def dump(self, obj: Integers) -> memoryview:
         return _binary_array(obj.values, _INT8, ">i8")
 
 
@@ -67,7 +71,7 @@ class _FloatsDumper(Dumper):
     format = Format.BINARY
     oid = _FLOAT8_ARRAY
 
-    def dump(self, obj: Floats) -> bytes:
+    def dump(self, obj: Floats) -> memoryview:
         return _binary_array(obj.values, _FLOAT8, ">f8")
 
 

@@ -12,6 +12,7 @@ from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet
 from coerr.model.slots import DAY
 
+_SITES_AT_ONCE = 2048  # so that their rows stay in the processor's cache
 _MEAN_REPORTS = 56  # the memory of the mean that people read
 _BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's rhythm counts as
 _FEW_REPORTS, _FEW_REPORTS_FLOOR = 0.7, 0.005  # the dispersion that they add, as a share and outright
@@ -37,18 +38,20 @@ class CoerrPlus:
     def coordinates(self, cells: IntArray) -> IntArray:
         return np.empty((len(cells), 0), dtype=np.int64)
 
-    def _copy_of(self, stats: CellStats) -> Memory:
-        return Memory(stats.state.copy(), self._clock, len(self._sent))
-
     def learn(self, stats: CellStats, evidence: Evidence) -> CellStats:
-        memory, count = self._copy_of(stats), stats.count + 1
+        state, count = stats.state.copy(), stats.count + 1
         sent = evidence.contexts.take(self._sent, axis=1)
-        report.learn(memory, self._clock, evidence.slot, count == 1, sent, evidence.demand, evidence.saturated)
+        for start in range(0, len(count), _SITES_AT_ONCE):
+            rows = slice(start, start + _SITES_AT_ONCE)
+            memory = Memory(state[rows], self._clock, len(self._sent))
+            demand, saturated = evidence.demand[rows], evidence.saturated[rows]
+            report.learn(memory, self._clock, evidence.slot, count[rows] == 1, sent[rows], demand, saturated)
         mean = stats.mean + (evidence.demand - stats.mean) / np.minimum(count, _MEAN_REPORTS)
-        return CellStats(count, mean, memory.state)
+        return CellStats(count, mean, state)
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
-        memory, at, is_known = self._copy_of(stats), self._clock.moment(slot.start), stats.count > 0
+        memory = Memory(stats.state.copy(), self._clock, len(self._sent))
+        at, is_known = self._clock.moment(slot.start), stats.count > 0
         memory.fade(np.abs(slot.start - memory.latest))  # a report says as little of the far past as of the far future
         error = usual_error(memory, sharing.fleet_error(memory))
 
