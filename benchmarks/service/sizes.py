@@ -18,7 +18,8 @@ from tests.support.processes import free_port, wait_until
 
 _HIGHS_SECONDS = 20
 _GROWING = (1_000, 10_000, 100_000)
-_SLOTS = 8  # a whole day, since a night's knapsack is not a noon's
+_SLOTS = 24  # whole days, since a night's knapsack is not a noon's
+_RACED = 8
 
 
 def small(postgres: Postgres) -> None:
@@ -68,8 +69,8 @@ def large(postgres: Postgres) -> None:
                 workload = Workload("large", 10_000, policy).create(running.backend)
                 workload.play(running.client, 2)
                 turns = [(workload.decide(running.client), workload.observe(running.client)) for _ in range(_SLOTS)]
-                peer = [time_highs(_knapsack(running, workload, slot), _HIGHS_SECONDS) for slot in range(2, 2 + _SLOTS)]
-                ratios = [each.seconds / deciding for each, (deciding, _) in zip(peer, turns, strict=True)]
+                peer = [time_highs(_knapsack(running, workload, slot), _HIGHS_SECONDS) for slot in range(2, 2 + _RACED)]
+                ratios = [each.seconds / deciding for each, (deciding, _) in zip(peer, turns[:_RACED], strict=True)]
                 deciding, observing = map(median, zip(*turns, strict=True))
                 yield [
                     f"`{policy}`",
