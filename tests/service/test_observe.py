@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from coerr.service.backend import Backend
+from coerr.store import cells
 from tests.support.api import FleetDriver, at, open_api, refusal
 
 TABLE = [
@@ -201,3 +202,17 @@ def test_a_report_builds_on_what_another_replica_learned_since_the_decision(flee
         FleetDriver.existing(other, fleet.name).observe(0, {"north": 100})
     fleet.observe(8, {"north": 300})
     assert fleet.estimates() == [("north", (0,), 2, 200)]
+
+
+def test_a_report_that_is_learned_in_parts_teaches_the_same(new_fleet, monkeypatch):
+    demand = {f"s{number}": 10.0 * number for number in range(7)}
+    whole, parted = (new_fleet(sites=list(demand), policy="coerr-plus") for _ in range(2))
+    for fleet in (whole, parted):
+        for slot in (0, 1):
+            fleet.decide(slot)
+        for slot in (1, 0):  # with the rows of its decision at hand, and then without
+            fleet.observe(slot, demand)
+        monkeypatch.setattr(cells, "_NUMBERS_PER_BATCH", 400)
+        monkeypatch.setattr(cells, "_SITES_PER_STRING", 3)
+    assert parted.decide(2, explain=True)["explain"] == whole.decide(2, explain=True)["explain"]
+    assert [mean for *_, mean in parted.estimates()] == list(demand.values())

@@ -30,6 +30,9 @@ class Evidence:
     demand: FloatArray
     saturated: BoolArray  # the demand is only a lower bound
 
+    def take(self, rows: slice) -> "Evidence":
+        return Evidence(self.slot, self.sites[rows], self.contexts[rows], self.demand[rows], self.saturated[rows])
+
 
 @dataclass(frozen=True)
 class Forecast:

@@ -121,7 +121,7 @@ def _rewrite(
 def _learn(
     connection: Connection, row: FleetRow, layout: Layout, fresh: Sequence[Report], current_rows: CellStats | None
 ) -> None:
-    """One read and one write of the rows that the reports touch."""
+    """Each row that the reports touch is read and written once."""
     policy = layout.policies.at(row.basis_round)
     lessons = [report for report in fresh if report.round >= policy.first_round and report.readings.seen.any()]
     if not lessons:
@@ -130,11 +130,13 @@ def _learn(
     site = np.concatenate([report.sites[report.readings.seen] for report in lessons])
     cell = np.concatenate([policy.cells(each.contexts) for each in evidence])
     if len(lessons) == 1:
-        if current_rows:
-            stats = current_rows.take(evidence[0].sites)
-        else:
-            stats = cells.read(connection, row.id, site, cell, policy.width)
-        cells.write(connection, row.id, site, cell, policy.learn(stats, evidence[0]))
+        for batch in cells.batches(len(site), policy.width):
+            part = evidence[0].take(batch)
+            if current_rows:
+                stats = current_rows.take(part.sites)
+            else:
+                stats = cells.read(connection, row.id, site[batch], cell[batch], policy.width)
+            cells.write(connection, row.id, site[batch], cell[batch], policy.learn(stats, part))
         return
     learner = Learner(policy)
     site, cell = np.unique([site, cell], axis=1)

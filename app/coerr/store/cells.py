@@ -87,18 +87,15 @@ def write(
     width = stats.state.shape[1]
     if is_postgres(connection):
         rows = _ROWS_POSTGRES.format(state=_STATE_SLICE if width else "NULL")
-        parameters = [
-            {
-                "fleet": fleet_id,
-                "sites": Integers(site[batch]),
-                "cells": Integers(cell[batch]),
-                "counts": Integers(stats.count[batch]),
-                "means": Floats(stats.mean[batch]),
-                "states": Floats(stats.state[batch]),
-                "width": width,
-            }
-            for batch in _batches(len(site), width)  # both ends would keep a buffer as large as the largest message
-        ]
+        parameters = {
+            "fleet": fleet_id,
+            "sites": Integers(site),
+            "cells": Integers(cell),
+            "counts": Integers(stats.count),
+            "means": Floats(stats.mean),
+            "states": Floats(stats.state),
+            "width": width,
+        }
         connection.exec_driver_sql(_UPSERT.format(table=table.name, rows=rows), parameters)
     else:
         states = (orjson.dumps(state).decode() if width else None for state in stats.state.tolist())
@@ -107,7 +104,8 @@ def write(
         connection.exec_driver_sql(statement, [(fleet_id, *row) for row in columns])
 
 
-def _batches(rows: int, width: int) -> list[slice]:
+def batches(rows: int, width: int) -> list[slice]:
+    """Both ends of a connection keep a buffer as large as its largest message, so many rows go in parts."""
     size = _NUMBERS_PER_BATCH // (width + _FIXED_COLUMNS)
     return [slice(start, start + size) for start in range(0, rows, size)]
 
@@ -115,14 +113,14 @@ def _batches(rows: int, width: int) -> list[slice]:
 def load(connection: Connection, fleet_id: int, site: IntArray, cell: IntArray, width: int, table: Table) -> CellTable:
     """These rows in memory."""
     loaded = CellTable(width)
-    for batch in _batches(len(site), width):
+    for batch in batches(len(site), width):
         loaded.put(site[batch], cell[batch], read(connection, fleet_id, site[batch], cell[batch], width, table))
     return loaded
 
 
 def save(connection: Connection, fleet_id: int, learned: CellTable, table: Table = cells) -> None:
     site, cell = learned.visited()
-    for batch in _batches(len(site), learned.width):
+    for batch in batches(len(site), learned.width):
         write(connection, fleet_id, site[batch], cell[batch], learned.get(site[batch], cell[batch]), table)
 
 
