@@ -48,9 +48,12 @@ class Ledger:
         """How many of them could still be decided, this one included."""
         return len(self.own_slots) - len(self.decided)
 
-    def left(self, amount: int) -> int:
+    def share(self, amount: int) -> int:
         """A fleet that starts mid-period gets the share of its own slots."""
-        return max(amount * len(self.own_slots) // len(self.period) - self.spent, 0)
+        return amount * len(self.own_slots) // len(self.period)
+
+    def left(self, amount: int) -> int:
+        return max(self.share(amount) - self.spent, 0)
 
     def to_come(self, slot: int) -> IntArray:
         """The other slots that will want money. Earlier ones were skipped, unless slots come out of order."""

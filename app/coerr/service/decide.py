@@ -169,8 +169,7 @@ def _period(ledger: pacing.Ledger | None, amount: int | None, cost: int) -> dict
     if ledger is None or amount is None:
         return None
     own = ledger.own_slots
-    share = amount * len(own) // len(ledger.period)
-    return {"start": own.start, "end": own.stop, "amount": share, "left": ledger.left(amount) - cost}
+    return {"start": own.start, "end": own.stop, "amount": ledger.share(amount), "left": ledger.left(amount) - cost}
 
 
 def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:

@@ -38,17 +38,21 @@ def rebuild_cost(row: FleetRow) -> float:
     return float(row.reports + row.observations / _READINGS_PER_REPORT_COST)
 
 
+def rows_can_serve(row: FleetRow, layout: Layout, round_: int) -> bool:
+    """Whether the fleet's rows are still sound in `round_`, even if it calls for finer cells."""
+    policies = layout.policies
+    return (
+        policies.basis(row.basis_round) == row.basis
+        and policies.at(row.basis_round).first_round == policies.at(round_).first_round
+    )
+
+
 def learning_round(row: FleetRow, layout: Layout, round_: int) -> int:
     """The round whose policy should hold the fleet's rows in `round_`.
 
     A pruned fleet keeps its cells when the horizon doubles, since finer ones would lose what was pruned.
     """
-    policies = layout.policies
-    keeps = (
-        row.pruned_before is not None
-        and policies.basis(row.basis_round) == row.basis
-        and policies.at(row.basis_round).first_round == policies.at(round_).first_round
-    )
+    keeps = row.pruned_before is not None and rows_can_serve(row, layout, round_)
     return row.basis_round if keeps else round_
 
 

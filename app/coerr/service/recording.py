@@ -14,7 +14,7 @@ from coerr.model.slots import format_time
 from coerr.service.decided import Decided
 from coerr.service.errors import Conflict
 from coerr.service.layout import Layout
-from coerr.service.rebuild import Fold, Rebuilder, teach
+from coerr.service.rebuild import Fold, Rebuilder
 from coerr.service.reconcile import Reconciled, merged
 from coerr.service.scoring import score
 from coerr.store import audit, cells, decisions, fleets, reports, tables
@@ -127,7 +127,8 @@ def _learn(
     if not lessons:
         return
     evidence = [layout.evidence(report, report.readings.seen) for report in lessons]
-    site = np.concatenate([report.sites[report.readings.seen] for report in lessons])
+    keys = [report.sites[report.readings.seen] for report in lessons]
+    site = np.concatenate(keys)
     cell = np.concatenate([policy.cells(each.contexts) for each in evidence])
     if len(lessons) == 1:
         for batch in cells.batches(len(site), policy.width):
@@ -141,6 +142,6 @@ def _learn(
     learner = Learner(policy)
     site, cell = np.unique([site, cell], axis=1)
     learner.table = cells.load(connection, row.id, site, cell, policy.width, tables.cells)
-    for report in lessons:
-        teach(learner, layout, report)
+    for each, its_keys in zip(evidence, keys, strict=True):
+        learner.learn(each, its_keys)
     cells.save(connection, row.id, learner.table)

@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from coerr.service.backend import Backend
 from coerr.service.layout import Layout
-from coerr.service.rebuild import Fold, Rebuilder, learning_round, rebuild_cost
+from coerr.service.rebuild import Fold, Rebuilder, learning_round, rebuild_cost, rows_can_serve
 from coerr.store import fleets
 from coerr.store.fleets import FleetRow
 
@@ -15,15 +15,10 @@ def cells_for_round(
     backend: Backend, connection: Connection, rebuilder: Rebuilder, row: FleetRow, layout: Layout, dry_run: bool
 ) -> tuple[int, list[str]]:
     """The round whose policy reads the fleet's rows for its next decision, and any warning about them."""
-    policies = layout.policies
     wanted = learning_round(row, layout, row.rounds + 1)
-    if policies.basis(wanted) == row.basis:
+    if layout.policies.basis(wanted) == row.basis:
         return wanted, []
-    still_usable = (
-        policies.basis(row.basis_round) == row.basis
-        and policies.at(row.basis_round).first_round == policies.at(wanted).first_round
-    )
-    if still_usable and rebuild_cost(row) > COST_WORTH_WAITING_FOR:
+    if rows_can_serve(row, layout, wanted) and rebuild_cost(row) > COST_WORTH_WAITING_FOR:
         if not dry_run:
             backend.in_background(lambda: _refine(backend, row.name))
         return row.basis_round, ["the horizon has doubled; the old cells serve until the finer ones are built"]

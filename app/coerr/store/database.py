@@ -9,7 +9,8 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, cast
 
 import psycopg
-from sqlalchemy import URL, Connection, create_engine, event, exc, make_url
+from sqlalchemy import URL, Connection, Insert, Table, create_engine, event, exc, make_url
+from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 
 from coerr.model.errors import InvalidInput
@@ -63,6 +64,11 @@ def passwords_in(text: str) -> list[str]:
 
 def is_postgres(connection: Connection) -> bool:
     return connection.dialect.name == "postgresql"
+
+
+def insert_if_absent(connection: Connection, table: Table) -> Insert:
+    """An INSERT that does nothing where a unique key is taken."""
+    return (postgresql.insert if is_postgres(connection) else sqlite.insert)(table).on_conflict_do_nothing()
 
 
 class Database:

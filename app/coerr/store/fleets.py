@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 
 from coerr.model.arrays import IntArray
 from coerr.model.spec import FleetSpec
-from coerr.store.database import is_postgres
+from coerr.store.database import insert_if_absent
 from coerr.store.packing import pack, unpack
 from coerr.store.tables import FLEET_PARTS, SCORES, AnyRow, decisions, fleets, sites, versions
 
@@ -38,8 +37,8 @@ def lock(connection: Connection, name: str) -> FleetRow | None:
 
 def create(connection: Connection, name: str) -> bool:
     """Add an empty fleet unless the name is taken. Says whether it was added."""
-    statement = (postgresql.insert if is_postgres(connection) else sqlite.insert)(fleets).values(name=name)
-    return connection.execute(statement.on_conflict_do_nothing().returning(fleets.c.id)).first() is not None
+    statement = insert_if_absent(connection, fleets).values(name=name)
+    return connection.execute(statement.returning(fleets.c.id)).first() is not None
 
 
 def change(connection: Connection, fleet_id: int, values: Mapping[str, Any]) -> None:

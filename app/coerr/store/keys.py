@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, select, update
-from sqlalchemy.dialects import postgresql, sqlite
 
-from coerr.store.database import is_postgres
+from coerr.store.database import insert_if_absent
 from coerr.store.tables import AnyRow, keys
 
 KeyRow = AnyRow
@@ -25,8 +24,8 @@ def any_made(connection: Connection) -> bool:
 
 def add(connection: Connection, values: Mapping[str, Any]) -> None:
     """Does nothing if the key is there, as when replicas start together."""
-    statement = (postgresql.insert if is_postgres(connection) else sqlite.insert)(keys)
-    connection.execute(statement.values(values).on_conflict_do_nothing())
+    statement = insert_if_absent(connection, keys)
+    connection.execute(statement.values(values))
 
 
 def every(connection: Connection) -> Sequence[KeyRow]:
