@@ -19,14 +19,14 @@ from coerr.backtest.derive import derive_fleet
 from coerr.backtest.replay import replay
 from coerr.backtest.run import Run
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.bundled import bundled_path
-from coerr.backtest.traces.read import read_trace
 from coerr.learning.plus import hope, report, sharing
 from coerr.learning.plus.policy import CoerrPlus
 from coerr.learning.policy import Forecast
 from coerr.model.errors import CoerrError
 from coerr.model.fleet import Fleet
 from coerr.model.slots import WEEK, SlotGrid
+from coerr.traces.bundled import bundled_path
+from coerr.traces.read import read_trace
 
 GRID = SlotGrid(3 * 3600, 0, ZoneInfo("UTC"))
 TUNING_SLOTS = 1000

@@ -20,8 +20,8 @@ import orjson
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from coerr.backtest.traces.read import read_trace
 from coerr.model.slots import SlotGrid, format_time, to_datetime
+from coerr.traces.read import read_trace
 
 SITES = [f"site-{number:03}" for number in range(100)]
 START, STEP = 1_767_225_600, 60  # a reading a minute from 2026-01-01

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coerr.backtest.traces.bundled import bundled_path
+from coerr.traces.bundled import bundled_path
 
 SITES, SLOTS, HOURS_PER_SLOT = 10, 2_700, 3
 FIRST_HOUR = datetime(2019, 1, 1, 6, tzinfo=UTC)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import FloatArray
 from coerr.model.fields import validate
 from coerr.model.slots import format_time
@@ -19,6 +18,7 @@ from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend
 from coerr.service.configure import configure
 from coerr.service.history import import_history
+from coerr.traces.trace import Trace
 from tests.support.api import open_backend
 from tests.support.postgres import Postgres
 from tests.support.processes import Server

@@ -5,11 +5,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.trace import Trace
 from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.slots import SlotGrid, parse_time
 from coerr.model.spec import FleetSpec
+from coerr.traces.trace import Trace
 
 NAN = float("nan")
 MONDAY = "2026-03-02T00:00:00Z"

@@ -8,10 +8,10 @@ import pytest
 
 from coerr.backtest.replay import replay
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.bundled import bundled_trace
 from coerr.cli.showcase.orchestrator import ending_before, fleet_for
 from coerr.cli.showcase.scratch_server import scratch_server
 from coerr.model.fleet import Fleet
+from coerr.traces.bundled import bundled_trace
 from tests.demo.running import read_until, running
 from tests.support.api import MONDAY
 from tests.support.processes import coerr, free_port, wait_until

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.bundled import bundled_trace
 from coerr.cli.showcase.orchestrator import Orchestrator, fleet_for
 from coerr.client import Client
 from coerr.model.fleet import Fleet
 from coerr.model.slots import WEEK, format_time
+from coerr.traces.bundled import bundled_trace
 from tests.demo.running import read_until, running
 from tests.support.processes import Server, coerr, wait_until
 

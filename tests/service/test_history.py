@@ -3,8 +3,8 @@ import gzip
 import pytest
 from pytest import approx
 
-from coerr.backtest.traces.bundled import bundled_path, bundled_trace
 from coerr.service import history
+from coerr.traces.bundled import bundled_path, bundled_trace
 from tests.support.api import FleetDriver, at, body, open_api, open_backend, refusal
 from tests.support.processes import coerr
 

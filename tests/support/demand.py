@@ -3,7 +3,7 @@
 import numpy as np
 
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.trace import Trace
+from coerr.traces.trace import Trace
 from tests.support.fleets import make_fleet
 
 MONDAY = 1_767_571_200  # 2026-01-05T00:00:00Z

@@ -6,9 +6,9 @@ import numpy as np
 
 from coerr.backtest.derive import derive_fleet
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.bundled import bundled_trace
 from coerr.model.fleet import Fleet
 from coerr.model.slots import format_time
+from coerr.traces.bundled import bundled_trace
 
 
 def short_trace(slots, sites=4):

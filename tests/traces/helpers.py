@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from coerr.backtest.traces.options import ReadOptions
-from coerr.backtest.traces.read import read_trace
 from coerr.model.errors import InvalidInput
 from coerr.model.slots import SlotGrid, format_time
+from coerr.traces.options import ReadOptions
+from coerr.traces.read import read_trace
 
 MARCH_2 = 1_772_409_600  # 2026-03-02T00:00:00Z
 

@@ -12,12 +12,12 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from coerr.backtest.traces.bundled import bundled_path, bundled_trace
-from coerr.backtest.traces.options import ReadOptions
 from coerr.cli.trace import trace
 from coerr.cli.trace_options import TraceFlags
 from coerr.model.errors import InvalidInput
 from coerr.model.slots import SlotGrid
+from coerr.traces.bundled import bundled_path, bundled_trace
+from coerr.traces.options import ReadOptions
 from tests.traces.helpers import read, series
 
 PROGRAM = [sys.executable, "-c", "import typer; from coerr.cli.trace import trace; typer.run(trace)"]

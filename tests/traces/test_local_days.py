@@ -6,9 +6,9 @@ import pytest
 
 from coerr.backtest.daily import previous_day_totals
 from coerr.backtest.derive import derive_fleet
-from coerr.backtest.traces.read import read_trace
 from coerr.cli.trace_options import TraceFlags
 from coerr.model.errors import InvalidInput
+from coerr.traces.read import read_trace
 from tests.traces.helpers import demand, notes, slots
 
 YEAR = [date(2026, 1, 1) + timedelta(days=number) for number in range(365)]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
-from coerr.backtest.traces.midnight import midnight_origin
-from coerr.backtest.traces.state import listed
-from coerr.backtest.traces.trace import Trace
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import validate
 from coerr.model.slots import DAY, format_time
 from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, ContextSpec, FleetSpec
+from coerr.traces.midnight import midnight_origin
+from coerr.traces.state import listed
+from coerr.traces.trace import Trace
 
 _SHARE_OF_SITES_PAID_FOR = 0.8  # too little to rent everywhere, so that there is something to decide
 _SMALLEST, _LARGEST = min(DEFAULT_TERMS["vm_options"]), max(DEFAULT_TERMS["vm_options"])

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT, previous_day_totals
-from coerr.backtest.traces.state import listed
-from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.contexts import carry_forward
 from coerr.model.errors import InvalidInput, quote
@@ -17,6 +15,8 @@ from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.offers import UNAVAILABLE, Offers
 from coerr.model.spec import FleetSpec
+from coerr.traces.state import listed
+from coerr.traces.trace import Trace
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from coerr.backtest.compare import Comparison
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.state import counted
+from coerr.traces.state import counted
 
 _WHOLE_FROM = 1000
 

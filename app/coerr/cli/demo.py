@@ -49,9 +49,9 @@ def demo(
 
 def _scenario(policy: str, slots: int) -> "Scenario":
     from coerr.backtest.scenario import Scenario
-    from coerr.backtest.traces.bundled import bundled_trace
     from coerr.cli.showcase.orchestrator import ending_before, fleet_for
     from coerr.model.fleet import Fleet
+    from coerr.traces.bundled import bundled_trace
 
     trace = bundled_trace()
     if slots > len(trace.slots):

@@ -43,7 +43,7 @@ def paper(
     from coerr.backtest.paper.claims import judge
     from coerr.backtest.paper.figures import draw_figures
     from coerr.backtest.paper.study import TASKS_PER_VM, Study
-    from coerr.backtest.traces.bundled import bundled_trace
+    from coerr.traces.bundled import bundled_trace
 
     if tasks_per_vm is not None and not _LEAST_TASKS_PER_VM <= tasks_per_vm <= MAX_DEMAND:
         raise InvalidInput("--tasks-per-vm", f"must be from {_LEAST_TASKS_PER_VM:g} to {MAX_DEMAND:g}")

@@ -26,10 +26,10 @@ def play(
     if math.isnan(seconds_per_slot):
         raise InvalidInput("--seconds-per-slot", "must be a number")
     with until_stopped():
-        from coerr.backtest.traces.bundled import bundled_trace
         from coerr.cli.showcase.orchestrator import fleet_for
         from coerr.cli.showcase.player import Part, play_forever
         from coerr.client import Client, Denied, Retries
+        from coerr.traces.bundled import bundled_trace
 
         parts = [Part("demo" if fleet_name is None else fleet_name, policy or "coerr", weekly, blind)]
         if not (fleet_name or policy or weekly or blind):

@@ -16,7 +16,7 @@ def trace(
     contexts: Annotated[bool, typer.Option("--contexts", help="Add a column for each context.")] = False,
 ) -> None:
     """Print a trace as it was understood: CSV of slot,site,demand, with notes on standard error."""
-    from coerr.backtest.traces.write import csv_chunks
+    from coerr.traces.write import csv_chunks
 
     understood = reading.read(path)
     output = sys.stdout.buffer  # UTF-8 whatever the locale, so that it reads back

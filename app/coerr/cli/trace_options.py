@@ -20,13 +20,13 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
-from coerr.backtest.traces.midnight import midnight_origin
-from coerr.backtest.traces.options import ReadOptions
 from coerr.model.errors import InvalidInput, unknown
 from coerr.model.slots import DAY, WEEK, SlotGrid, format_time, parse_time
+from coerr.traces.midnight import midnight_origin
+from coerr.traces.options import ReadOptions
 
 if TYPE_CHECKING:
-    from coerr.backtest.traces.trace import Trace
+    from coerr.traces.trace import Trace
 
 TracePath = Annotated[
     Path,
@@ -73,7 +73,7 @@ class TraceFlags:
 
     def read(self, path: Path, grid: SlotGrid | None = None) -> "Trace":
         """Read the trace. Given a fleet's grid, --timezone only says how to read the file's times."""
-        from coerr.backtest.traces.read import read_trace
+        from coerr.traces.read import read_trace
 
         wanted = self.grid(grid or _DEFAULT_GRID)
         if grid is not None and not grid.same_slots(wanted):

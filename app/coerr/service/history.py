@@ -7,7 +7,6 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import FloatArray
 from coerr.model.contexts import carry_forward
 from coerr.model.errors import InvalidInput
@@ -24,6 +23,7 @@ from coerr.service.telemetry import LastContexts
 from coerr.store import audit, decisions, fleets, reports
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings, Report
+from coerr.traces.trace import Trace
 
 # A batch holds the fleet's lock for a second or two.
 _READINGS_PER_BATCH = 200_000

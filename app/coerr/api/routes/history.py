@@ -12,14 +12,14 @@ from coerr.api.bodies import refuse_form_types
 from coerr.api.problems import WRITE_ERRORS
 from coerr.api.routes.parameters import FleetInPath
 from coerr.api.runtime import ThisCall
-from coerr.backtest.traces.options import ReadOptions
-from coerr.backtest.traces.read import read_trace
-from coerr.backtest.traces.trace import Trace
 from coerr.model.errors import InvalidInput
 from coerr.model.replies import ImportReceipt
 from coerr.model.slots import SlotGrid
 from coerr.service.backend import Backend
 from coerr.service.history import import_history
+from coerr.traces.options import ReadOptions
+from coerr.traces.read import read_trace
+from coerr.traces.trace import Trace
 
 router = APIRouter(tags=["fleets"])
 

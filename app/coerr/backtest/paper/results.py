@@ -9,8 +9,8 @@ from coerr.backtest.paper import study as paper
 from coerr.backtest.paper.claims import Claim
 from coerr.backtest.paper.growth import EXPONENT, Growth
 from coerr.backtest.paper.study import Setting, Study, title_of
-from coerr.backtest.traces.state import counted, listed
 from coerr.backtest.wording import number, percent
+from coerr.traces.state import counted, listed
 
 Table = list[list[str]]  # the first row is the header
 

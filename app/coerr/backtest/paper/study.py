@@ -10,7 +10,6 @@ from coerr.backtest.contenders import ORACLE, contender
 from coerr.backtest.derive import derive_fleet
 from coerr.backtest.run import Run, Watch, unwatched
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.trace import Trace
 from coerr.learning.partition import Partition
 from coerr.learning.registry import POLICIES
 from coerr.model.arrays import FloatArray
@@ -18,6 +17,7 @@ from coerr.model.errors import InvalidInput, unknown
 from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.spec import FleetSpec
+from coerr.traces.trace import Trace
 
 HORIZON, BUDGET, ALPHA, DIMENSIONS, TASKS_PER_VM = 2700, 8, 1.0, 2, 150  # Table I; the budget follows from Table II
 FLEET_SIZES = (5, 8, 10)

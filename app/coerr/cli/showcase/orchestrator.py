@@ -7,13 +7,13 @@ import numpy as np
 
 from coerr.backtest.derive import derive_fleet
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.trace import Trace
 from coerr.client import Client
 from coerr.learning.registry import POLICIES
 from coerr.model.errors import unknown
 from coerr.model.fields import validate
 from coerr.model.slots import WEEK, format_time
 from coerr.model.spec import FleetSpec
+from coerr.traces.trace import Trace
 
 _WEEKLY_SHARE = 0.5  # of what a week of full slots would cost, so that there is something to pace
 

@@ -7,12 +7,12 @@ from itertools import count
 from typing import NoReturn
 
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.traces.trace import Trace
 from coerr.cli.showcase.orchestrator import Orchestrator, fleet_for
 from coerr.client import Client, NotFound, Unavailable, Unreachable
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fleet import Fleet
 from coerr.model.slots import format_time
+from coerr.traces.trace import Trace
 
 _SECONDS_BETWEEN_TRIES = 1.0
 

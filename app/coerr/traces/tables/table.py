@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coerr.backtest.traces.readings import Codes
-from coerr.backtest.traces.state import ReadState
 from coerr.model.arrays import BoolArray
 from coerr.model.errors import InvalidInput, quote
+from coerr.traces.readings import Codes
+from coerr.traces.state import ReadState
 
 Row = tuple[int, Sequence[str]]  # a line's number, and its cells
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from coerr.backtest.traces.readings import Readings, first
-from coerr.backtest.traces.state import ReadState, listed
-from coerr.backtest.traces.tables.names import SITE, TOTALS, best_matches, snake_case
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.fields import check_name
 from coerr.model.limits import MAX_NAME_LENGTH
+from coerr.traces.readings import Readings, first
+from coerr.traces.state import ReadState, listed
+from coerr.traces.tables.names import SITE, TOTALS, best_matches, snake_case
 
 ONLY_SITE = "all"  # the id of the site in a file that names none
 

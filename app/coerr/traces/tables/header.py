@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import median_high
 
-from coerr.backtest.traces.state import ReadState
-from coerr.backtest.traces.tables.dates import is_spelled_time
-from coerr.backtest.traces.tables.names import is_time_name, suggests_time
-from coerr.backtest.traces.tables.table import Row
-from coerr.backtest.traces.tables.units import check_unit
 from coerr.model.errors import InvalidInput
+from coerr.traces.state import ReadState
+from coerr.traces.tables.dates import is_spelled_time
+from coerr.traces.tables.names import is_time_name, suggests_time
+from coerr.traces.tables.table import Row
+from coerr.traces.tables.units import check_unit
 
 HEAD_ROWS = 200  # how far into a file to look
 _EDGE_CELLS = 12  # in a very wide row, the time is near one end

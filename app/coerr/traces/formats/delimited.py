@@ -14,11 +14,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from coerr.backtest.traces.readings import Codes
-from coerr.backtest.traces.state import ReadState
-from coerr.backtest.traces.tables.header import HEAD_ROWS, Header, find_header, holds_time
-from coerr.backtest.traces.tables.table import Column, Row, Table, check_shape, table_of_rows
 from coerr.model.errors import InvalidInput, quote
+from coerr.traces.readings import Codes
+from coerr.traces.state import ReadState
+from coerr.traces.tables.header import HEAD_ROWS, Header, find_header, holds_time
+from coerr.traces.tables.table import Column, Row, Table, check_shape, table_of_rows
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _EXCEL_HINT = re.compile(rb'"?sep=([\t -~])"?[^\w\n]*\n', re.IGNORECASE)

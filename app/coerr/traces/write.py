@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Iterator
 
-from coerr.backtest.traces.sites import as_spreadsheet_text
-from coerr.backtest.traces.trace import Trace
 from coerr.model.slots import format_time
+from coerr.traces.sites import as_spreadsheet_text
+from coerr.traces.trace import Trace
 
 _NEEDS_QUOTES = re.compile(r'[",;|]')  # a spreadsheet may split at any of these, and run what follows
 

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import orjson
 
-from coerr.backtest.traces.options import FORMATS
-from coerr.backtest.traces.readings import SECOND, Readings, first
-from coerr.backtest.traces.sites import sites_from_labels
-from coerr.backtest.traces.state import ReadState
-from coerr.backtest.traces.tables.times import EARLIEST, LATEST
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
+from coerr.traces.options import FORMATS
+from coerr.traces.readings import SECOND, Readings, first
+from coerr.traces.sites import sites_from_labels
+from coerr.traces.state import ReadState
+from coerr.traces.tables.times import EARLIEST, LATEST
 
 _MOST_WARNINGS = 3
 # The shortest sample, `[1767225600,"0"],`, has 3 marks in 17 bytes. Denser JSON would only fill the memory.

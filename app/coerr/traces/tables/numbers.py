@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coerr.backtest.traces.options import DecimalMark
-from coerr.backtest.traces.readings import first
-from coerr.backtest.traces.state import ReadState
-from coerr.backtest.traces.tables.table import Column, Table, flags
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.errors import quote
+from coerr.traces.options import DecimalMark
+from coerr.traces.readings import first
+from coerr.traces.state import ReadState
+from coerr.traces.tables.table import Column, Table, flags
 
 _MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "undefined", "no data", "\\n")
 _SPACERS = " '’"  # other spaces have been normalised to the plain one

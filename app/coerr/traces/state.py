@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from coerr.backtest.traces.options import ReadOptions
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import SlotGrid
+from coerr.traces.options import ReadOptions
 
 _LARGEST_TABLE = 4 * 2**30  # bytes, where the caller sets no limit
 _MOST_LISTED = 6

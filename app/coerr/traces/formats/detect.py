@@ -5,10 +5,10 @@ import io
 import re
 import zlib
 
-from coerr.backtest.traces.formats.job_logs import GWF, SWF
-from coerr.backtest.traces.options import FORMATS, Format
-from coerr.backtest.traces.state import ReadState
 from coerr.model.errors import InvalidInput
+from coerr.traces.formats.job_logs import GWF, SWF
+from coerr.traces.options import FORMATS, Format
+from coerr.traces.state import ReadState
 
 _BLOCK = 2**20
 _MOST_WRAPPINGS = 2  # a .gz file that a web server compressed again

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from coerr.backtest.traces.readings import Readings
-from coerr.backtest.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers, without_totals
-from coerr.backtest.traces.state import ReadState, listed
-from coerr.backtest.traces.tables.names import snake_case
-from coerr.backtest.traces.tables.numbers import settle_mark, values_of
-from coerr.backtest.traces.tables.roles import Roles, assign_roles
-from coerr.backtest.traces.tables.table import Table
-from coerr.backtest.traces.tables.timeline import take_times
-from coerr.backtest.traces.tables.units import check_unit
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
+from coerr.traces.readings import Readings
+from coerr.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers, without_totals
+from coerr.traces.state import ReadState, listed
+from coerr.traces.tables.names import snake_case
+from coerr.traces.tables.numbers import settle_mark, values_of
+from coerr.traces.tables.roles import Roles, assign_roles
+from coerr.traces.tables.table import Table
+from coerr.traces.tables.timeline import take_times
+from coerr.traces.tables.units import check_unit
 
 _SAMPLE_ROWS = 100_000
 _BYTES_PER_NUMBER = 8

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from coerr.backtest.traces.readings import DAY_MS, SECOND, Readings, first, run_starts
-from coerr.backtest.traces.state import ReadState, counted
 from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.slots import to_datetime
+from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_starts
+from coerr.traces.state import ReadState, counted
 
 _QUARTER_HOUR = 900 * SECOND  # clocks change on a quarter of an hour
 _LOG_DISORDER = 600 * SECOND  # how far a log's lines may be out of order

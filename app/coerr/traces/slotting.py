@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from coerr.backtest.traces.cadence import HOLE, site_steps
-from coerr.backtest.traces.options import RATE_SECONDS
-from coerr.backtest.traces.placement import anchors, check_days, clock_stretch
-from coerr.backtest.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
-from coerr.backtest.traces.state import ReadState, counted, duration, listed
-from coerr.backtest.traces.trace import Trace
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 from coerr.model.slots import format_time
+from coerr.traces.cadence import HOLE, site_steps
+from coerr.traces.options import RATE_SECONDS
+from coerr.traces.placement import anchors, check_days, clock_stretch
+from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
+from coerr.traces.state import ReadState, counted, duration, listed
+from coerr.traces.trace import Trace
 
 _BYTES_PER_CELL = 8
 _LONG_SILENCE = 7 * DAY_MS

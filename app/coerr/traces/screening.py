@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from coerr.backtest.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
-from coerr.backtest.traces.state import ReadState, counted
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import parse_time
+from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
+from coerr.traces.state import ReadState, counted
 
 _LONG_GAP_DAYS = 366  # a few readings this far from the rest are strays
 _ABSURD_GAP_DAYS = 3660  # and so are any number of them this far

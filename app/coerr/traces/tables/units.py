@@ -2,10 +2,10 @@
 
 import re
 
-from coerr.backtest.traces.options import RATE_SECONDS, Values
-from coerr.backtest.traces.state import ReadState
-from coerr.backtest.traces.tables.names import snake_case
 from coerr.model.errors import InvalidInput, quote
+from coerr.traces.options import RATE_SECONDS, Values
+from coerr.traces.state import ReadState
+from coerr.traces.tables.names import snake_case
 
 # A slash needs a thing that is counted before it, or "Nordhavn A/S" and "km/h" would be rates of demand.
 _COUNTED = r"(?:req|request|quer(?:y|ie)|hit|call|task|job|op|event|count|visit|user|session|anfragen)s?"

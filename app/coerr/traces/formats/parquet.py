@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from coerr.backtest.traces.state import ReadState, listed
-from coerr.backtest.traces.tables.table import Column, Table, check_shape
 from coerr.model.errors import InvalidInput, shorten
+from coerr.traces.state import ReadState, listed
+from coerr.traces.tables.table import Column, Table, check_shape
 
 _BATCH_ROWS, _FEWEST_BATCH_ROWS = 2**20, 16
 

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from coerr.backtest.traces.readings import SECOND, Readings, first
-from coerr.backtest.traces.sites import ONLY_SITE
-from coerr.backtest.traces.state import ReadState, counted
-from coerr.backtest.traces.tables.table import Column, Table, flags
-from coerr.backtest.traces.tables.times import check_years
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.slots import parse_time
+from coerr.traces.readings import SECOND, Readings, first
+from coerr.traces.sites import ONLY_SITE
+from coerr.traces.state import ReadState, counted
+from coerr.traces.tables.table import Column, Table, flags
+from coerr.traces.tables.times import check_years
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from datetime import time
 
 import numpy as np
 
-from coerr.backtest.traces.cadence import HOLE
-from coerr.backtest.traces.readings import DAY_MS, HOUR_MS, SECOND, Readings, first
-from coerr.backtest.traces.state import ReadState, counted
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.slots import DAY, format_time
+from coerr.traces.cadence import HOLE
+from coerr.traces.readings import DAY_MS, HOUR_MS, SECOND, Readings, first
+from coerr.traces.state import ReadState, counted
 
 _LONG_READING = 2 * HOUR_MS  # a shorter one counts at its time
 _MISFIT = 0.25  # the share of a slot by which its readings may cover more or less than it

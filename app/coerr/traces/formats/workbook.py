@@ -10,10 +10,10 @@ from typing import Any
 
 import openpyxl
 
-from coerr.backtest.traces.state import ReadState, listed
-from coerr.backtest.traces.tables.header import HEAD_ROWS, find_header, holds_time
-from coerr.backtest.traces.tables.table import Row, Table, check_shape, table_of_rows
 from coerr.model.errors import InvalidInput, quote, shorten, unknown
+from coerr.traces.state import ReadState, listed
+from coerr.traces.tables.header import HEAD_ROWS, find_header, holds_time
+from coerr.traces.tables.table import Row, Table, check_shape, table_of_rows
 
 _LAST_ROW = 2**20  # Excel's own limit
 _FEWEST_DATA_ROWS = 2  # a cover sheet may well carry one date

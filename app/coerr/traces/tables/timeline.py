@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from coerr.backtest.traces.options import FORMATS
-from coerr.backtest.traces.readings import DAY_MS, first
-from coerr.backtest.traces.state import ReadState, counted, listed
-from coerr.backtest.traces.tables import names
-from coerr.backtest.traces.tables.dates import is_spelled_time
-from coerr.backtest.traces.tables.header import holds_time
-from coerr.backtest.traces.tables.roles import by_name, column_named
-from coerr.backtest.traces.tables.table import Column, Table
-from coerr.backtest.traces.tables.times import Times, add_clock, check_years, parse_times, time_of_day
 from coerr.model.errors import InvalidInput, quote
+from coerr.traces.options import FORMATS
+from coerr.traces.readings import DAY_MS, first
+from coerr.traces.state import ReadState, counted, listed
+from coerr.traces.tables import names
+from coerr.traces.tables.dates import is_spelled_time
+from coerr.traces.tables.header import holds_time
+from coerr.traces.tables.roles import by_name, column_named
+from coerr.traces.tables.table import Column, Table
+from coerr.traces.tables.times import Times, add_clock, check_years, parse_times, time_of_day
 
 _SAMPLE_ROWS = 5
 _LONGEST_FOOTER = 10

@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from datetime import date, datetime
 
-from coerr.backtest.traces.options import DateOrder
-from coerr.backtest.traces.readings import HOUR_MS, SECOND
-from coerr.backtest.traces.tables.names import word_set
+from coerr.traces.options import DateOrder
+from coerr.traces.readings import HOUR_MS, SECOND
+from coerr.traces.tables.names import word_set
 
 NO_OFFSET = 2**40  # stands for the offset of a time that has none
 Spelling = tuple[str, int, int]  # the date's text, the time of day and the offset, both in milliseconds

@@ -5,24 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
-from coerr.backtest.traces import screening
-from coerr.backtest.traces.formats import detect, job_logs
-from coerr.backtest.traces.formats.decoding import to_utf8
-from coerr.backtest.traces.formats.delimited import read_delimited
-from coerr.backtest.traces.formats.parquet import read_parquet
-from coerr.backtest.traces.formats.prometheus import read_prometheus
-from coerr.backtest.traces.formats.workbook import read_workbook
-from coerr.backtest.traces.options import ReadOptions
-from coerr.backtest.traces.readings import SECOND, Readings
-from coerr.backtest.traces.sites import sort_sites
-from coerr.backtest.traces.slotting import count_log, sum_readings
-from coerr.backtest.traces.state import ReadState, counted, duration
-from coerr.backtest.traces.tables.table import Table
-from coerr.backtest.traces.tables.tabular import readings_of
-from coerr.backtest.traces.trace import Trace
-from coerr.backtest.traces.zones import to_utc
 from coerr.model.errors import InvalidInput, shorten
 from coerr.model.slots import SlotGrid, format_time
+from coerr.traces import screening
+from coerr.traces.formats import detect, job_logs
+from coerr.traces.formats.decoding import to_utf8
+from coerr.traces.formats.delimited import read_delimited
+from coerr.traces.formats.parquet import read_parquet
+from coerr.traces.formats.prometheus import read_prometheus
+from coerr.traces.formats.workbook import read_workbook
+from coerr.traces.options import ReadOptions
+from coerr.traces.readings import SECOND, Readings
+from coerr.traces.sites import sort_sites
+from coerr.traces.slotting import count_log, sum_readings
+from coerr.traces.state import ReadState, counted, duration
+from coerr.traces.tables.table import Table
+from coerr.traces.tables.tabular import readings_of
+from coerr.traces.trace import Trace
+from coerr.traces.zones import to_utc
 
 _DEFAULTS = ReadOptions()
 

@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from coerr.backtest.traces.readings import SECOND, Readings, first, run_starts
-from coerr.backtest.traces.state import ReadState, duration, listed
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
+from coerr.traces.readings import SECOND, Readings, first, run_starts
+from coerr.traces.state import ReadState, duration, listed
 
 HOLE = 1.5  # a gap of more steps than this has lost a reading
 

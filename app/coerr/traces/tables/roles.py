@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
-from coerr.backtest.traces.state import ReadState, listed
-from coerr.backtest.traces.tables import names
-from coerr.backtest.traces.tables.numbers import Numbers, scan_numbers
-from coerr.backtest.traces.tables.table import Column, Table
-from coerr.backtest.traces.tables.units import rate_named
 from coerr.model.errors import InvalidInput, quote, unknown
+from coerr.traces.state import ReadState, listed
+from coerr.traces.tables import names
+from coerr.traces.tables.numbers import Numbers, scan_numbers
+from coerr.traces.tables.table import Column, Table
+from coerr.traces.tables.units import rate_named
 
 
 @dataclass(frozen=True)

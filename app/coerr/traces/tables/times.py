@@ -11,15 +11,15 @@ from datetime import UTC, datetime
 import numpy as np
 import pyarrow as pa
 
-from coerr.backtest.traces.options import DateOrder, TimeUnit
-from coerr.backtest.traces.readings import DAY_MS, HOUR_MS, SECOND, first
-from coerr.backtest.traces.state import ReadState
-from coerr.backtest.traces.tables import dates
-from coerr.backtest.traces.tables.numbers import scan_numbers
-from coerr.backtest.traces.tables.table import Column, Table
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.errors import quote
 from coerr.model.slots import DAY, FIRST_YEAR, LAST_YEAR, to_seconds
+from coerr.traces.options import DateOrder, TimeUnit
+from coerr.traces.readings import DAY_MS, HOUR_MS, SECOND, first
+from coerr.traces.state import ReadState
+from coerr.traces.tables import dates
+from coerr.traces.tables.numbers import scan_numbers
+from coerr.traces.tables.table import Column, Table
 
 EARLIEST, LATEST = (to_seconds(datetime(year, 1, 1, tzinfo=UTC)) * SECOND for year in (FIRST_YEAR, LAST_YEAR + 1))
 

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from coerr.backtest.traces.trace import Trace
 from coerr.model.slots import SlotGrid
+from coerr.traces.trace import Trace
 
 _SLOT_SECONDS = 3 * 3600
 _CREDIT = (

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from coerr.backtest.traces.state import ReadState
 from coerr.model.errors import InvalidInput, quote
+from coerr.traces.state import ReadState
 
 _MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
