@@ -16,8 +16,8 @@ from coerr.model.fields import validate
 from coerr.model.slots import format_time
 from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend
-from coerr.service.configure import configure
-from coerr.service.history import import_history
+from coerr.service.configuring.fleets import configure
+from coerr.service.reporting.import_history import import_history
 from coerr.traces.trace import Trace
 from tests.support.api import open_backend
 from tests.support.postgres import Postgres

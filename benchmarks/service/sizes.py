@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.service.harness import FIRST_SLOT, POLICIES, SLOT_SECONDS, Client, Stack, Workload, ms, stack, table
 from benchmarks.solver_peers import time_highs
-from coerr.service.decided import read_back
+from coerr.service.deciding.stored_decision import read_back
 from coerr.solver.knapsack import Knapsack
 from coerr.store import decisions
 from tests.support.postgres import Postgres

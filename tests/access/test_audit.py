@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import text
 
 from coerr.model.roles import Role
-from coerr.service.access import create_key
+from coerr.service.configuring.keys import create_key
 from tests.support.api import FleetDriver, at, body, refusal
 from tests.support.keys import with_key
 

@@ -8,7 +8,7 @@ from fastapi.routing import iter_route_contexts
 
 from coerr.model.roles import Role
 from coerr.model.slots import format_time
-from coerr.service.access import create_key, revoke_key
+from coerr.service.configuring.keys import create_key, revoke_key
 from tests.support.api import MONDAY, FleetDriver, at, refusal
 from tests.support.keys import with_key, with_new_key
 

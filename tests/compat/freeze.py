@@ -11,9 +11,9 @@ from pathlib import Path
 
 from coerr.api import examples
 from coerr.model.roles import Role
-from coerr.service.access import adopt_admin_key, create_key
-from coerr.service.prune import prune
-from coerr.service.transfer import export_fleet
+from coerr.service.configuring.export_restore import export_fleet
+from coerr.service.configuring.keys import adopt_admin_key, create_key
+from coerr.service.configuring.prune import prune
 from tests.compat.interface import flags, fleet_series
 from tests.support.api import FleetDriver, at, body, open_api, open_backend
 from tests.support.postgres import Postgres

@@ -10,7 +10,7 @@ from pytest import approx
 
 from coerr.model.documents import read_fleet
 from coerr.model.fleet import Fleet
-from coerr.service.transfer import restore_fleet
+from coerr.service.configuring.export_restore import restore_fleet
 from coerr.store.schema import alembic_config
 from tests.compat.freeze import FROZEN, KEY, SLOTS, contexts
 from tests.compat.interface import breaking_changes, flags, fleet_series

@@ -3,7 +3,7 @@ import gzip
 import pytest
 from pytest import approx
 
-from coerr.service import history
+from coerr.service.reporting import import_history
 from coerr.traces.bundled import bundled_path, bundled_trace
 from tests.support.api import FleetDriver, at, body, open_api, open_backend, refusal
 from tests.support.processes import coerr
@@ -42,7 +42,7 @@ def test_history_and_live_reports_count_a_slot_once_between_them(fleet):
 
 
 def test_a_contradiction_anywhere_refuses_the_whole_file_unless_it_corrects(fleet, monkeypatch):
-    monkeypatch.setattr(history, "_SLOTS_PER_BATCH", 1)
+    monkeypatch.setattr(import_history, "_SLOTS_PER_BATCH", 1)
     fleet.decide(8)
     fleet.observe(8, {"north": 999})
     before = fleet.state()

@@ -1,7 +1,7 @@
 import pytest
 
 from coerr.model.errors import InvalidInput
-from coerr.service.prune import Pruning, prune
+from coerr.service.configuring.prune import Pruning, prune
 from tests.support.api import MONDAY, FleetDriver, at, body, open_api, open_backend, refusal
 from tests.support.forking import forked_coerr as coerr
 

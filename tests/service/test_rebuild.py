@@ -6,7 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from pytest import approx
 
-from coerr.service import rebuild, refine
+from coerr.service.deciding import horizon_doubling
+from coerr.service.reporting import rebuild_cells
 from tests.support.processes import wait_until
 
 
@@ -25,7 +26,7 @@ class Pause:
 
 @pytest.fixture
 def paused(monkeypatch):
-    pause, teach = Pause(), rebuild.teach
+    pause, teach = Pause(), rebuild_cells.teach
 
     def teach_after_pause(*arguments):
         if not pause.reached.is_set():
@@ -33,9 +34,9 @@ def paused(monkeypatch):
             assert pause.released.wait(60)
         teach(*arguments)
 
-    monkeypatch.setattr(rebuild, "teach", teach_after_pause)
-    monkeypatch.setattr(rebuild, "_COST_UNDER_LOCK", 0)
-    monkeypatch.setattr(rebuild, "_MOST_REPORTS_PER_PAGE", 2)
+    monkeypatch.setattr(rebuild_cells, "teach", teach_after_pause)
+    monkeypatch.setattr(rebuild_cells, "_COST_UNDER_LOCK", 0)
+    monkeypatch.setattr(rebuild_cells, "_MOST_REPORTS_PER_PAGE", 2)
     return pause
 
 
@@ -78,7 +79,7 @@ def test_a_change_of_policy_during_a_correction_is_not_undone(fleet, paused):
 
 
 def test_a_large_fleet_decides_on_its_old_cells_while_finer_ones_are_built(new_fleet, paused, monkeypatch):
-    monkeypatch.setattr(refine, "COST_WORTH_WAITING_FOR", 0)
+    monkeypatch.setattr(horizon_doubling, "COST_WORTH_WAITING_FOR", 0)
     fleet = new_fleet(policy={"horizon": 1})  # one cell, then two
     fleet.decide(7)
     fleet.observe(7, {"north": 900})

@@ -17,7 +17,7 @@ from hypothesis.stateful import (
 )
 from pytest import approx
 
-from coerr.service.rebuild import Fold
+from coerr.service.reporting.rebuild_cells import Fold
 from coerr.store import cells, tables
 from tests.support.api import FleetDriver, open_api, open_backend
 
@@ -112,8 +112,8 @@ class Fleet(RuleBasedStateMachine):
     @invariant()
     def learned_state_equals_a_rebuild(self):
         with self.backend.database.read() as connection:
-            row, layout = self.backend.find(connection, self.fleet.name)
-            fold = Fold(row, layout, row.basis_round)
+            row, version = self.backend.find(connection, self.fleet.name)
+            fold = Fold(row, version, row.basis_round)
             fold.advance(lambda: contextlib.nullcontext(connection), row.reports)
             site, cell = fold.learner.table.visited()
             assert len(cells.visited(connection, row.id, tables.cells)[0]) == len(site)

@@ -1,9 +1,9 @@
 import pytest
 
 from coerr.model.errors import InvalidInput
+from coerr.service.configuring.export_restore import export_fleet, restore_fleet
+from coerr.service.configuring.prune import prune
 from coerr.service.errors import Conflict
-from coerr.service.prune import prune
-from coerr.service.transfer import export_fleet, restore_fleet
 from coerr.store import dump
 from tests.support.api import FleetDriver, open_api, open_backend, refusal
 from tests.support.forking import forked_coerr as coerr

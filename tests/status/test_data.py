@@ -3,7 +3,7 @@
 import pytest
 from sqlalchemy import BigInteger, insert, literal, select
 
-from coerr.service.prune import prune
+from coerr.service.configuring.prune import prune
 from coerr.store import fleets, tables
 from tests.support.api import MONDAY, at, body, refusal
 

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from coerr.model.roles import Role
-from coerr.service.access import create_key, revoke_key
+from coerr.service.configuring.keys import create_key, revoke_key
 from tests.status.conftest import ADMIN_KEY
 from tests.support.api import FleetDriver, open_backend
 from tests.support.processes import environment

@@ -3,7 +3,7 @@
 import copy
 
 from coerr.model.roles import Role
-from coerr.service.access import create_key
+from coerr.service.configuring.keys import create_key
 
 
 def bearer(secret):

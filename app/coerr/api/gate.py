@@ -15,7 +15,7 @@ from coerr.api.keyless import require_local_program
 from coerr.api.problems import problem, problem_for
 from coerr.api.runtime import Runtime
 from coerr.model.errors import CoerrError
-from coerr.service.access import KEYLESS, Caller, identify
+from coerr.service.configuring.keys import KEYLESS, Caller, identify
 from coerr.store.errors import Unavailable
 
 log = logging.getLogger(__name__)

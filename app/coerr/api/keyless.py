@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import Scope
 
-from coerr.service.access import Forbidden
+from coerr.service.configuring.keys import Forbidden
 
 _CURE = "set COERR_ADMIN_KEY, or start it with --allow-open"
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")

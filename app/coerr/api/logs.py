@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from contextvars import ContextVar
 from datetime import UTC, datetime
 
-from coerr.service.access import KEY_PREFIX
+from coerr.service.configuring.keys import KEY_PREFIX
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from coerr.model.errors import CoerrError, InvalidInput, from_validation
 from coerr.model.replies import FieldProblem, Problem
-from coerr.service.access import Forbidden, Unauthenticated
+from coerr.service.configuring.keys import Forbidden, Unauthenticated
 from coerr.service.errors import Conflict, NotFound, Pruned
 from coerr.store.errors import SchemaMismatch, Unavailable
 

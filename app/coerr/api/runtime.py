@@ -10,8 +10,8 @@ from coerr.api.metrics import ProcessMetrics
 from coerr.api.settings import Settings
 from coerr.api.workers import Pool, Workers
 from coerr.model.roles import Permission
-from coerr.service.access import Caller
 from coerr.service.backend import Backend
+from coerr.service.configuring.keys import Caller
 
 Result = TypeVar("Result")
 

@@ -15,8 +15,8 @@ from coerr.api.heads import BoundedHeads
 from coerr.api.keyless import is_loopback
 from coerr.api.settings import Settings
 from coerr.model.errors import InvalidInput, quote
-from coerr.service.access import has_keys
 from coerr.service.backend import Backend
+from coerr.service.configuring.keys import has_keys
 
 log = logging.getLogger(__name__)
 

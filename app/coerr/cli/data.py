@@ -32,8 +32,8 @@ def import_(
     """Warm-start a fleet from past demand. Importing twice counts once."""
     from coerr.backtest.scenario import Scenario
     from coerr.model.fleet import Fleet
-    from coerr.service.configure import configure
-    from coerr.service.history import import_history
+    from coerr.service.configuring.fleets import configure
+    from coerr.service.reporting.import_history import import_history
 
     spec = read_fleet_file(fleet) if fleet else None
     name = name or (spec and spec.name) or "default"
@@ -64,7 +64,7 @@ def export(
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
     """Write a fleet whole, with its record and what it has learned, as JSON Lines."""
-    from coerr.service.transfer import export_fleet
+    from coerr.service.configuring.export_restore import export_fleet
 
     with opened(database_url, must_exist=True) as backend:
         lines = export_fleet(backend, name)
@@ -94,7 +94,7 @@ def _replace_file(path: Path, lines: Iterable[bytes]) -> None:
 
 
 def _is_export(path: Path) -> bool:
-    from coerr.service.transfer import FORMAT
+    from coerr.service.configuring.export_restore import FORMAT
 
     with path.open("rb") as file:
         return file.read(100).startswith(f'{{"format":"{FORMAT}"'.encode())
@@ -106,7 +106,7 @@ def restore(
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
     """Add an exported fleet to this database, whole or not at all."""
-    from coerr.service.transfer import restore_fleet
+    from coerr.service.configuring.export_restore import restore_fleet
 
     with file_errors("", path, "read"):
         source = nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb")
@@ -121,7 +121,7 @@ def prune(
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
     """Drop the per-site detail of old slots. Totals and what was learned are kept."""
-    from coerr.service import prune as pruning
+    from coerr.service.configuring import prune as pruning
 
     with opened(database_url, must_exist=True) as backend:
         plan = pruning.prune(backend, name, before, operator()) if yes else pruning.preview(backend, name, before)

@@ -21,7 +21,7 @@ def create(
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
     """Print a new key, once. From the first key on, every request needs one."""
-    from coerr.service.access import create_key
+    from coerr.service.configuring.keys import create_key
 
     with opened(database_url) as backend:
         key_id, secret = create_key(backend, name, role, fleet or ())
@@ -32,7 +32,7 @@ def create(
 @app.command("list")
 def list_(database_url: DatabaseUrl = DEFAULT_URL) -> None:
     """List the keys, without their secrets."""
-    from coerr.service.access import list_keys
+    from coerr.service.configuring.keys import list_keys
 
     with opened(database_url) as backend:
         keys = list_keys(backend)
@@ -51,7 +51,7 @@ def revoke(
     key: Annotated[str, typer.Argument(help="The key's id or name.")], database_url: DatabaseUrl = DEFAULT_URL
 ) -> None:
     """Refuse a key from now on, on every replica."""
-    from coerr.service.access import revoke_key
+    from coerr.service.configuring.keys import revoke_key
 
     with opened(database_url) as backend:
         revoked = revoke_key(backend, key)

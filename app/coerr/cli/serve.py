@@ -57,8 +57,8 @@ def serve(
     from coerr.api import server
     from coerr.api.logs import log_as_json
     from coerr.api.workers import connections_needed
-    from coerr.service.access import adopt_admin_key
-    from coerr.service.configure import configure
+    from coerr.service.configuring.fleets import configure
+    from coerr.service.configuring.keys import adopt_admin_key
     from coerr.store.database import passwords_in
 
     admin_key = os.environ.get("COERR_ADMIN_KEY", "").strip()  # never a flag, which any user could read

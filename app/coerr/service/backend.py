@@ -8,9 +8,9 @@ from collections.abc import Callable
 from sqlalchemy import Connection
 
 from coerr.model.spec import SolverSpec
+from coerr.service.cell_cache import CellCache
 from coerr.service.errors import no_fleet
-from coerr.service.layout import Layout, Layouts
-from coerr.service.recent_rows import RecentRows
+from coerr.service.fleet_version import FleetVersion, FleetVersions
 from coerr.store import fleets
 from coerr.store.database import Database
 from coerr.store.fleets import FleetRow
@@ -27,23 +27,23 @@ class Backend:
         self.database = database
         self.clock = clock
         self.on_solve: Callable[[float], None] = lambda seconds: None
-        self.layouts = Layouts()
-        self.recent_rows = RecentRows()
+        self.versions = FleetVersions()
+        self.cell_cache = CellCache()
         self._background = threading.Lock()
 
-    def find(self, connection: Connection, name: str) -> tuple[FleetRow, Layout]:
-        return self._with_layout(connection, name, fleets.find(connection, name))
+    def find(self, connection: Connection, name: str) -> tuple[FleetRow, FleetVersion]:
+        return self._with_version(connection, name, fleets.find(connection, name))
 
-    def lock(self, connection: Connection, name: str) -> tuple[FleetRow, Layout]:
-        row, layout = self._with_layout(connection, name, fleets.lock(connection, name))
-        slow_solver = max(layout.fleet.spec.solver.time_limit_seconds - _USUAL_SOLVER_SECONDS, 0)
-        self.database.allow(connection, extra_seconds(len(layout.keys)) + slow_solver)
-        return row, layout
+    def lock(self, connection: Connection, name: str) -> tuple[FleetRow, FleetVersion]:
+        row, version = self._with_version(connection, name, fleets.lock(connection, name))
+        slow_solver = max(version.fleet.spec.solver.time_limit_seconds - _USUAL_SOLVER_SECONDS, 0)
+        self.database.allow(connection, extra_seconds(len(version.keys)) + slow_solver)
+        return row, version
 
-    def _with_layout(self, connection: Connection, name: str, row: FleetRow | None) -> tuple[FleetRow, Layout]:
+    def _with_version(self, connection: Connection, name: str, row: FleetRow | None) -> tuple[FleetRow, FleetVersion]:
         if row is None:
             raise no_fleet(name)
-        return row, self.layouts.get(connection, row.id, row.version)
+        return row, self.versions.get(connection, row.id, row.version)
 
     def in_background(self, work: Callable[[], None]) -> None:
         """Start work that is safe to lose and will be asked for again, unless some is running."""

@@ -13,8 +13,9 @@ from coerr.api.runtime import ThisCall
 from coerr.model.fields import FleetName, Name, validate
 from coerr.model.replies import AuditEntry, Estimate, FleetOutline, Page, Summary
 from coerr.model.spec import FleetSpec
-from coerr.service import configure, queries
 from coerr.service.backend import Backend
+from coerr.service.configuring import fleets as configuring
+from coerr.service.reading import fleets as reading
 
 router = APIRouter(prefix="/fleets", tags=["fleets"])
 
@@ -46,7 +47,7 @@ async def put_fleet(call: ThisCall, name: FleetInPath, request: Request) -> Resp
 
     def work(backend: Backend) -> Response:  # a large fleet takes too long to check on the event loop
         spec = validate(FleetSpec, parse())
-        created = configure.configure(backend, name, spec, call.caller.actor)
+        created = configuring.configure(backend, name, spec, call.caller.actor)
         return _spec_reply(spec.model_copy(update={"name": name}), 201 if created else 200)
 
     return await call.run("configure", name, work, "slow")
@@ -57,19 +58,19 @@ async def list_fleets(
     call: ThisCall, limit: Limit = 100, after: Annotated[FleetName | None, Query()] = None
 ) -> Page[FleetOutline]:
     """The fleets that this key may see, by name."""
-    return await call.run("read", None, lambda backend: queries.list_fleets(backend, call.caller.fleets, after, limit))
+    return await call.run("read", None, lambda backend: reading.list_fleets(backend, call.caller.fleets, after, limit))
 
 
 @router.get("/{name}", responses={200: _SPEC_REPLY, **READ_ERRORS})
 async def get_fleet(call: ThisCall, name: FleetInPath) -> Response:
     """The fleet's settings, in a form that PUT takes back."""
-    return await call.run("read", name, lambda backend: _spec_reply(queries.fleet_spec(backend, name)))
+    return await call.run("read", name, lambda backend: _spec_reply(reading.fleet_spec(backend, name)))
 
 
 @router.get("/{name}/summary", responses=READ_ERRORS)
 async def get_summary(call: ThisCall, name: FleetInPath) -> Summary:
     """Totals since the fleet was created."""
-    return await call.run("read", name, lambda backend: queries.summary(backend, name))
+    return await call.run("read", name, lambda backend: reading.summary(backend, name))
 
 
 @router.get("/{name}/estimates", responses=READ_ERRORS)
@@ -81,13 +82,13 @@ async def list_estimates(
     site: Annotated[Name | None, Query()] = None,
 ) -> Page[Estimate]:
     """The count and mean of every visited cell, for one site or for all."""
-    return await call.run("read", name, lambda backend: queries.estimates(backend, name, site, after, limit))
+    return await call.run("read", name, lambda backend: reading.estimates(backend, name, site, after, limit))
 
 
 @router.get("/{name}/audit", responses=READ_ERRORS)
 async def list_audit(call: ThisCall, name: FleetInPath, limit: Limit = 100, after: After = None) -> Page[AuditEntry]:
     """Every change and correction, with when it was made and by which key."""
-    return await call.run("read", name, lambda backend: queries.audit_trail(backend, name, after, limit))
+    return await call.run("read", name, lambda backend: reading.audit_trail(backend, name, after, limit))
 
 
 @router.delete("/{name}", status_code=204, responses=READ_ERRORS)
@@ -98,4 +99,4 @@ async def delete_fleet(
 ) -> None:
     """Delete a fleet with its record and all that it has learned. This cannot be undone."""
     actor = call.caller.actor
-    await call.run("configure", name, lambda backend: configure.delete_fleet(backend, name, confirm, actor), "slow")
+    await call.run("configure", name, lambda backend: configuring.delete_fleet(backend, name, confirm, actor), "slow")

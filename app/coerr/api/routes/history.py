@@ -16,7 +16,7 @@ from coerr.model.errors import InvalidInput
 from coerr.model.replies import ImportReceipt
 from coerr.model.slots import SlotGrid
 from coerr.service.backend import Backend
-from coerr.service.history import import_history
+from coerr.service.reporting.import_history import import_history
 from coerr.traces.options import ReadOptions
 from coerr.traces.read import read_trace
 from coerr.traces.trace import Trace

@@ -10,7 +10,7 @@ from coerr.api.metrics import exposition
 from coerr.api.problems import documented
 from coerr.api.runtime import Runtime, ThisCall
 from coerr.service.backend import Backend
-from coerr.service.monitoring import read_vitals
+from coerr.service.reading.metrics import read_vitals
 from coerr.store.schema import require_current
 
 router = APIRouter(tags=["monitoring"])

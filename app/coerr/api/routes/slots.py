@@ -11,9 +11,9 @@ from coerr.api.routes.parameters import After, FleetInPath, Limit
 from coerr.api.runtime import ThisCall
 from coerr.model.replies import Decision, Page, Receipt, SiteRental, SlotRecord
 from coerr.model.requests import DecideRequest, ObserveRequest
-from coerr.service import past_slots
-from coerr.service.decide import decide as decide_slot
-from coerr.service.observe import observe as observe_slot
+from coerr.service.deciding.decide import decide as decide_slot
+from coerr.service.reading import slots
+from coerr.service.reporting.observe import observe as observe_slot
 
 router = APIRouter(route_class=JsonRoute, tags=["slots"])
 _ALL_DEFAULTS = DecideRequest()
@@ -55,7 +55,7 @@ async def list_slots(
     return await call.run(
         "read",
         name,
-        lambda backend: past_slots.list_slots(backend, name, after, limit, newest_first=newest, detail=detail),
+        lambda backend: slots.list_slots(backend, name, after, limit, newest_first=newest, detail=detail),
     )
 
 
@@ -67,7 +67,7 @@ async def get_slot(
     explain: bool = False,
 ) -> SlotRecord:
     """One decision with its outcome, by any time inside its slot."""
-    return await call.run("read", name, lambda backend: past_slots.get_slot(backend, name, slot, explain))
+    return await call.run("read", name, lambda backend: slots.get_slot(backend, name, slot, explain))
 
 
 @router.get("/fleets/{name}/rental", responses=READ_ERRORS)
@@ -75,4 +75,4 @@ async def get_rental(
     call: ThisCall, name: FleetInPath, site: Annotated[str, Query(openapi_examples={"example": {"value": "north"}})]
 ) -> SiteRental:
     """A site's VMs in the current slot, for an autoscaler to poll. 404, never 0, while the slot has no decision."""
-    return await call.run("read", name, lambda backend: past_slots.current_rental(backend, name, site))
+    return await call.run("read", name, lambda backend: slots.current_rental(backend, name, site))

@@ -9,7 +9,8 @@ from coerr.api.routes.parameters import FleetInPath, Limit
 from coerr.api.runtime import ThisCall
 from coerr.model.limits import MAX_NAME_LENGTH, MAX_SITES
 from coerr.model.status import FleetStatus, HeatMap, Series, SiteListing
-from coerr.service import status, status_heat
+from coerr.service.reading import status_page
+from coerr.service.reading.heat_map import heat_map
 
 router = APIRouter(prefix="/fleets/{name}/status", tags=["status page"], responses=READ_ERRORS)
 
@@ -20,7 +21,7 @@ AxisChoice = Annotated[str | None, Query(description="The context on this axis. 
 @router.get("")
 async def get_status(call: ThisCall, name: FleetInPath) -> FleetStatus:
     """The fleet's totals, with its current and its latest decision."""
-    return await call.run("read", name, lambda backend: status.fleet_status(backend, name))
+    return await call.run("read", name, lambda backend: status_page.fleet_status(backend, name))
 
 
 @router.get("/sites")
@@ -29,13 +30,13 @@ async def list_site_statuses(
     name: FleetInPath,
     slot: Annotated[str | None, Query(description="The current slot by default, or else the latest decided.")] = None,
     search: Annotated[str, Query(max_length=MAX_NAME_LENGTH, description="Part of a site's id, in any case.")] = "",
-    order: Annotated[status.SiteOrder, Query(description="As in the fleet, or the highest first.")] = "fleet",
+    order: Annotated[status_page.SiteOrder, Query(description="As in the fleet, or the highest first.")] = "fleet",
     offset: Annotated[int, Query(ge=0, le=MAX_SITES)] = 0,
     limit: Limit = 100,
 ) -> SiteListing:
     """One decision site by site: the rental, its reason, the estimate and the reported demand."""
     return await call.run(
-        "read", name, lambda backend: status.list_sites(backend, name, slot, search, order, offset, limit)
+        "read", name, lambda backend: status_page.list_sites(backend, name, slot, search, order, offset, limit)
     )
 
 
@@ -46,7 +47,7 @@ async def get_series(
     days: Annotated[int | None, Query(ge=1, le=_MOST_DAYS, description="Only the record's last days.")] = None,
 ) -> Series:
     """Spend, utility and regret over time, in at most 200 points."""
-    return await call.run("read", name, lambda backend: status.series(backend, name, days))
+    return await call.run("read", name, lambda backend: status_page.series(backend, name, days))
 
 
 @router.get("/heat-map")
@@ -58,4 +59,4 @@ async def get_heat_map(
     y: AxisChoice = None,
 ) -> HeatMap:
     """A site's learned demand, in at most 24 by 24 squares."""
-    return await call.run("read", name, lambda backend: status_heat.heat_map(backend, name, site, x, y))
+    return await call.run("read", name, lambda backend: heat_map(backend, name, site, x, y))

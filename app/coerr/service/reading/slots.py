@@ -11,11 +11,11 @@ from coerr.model.money import from_millionths
 from coerr.model.replies import Page, SiteRental, SlotRecord
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
-from coerr.service.decided import Decided, outline, read_back
+from coerr.service.deciding.stored_decision import StoredDecision, outline, read_back
 from coerr.service.errors import NotFound, no_decision
-from coerr.service.queries import paged
-from coerr.service.reconcile import merged
-from coerr.service.scoring import pending
+from coerr.service.reading.fleets import paged
+from coerr.service.reporting.deduplicate import merged
+from coerr.service.reporting.score_slot import pending
 from coerr.store import decisions, reports
 from coerr.store.decisions import DecisionRow
 from coerr.store.reports import AS_DECIDED, Report
@@ -28,10 +28,10 @@ def list_slots(
 ) -> Page[SlotRecord]:
     """A large fleet's pages of detail are cut short of `limit`, to bound their size."""
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-        cursor = None if after is None else layout.fleet.grid.parse(after, "after")
+        row, version = backend.find(connection, name)
+        cursor = None if after is None else version.fleet.grid.parse(after, "after")
         if detail:
-            limit = max(min(limit, _SITES_PER_PAGE // layout.key_count), 1)
+            limit = max(min(limit, _SITES_PER_PAGE // version.key_count), 1)
         rows = decisions.page(connection, row.id, cursor, limit + 1, newest_first=newest_first, detail=detail)
         reported = reports.of_slots(connection, row.id, [each.slot for each in rows[:limit]] if detail else [])
         decided = [_detail(backend, connection, each) if detail else None for each in rows[:limit]]
@@ -44,8 +44,8 @@ def list_slots(
 
 def get_slot(backend: Backend, name: str, time: str, explain: bool) -> SlotRecord:
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-        slot = layout.fleet.grid.parse(time)
+        row, version = backend.find(connection, name)
+        slot = version.fleet.grid.parse(time)
         stored = decisions.find(connection, row.id, slot)
         if stored is None:
             raise no_decision(slot)
@@ -59,20 +59,20 @@ def get_slot(backend: Backend, name: str, time: str, explain: bool) -> SlotRecor
 def current_rental(backend: Backend, name: str, site: str) -> SiteRental:
     """An undecided slot is an error, since an autoscaler would obey a 0."""
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-        slot = layout.fleet.grid.start_of(int(backend.clock()))
+        row, version = backend.find(connection, name)
+        slot = version.fleet.grid.start_of(int(backend.clock()))
         stored = decisions.find(connection, row.id, slot)
         decided = _detail(backend, connection, stored) if stored else None
-    if decided and site in decided.layout.fleet.position:
-        return SiteRental(vms=int(decided.detail.vms[decided.layout.fleet.position[site]]))
-    if site not in layout.fleet.position:
-        raise unknown("site", "site", site, layout.fleet.sites)
+    if decided and site in decided.version.fleet.position:
+        return SiteRental(vms=int(decided.detail.vms[decided.version.fleet.position[site]]))
+    if site not in version.fleet.position:
+        raise unknown("site", "site", site, version.fleet.sites)
     if decided is None:
         raise no_decision(slot)
     raise NotFound(f"site: it joined the fleet after {format_time(slot)} was decided; wait for the next slot")
 
 
-def _detail(backend: Backend, connection: Connection, row: DecisionRow) -> Decided | None:
+def _detail(backend: Backend, connection: Connection, row: DecisionRow) -> StoredDecision | None:
     return read_back(backend, connection, row) if row.detail else None
 
 
@@ -87,14 +87,14 @@ def _record(name: str, row: DecisionRow, per_site: dict[str, Any]) -> SlotRecord
     )
 
 
-def _per_site(decided: Decided, reported: Sequence[Report]) -> dict[str, Any]:
-    layout = decided.layout
-    readings = merged(reported, layout.keys)
+def _per_site(decided: StoredDecision, reported: Sequence[Report]) -> dict[str, Any]:
+    version = decided.version
+    readings = merged(reported, version.keys)
     with_demand, with_rented = ~np.isnan(readings.demand), readings.rented != AS_DECIDED
     return {
         "rental": decided.rental(),
-        "demand": dict(zip(layout.names(with_demand), readings.demand[with_demand].tolist(), strict=True)),
-        "saturated": layout.names(readings.saturated),
-        "rented": dict(zip(layout.names(with_rented), readings.rented[with_rented].tolist(), strict=True)),
-        "pending": layout.names(pending(decided, readings)),
+        "demand": dict(zip(version.names(with_demand), readings.demand[with_demand].tolist(), strict=True)),
+        "saturated": version.names(readings.saturated),
+        "rented": dict(zip(version.names(with_rented), readings.rented[with_rented].tolist(), strict=True)),
+        "pending": version.names(pending(decided, readings)),
     }

@@ -12,8 +12,8 @@ from coerr.model.money import format_money
 from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend, extra_seconds
 from coerr.service.errors import Conflict
-from coerr.service.layout import Layout
-from coerr.service.rebuild import Fold, Rebuilder, learning_round
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.rebuild_cells import Fold, Rebuilder, learning_round
 from coerr.store import audit, decisions, fleets
 from coerr.store.errors import Unavailable
 from coerr.store.fleets import FleetRow
@@ -39,21 +39,21 @@ def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
             raise Unavailable("the fleet is being deleted")
         detail: dict[str, Any] = {"budget": spec.budget, "sites": len(fleet.sites)}
         if not created:
-            before = backend.layouts.get(connection, row.id, row.version).fleet
+            before = backend.versions.get(connection, row.id, row.version).fleet
             detail = _changes(before.spec, spec)
             if not detail:
                 return False
             _require_same_slots(row, before, fleet)
             _require_payable_to_the_end(connection, row, before, fleet, backend.clock())
 
-        layout = Layout(fleet, policies, fleets.enrol_sites(connection, row.id, fleet.sites))
-        round_ = learning_round(row, layout, max(row.rounds, 1))
+        version = FleetVersion(fleet, policies, fleets.enrol_sites(connection, row.id, fleet.sites))
+        round_ = learning_round(row, version, max(row.rounds, 1))
         if policies.basis(round_) != row.basis:
-            rebuilder.rebuild(connection, Fold(row, layout, round_))
-        version = fleets.add_version(connection, row.id, spec, layout.keys)
-        fleets.change(connection, row.id, {"version": version, "basis": policies.basis(round_), "basis_round": round_})
-        audit.record(connection, row, actor, "create" if created else "change", {"version": version, **detail})
-        backend.layouts.put(version, layout)
+            rebuilder.rebuild(connection, Fold(row, version, round_))
+        number = fleets.add_version(connection, row.id, spec, version.keys)
+        fleets.change(connection, row.id, {"version": number, "basis": policies.basis(round_), "basis_round": round_})
+        audit.record(connection, row, actor, "create" if created else "change", {"version": number, **detail})
+        backend.versions.put(number, version)
         return created
 
     return rebuilder.run(work)

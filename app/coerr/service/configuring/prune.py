@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from coerr.model.errors import InvalidInput
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
-from coerr.service.layout import Layout
-from coerr.service.rebuild import ATTEMPTS, END_OF_TIME, LARGE_READ_SECONDS, Fold, overtaken
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.rebuild_cells import ATTEMPTS, END_OF_TIME, LARGE_READ_SECONDS, Fold, overtaken
 from coerr.store import audit, cells, decisions, fleets, reports, tables
 from coerr.store.fleets import FleetRow
 
@@ -28,8 +28,8 @@ class Pruning:
 def preview(backend: Backend, name: str, before: str) -> Pruning:
     """What `prune` would drop."""
     with backend.database.read(LARGE_READ_SECONDS) as connection:
-        row, layout = backend.find(connection, name)
-        cut = layout.fleet.grid.parse(before, "--before")
+        row, version = backend.find(connection, name)
+        cut = version.fleet.grid.parse(before, "--before")
         if cut > backend.clock():
             raise InvalidInput("--before", "lies in the future, and a pruned slot can never be decided")
         cut = cut if row.pruned_before is None else max(cut, row.pruned_before)
@@ -41,8 +41,8 @@ def prune(backend: Backend, name: str, before: str, actor: str) -> Pruning:
     plan = preview(backend, name, before)
     if not (plan.decisions or plan.reports):
         return plan
-    row, layout = _close(backend, name, plan.before, actor)
-    batch = max(_READINGS_PER_BATCH // layout.key_count, 1)
+    row, version = _close(backend, name, plan.before, actor)
+    batch = max(_READINGS_PER_BATCH // version.key_count, 1)
     drops: list[Callable[[Connection, int, int, int], int]] = [reports.drop, decisions.drop_detail]
     for drop in drops:
         dropped = batch
@@ -52,22 +52,22 @@ def prune(backend: Backend, name: str, before: str, actor: str) -> Pruning:
     return plan
 
 
-def _close(backend: Backend, name: str, cut: int, actor: str) -> tuple[FleetRow, Layout]:
+def _close(backend: Backend, name: str, cut: int, actor: str) -> tuple[FleetRow, FleetVersion]:
     """Keep what the closed slots taught, as the start of every later rebuild."""
     database = backend.database
     for _ in range(ATTEMPTS):
         with database.read() as connection:
-            row, layout = backend.find(connection, name)
+            row, version = backend.find(connection, name)
         if row.pruned_before is not None and row.pruned_before >= cut:
-            return row, layout
-        closed, whole = Fold(row, layout, row.basis_round), Fold(row, layout, row.basis_round)
+            return row, version
+        closed, whole = Fold(row, version, row.basis_round), Fold(row, version, row.basis_round)
         closed.slots, whole.slots = range(closed.slots.start, cut), range(cut, END_OF_TIME)
         closed.start(lambda: database.connect(LARGE_READ_SECONDS))
         closed.advance(database.connect, row.reports)
         whole.learner.table = copy.deepcopy(closed.learner.table)
         whole.advance(database.connect, row.reports)
         if _commit(backend, closed, whole, actor):
-            return row, layout
+            return row, version
     raise overtaken()
 
 

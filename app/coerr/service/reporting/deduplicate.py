@@ -23,7 +23,7 @@ def merged(reports: Sequence[Report], keys: IntArray) -> Readings:
 
 
 @dataclass(frozen=True)
-class Reconciled:
+class Change:
     """What a report would change. The masks and readings have a row for each of its sites."""
 
     incoming: Report
@@ -43,7 +43,7 @@ class Reconciled:
         return [*self.kept, *self.rewritten, *filter(None, [self.fresh])]
 
 
-def reconcile(earlier: Sequence[Report], incoming: Report) -> Reconciled:
+def deduplicate(earlier: Sequence[Report], incoming: Report) -> Change:
     given, before = incoming.readings, merged(earlier, incoming.sites)
     gives_demand, gives_rented = ~np.isnan(given.demand), given.rented != AS_DECIDED
     had_demand, had_rented = ~np.isnan(before.demand), before.rented != AS_DECIDED
@@ -63,7 +63,7 @@ def reconcile(earlier: Sequence[Report], incoming: Report) -> Reconciled:
         )
     amended = had_any & (other_demand | other_rented)
     rewritten, kept = _amend(earlier, incoming.sites[amended], after.take(amended))
-    return Reconciled(
+    return Change(
         incoming=incoming,
         before=before,
         after=after,

@@ -15,7 +15,7 @@ def _weight(stats: CellStats) -> int:
     return _ENTRY_BYTES + stats.count.nbytes + stats.mean.nbytes + stats.state.nbytes
 
 
-class RecentRows:
+class CellCache:
     """Every write to a fleet's rows moves one of the counters in the key, so a hit is never stale, on any replica."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.errors import InvalidInput, quote, shorten, unknown
 from coerr.model.fleet import Fleet
 from coerr.model.spec import CLOCK_CONTEXTS
-from coerr.service.layout import Layout
+from coerr.service.fleet_version import FleetVersion
 from coerr.store.packing import pack, unpack
 
 _SITES_NAMED = 10
@@ -39,11 +39,11 @@ def sent_contexts(fleet: Fleet, given: Mapping[str, Mapping[str, float | None] |
 class LastContexts:
     """Each site's last value of each context, by site key so that it outlasts a site's absence."""
 
-    def __init__(self, layout: Layout, packed: bytes | None) -> None:
+    def __init__(self, version: FleetVersion, packed: bytes | None) -> None:
         stored: dict[str, Any] = unpack(packed) if packed else {"names": [], "values": np.empty((0, 0))}
-        known = layout.fleet.contexts.select(stored["names"], stored["values"])
-        self._layout = layout
-        self._by_key = np.full((max(len(known), layout.key_count), known.shape[1]), np.nan)
+        known = version.fleet.contexts.select(stored["names"], stored["values"])
+        self._layout = version
+        self._by_key = np.full((max(len(known), version.key_count), known.shape[1]), np.nan)
         self._by_key[: len(known)] = known
 
     @property
@@ -56,9 +56,9 @@ class LastContexts:
         return pack({"names": names, "values": self._by_key}) if names else None
 
 
-def context_warnings(layout: Layout, sent: FloatArray, used: FloatArray, available: BoolArray) -> list[str]:
+def context_warnings(version: FleetVersion, sent: FloatArray, used: FloatArray, available: BoolArray) -> list[str]:
     """One line per context and fault, so that a fleet-wide outage does not fill the reply."""
-    space = layout.fleet.contexts
+    space = version.fleet.contexts
     faults = {
         "is missing at {}; the last value was used": np.isnan(sent) & ~np.isnan(used),
         "is missing at {}; the middle of its range was used": np.isnan(used),
@@ -68,7 +68,7 @@ def context_warnings(layout: Layout, sent: FloatArray, used: FloatArray, availab
         f"context {quote(name)} {wording.format(_listing(sites))}"
         for column, name in enumerate(space.sent_names)
         for wording, where in faults.items()
-        if (sites := layout.names(where[:, column] & available))
+        if (sites := version.names(where[:, column] & available))
     ]
 
 

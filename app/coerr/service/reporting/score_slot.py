@@ -9,16 +9,16 @@ from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.errors import shorten
 from coerr.model.money import total
 from coerr.model.offers import taken
-from coerr.service.decided import Decided
+from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.store.reports import Readings
 from coerr.store.tables import SCORES
 
 
-def pending(decided: Decided, readings: Readings) -> BoolArray:
+def pending(decided: StoredDecision, readings: Readings) -> BoolArray:
     return (decided.running(readings.rented) > 0) & np.isnan(readings.demand)
 
 
-def score(decided: Decided, readings: Readings) -> dict[str, Any]:
+def score(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
     """The decision's outcome columns. `readings` has a row for each site of its version."""
     ran = _what_ran(decided, decided.running(readings.rented))
     seen = readings.seen
@@ -31,7 +31,7 @@ def score(decided: Decided, readings: Readings) -> dict[str, Any]:
     if not seen.any():
         return columns
 
-    forecast, solver = decided.detail.forecast, decided.layout.fleet.spec.solver
+    forecast, solver = decided.detail.forecast, decided.version.fleet.spec.solver
     reported = np.where(seen, readings.demand, np.nan)
     ceiling, pace = decided.values["ceiling"], decided.values["pace"]
     result = score_slot(
@@ -55,8 +55,8 @@ def score(decided: Decided, readings: Readings) -> dict[str, Any]:
     return columns
 
 
-def _what_ran(decided: Decided, vms: IntArray) -> Ran:
-    fleet, offers, choice = decided.layout.fleet, decided.offers, decided.detail.choice
+def _what_ran(decided: StoredDecision, vms: IntArray) -> Ran:
+    fleet, offers, choice = decided.version.fleet, decided.offers, decided.detail.choice
     price, capacity, saving = taken(offers.price, choice), taken(offers.capacity, choice), taken(offers.saving, choice)
     for position in np.flatnonzero(vms != decided.detail.vms).tolist():
         site, tariff = fleet.sites[position], fleet.tariffs[position]

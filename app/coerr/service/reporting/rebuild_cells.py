@@ -15,7 +15,7 @@ from sqlalchemy import Connection
 from coerr.learning.learner import Learner
 from coerr.model.arrays import IntArray
 from coerr.service.backend import Backend, extra_seconds
-from coerr.service.layout import Layout
+from coerr.service.fleet_version import FleetVersion
 from coerr.store import cells, reports, tables
 from coerr.store.errors import Unavailable
 from coerr.store.fleets import FleetRow
@@ -38,21 +38,21 @@ def rebuild_cost(row: FleetRow) -> float:
     return float(row.reports + row.observations / _READINGS_PER_REPORT_COST)
 
 
-def rows_can_serve(row: FleetRow, layout: Layout, round_: int) -> bool:
+def rows_can_serve(row: FleetRow, version: FleetVersion, round_: int) -> bool:
     """Whether the fleet's rows are still sound in `round_`, even if it calls for finer cells."""
-    policies = layout.policies
+    policies = version.policies
     return (
         policies.basis(row.basis_round) == row.basis
         and policies.at(row.basis_round).first_round == policies.at(round_).first_round
     )
 
 
-def learning_round(row: FleetRow, layout: Layout, round_: int) -> int:
+def learning_round(row: FleetRow, version: FleetVersion, round_: int) -> int:
     """The round whose policy should hold the fleet's rows in `round_`.
 
     A pruned fleet keeps its cells when the horizon doubles, since finer ones would lose what was pruned.
     """
-    keeps = row.pruned_before is not None and rows_can_serve(row, layout, round_)
+    keeps = row.pruned_before is not None and rows_can_serve(row, version, round_)
     return row.basis_round if keeps else round_
 
 
@@ -61,15 +61,15 @@ class Fold:
     """Rows being learned from the record, in order of arrival."""
 
     row: FleetRow  # as it was when the fold began
-    layout: Layout
+    version: FleetVersion
     round: int
     only_sites: IntArray | None = None
     rewritten: Mapping[int, Report] = field(default_factory=dict)  # corrections that are not committed yet
     folded: int = 0  # the number of the last report taken in
 
     def __post_init__(self) -> None:
-        self.learner = Learner(self.layout.policies.at(self.round))
-        self.basis = self.layout.policies.basis(self.round)
+        self.learner = Learner(self.version.policies.at(self.round))
+        self.basis = self.version.policies.basis(self.round)
         self.slots = range(-END_OF_TIME if self.row.pruned_before is None else self.row.pruned_before, END_OF_TIME)
 
     def serves(self, other: "Fold") -> bool:
@@ -94,22 +94,22 @@ class Fold:
 
     def advance(self, connect: Connect, last_number: int) -> None:
         """Take in the reports up to this number, a bounded page at a time."""
-        per_page = max(min(_READINGS_PER_PAGE // self.layout.key_count, _MOST_REPORTS_PER_PAGE), 1)
+        per_page = max(min(_READINGS_PER_PAGE // self.version.key_count, _MOST_REPORTS_PER_PAGE), 1)
         while self.folded < last_number:
             numbers = range(self.folded + 1, min(self.folded + per_page, last_number) + 1)
             with connect() as connection:
                 page = reports.numbered(connection, self.row.id, numbers, self.learner.policy.first_round, self.slots)
             for report in page:
-                teach(self.learner, self.layout, self.rewritten.get(report.number, report), self.only_sites)
+                teach(self.learner, self.version, self.rewritten.get(report.number, report), self.only_sites)
             self.folded = numbers[-1]
 
 
-def teach(learner: Learner, layout: Layout, report: Report, only_sites: IntArray | None = None) -> None:
+def teach(learner: Learner, version: FleetVersion, report: Report, only_sites: IntArray | None = None) -> None:
     rows = report.readings.seen
     if only_sites is not None:
         rows &= np.isin(report.sites, only_sites)
     if rows.any():
-        learner.learn(layout.evidence(report, rows), report.sites[rows])
+        learner.learn(version.evidence(report, rows), report.sites[rows])
 
 
 def overtaken() -> Unavailable:
@@ -150,7 +150,7 @@ class Rebuilder:
         else:
             self._prepared = wanted
             raise _TooLongForTheLock
-        self._database.allow(connection, extra_seconds(min(row.observations, 100 * fold.layout.key_count)))
+        self._database.allow(connection, extra_seconds(min(row.observations, 100 * fold.version.key_count)))
         fold.advance(lambda: nullcontext(connection), row.reports)
         cells.clear(connection, row.id, fold.only_sites)
         cells.save(connection, row.id, fold.learner.table)

@@ -16,7 +16,7 @@ from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExpla
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
-from coerr.service.layout import Layout
+from coerr.service.fleet_version import FleetVersion
 from coerr.store.decisions import DecisionRow, Detail
 from coerr.store.reports import AS_DECIDED
 
@@ -61,14 +61,14 @@ def _period_state(period: Mapping[str, int], pace: float) -> PeriodState:
     )
 
 
-class Decided:
+class StoredDecision:
     """A first reply and its repeats are both made here, from what is stored, so they cannot differ."""
 
-    def __init__(self, layout: Layout, values: dict[str, Any], detail: Detail) -> None:
-        self.layout = layout
+    def __init__(self, version: FleetVersion, values: dict[str, Any], detail: Detail) -> None:
+        self.version = version
         self.values = values
         self.detail = detail
-        self.policy = layout.policies.at(detail.basis_round)
+        self.policy = version.policies.at(detail.basis_round)
 
     @cached_property
     def overrides(self) -> dict[str, SiteOverride]:
@@ -76,21 +76,21 @@ class Decided:
 
     @cached_property
     def offers(self) -> Offers:
-        return self.layout.fleet.offers_with(self.overrides)
+        return self.version.fleet.offers_with(self.overrides)
 
     def running(self, rented: IntArray) -> IntArray:
         """The VMs that ran: as decided, unless a report says otherwise."""
         return np.where(rented == AS_DECIDED, self.detail.vms, rented)
 
     def rental(self) -> dict[str, int]:
-        return dict(zip(self.layout.fleet.sites, self.detail.vms.tolist(), strict=True))
+        return dict(zip(self.version.fleet.sites, self.detail.vms.tolist(), strict=True))
 
     def reply(self, name: str, explain: bool) -> Decision:
         explained = self.explanation() if explain else {}
         return Decision.model_construct(**outline(name, self.values), **explained, rental=self.rental())
 
     def explanation(self) -> dict[str, Any]:
-        return {"explain": self.explain_sites(np.arange(len(self.layout.keys))), "marginal_budget": self._margin()}
+        return {"explain": self.explain_sites(np.arange(len(self.version.keys))), "marginal_budget": self._margin()}
 
     def explain_sites(self, positions: IntArray) -> dict[str, SiteExplanation]:
         detail = self.detail
@@ -105,14 +105,14 @@ class Decided:
             strict=True,
         )
         return {
-            self.layout.fleet.sites[position]: SiteExplanation(
+            self.version.fleet.sites[position]: SiteExplanation(
                 cell=cell, count=count, estimate=mean, interval=bounds, reason=REASONS[reason], code=reason.name.lower()
             )
             for position, cell, count, mean, bounds, reason in columns
         }
 
     def _margin(self) -> MarginalBudget:
-        fleet, values, detail = self.layout.fleet, self.values, self.detail
+        fleet, values, detail = self.version.fleet, self.values, self.detail
         contexts = fleet.contexts.scale(values["slot"], detail.contexts)
         slot = SlotView(values["slot"], values["round"], contexts, self.offers, values["budget"], detail.running)
         limits = Limits(values["ceiling"], detail.exploration_budget, values["pace"])
@@ -120,8 +120,8 @@ class Decided:
         return MarginalBudget(one_more_unit=worth, shadow_price=values["shadow_price"])
 
 
-def read_back(backend: Backend, connection: Connection, row: DecisionRow) -> Decided:
+def read_back(backend: Backend, connection: Connection, row: DecisionRow) -> StoredDecision:
     """The row must not have been pruned."""
-    return Decided(
-        backend.layouts.get(connection, row.fleet_id, row.version), row._asdict(), Detail.unpacked(row.detail)
+    return StoredDecision(
+        backend.versions.get(connection, row.fleet_id, row.version), row._asdict(), Detail.unpacked(row.detail)
     )

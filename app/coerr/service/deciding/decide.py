@@ -19,14 +19,14 @@ from coerr.model.money import budget_in_millionths
 from coerr.model.replies import Decision
 from coerr.model.requests import DecideRequest
 from coerr.service.backend import Backend
-from coerr.service.decided import Decided, read_back
+from coerr.service.deciding.contexts import LastContexts, context_warnings, sent_contexts
+from coerr.service.deciding.horizon_doubling import cells_for_round
+from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.errors import Conflict, require_unpruned
-from coerr.service.layout import Layout
-from coerr.service.rebuild import Rebuilder
-from coerr.service.reconcile import merged
-from coerr.service.refine import cells_for_round
-from coerr.service.scoring import score
-from coerr.service.telemetry import LastContexts, context_warnings, sent_contexts
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.deduplicate import merged
+from coerr.service.reporting.rebuild_cells import Rebuilder
+from coerr.service.reporting.score_slot import score
 from coerr.store import cells, decisions, fleets, reports
 from coerr.store.decisions import Detail
 from coerr.store.fleets import FleetRow
@@ -47,22 +47,22 @@ def decide(backend: Backend, request: DecideRequest) -> Decision:
     digest = _digest(request, overrides)
     rebuilder = Rebuilder(backend)
 
-    def work(connection: Connection) -> Decided:
-        row, layout = backend.lock(connection, request.fleet)
-        grid = layout.fleet.grid
+    def work(connection: Connection) -> StoredDecision:
+        row, version = backend.lock(connection, request.fleet)
+        grid = version.fleet.grid
         slot = grid.start_of(int(now)) if request.slot is None else grid.parse(request.slot)
         require_unpruned(row, slot)
         stored = decisions.find(connection, row.id, slot)
         if stored and (stored.request_digest == digest or not request.dry_run):
             return read_back(backend, connection, stored)
 
-        decided, stats, last_contexts = _plan(backend, connection, rebuilder, row, layout, slot, request, overrides)
+        decided, stats, last_contexts = _plan(backend, connection, rebuilder, row, version, slot, request, overrides)
         decided.values.update(request_digest=digest, decided_at=now)
         if request.dry_run:
             connection.rollback()  # a doubled horizon's rebuild too
         else:
             _store(connection, row, decided, last_contexts)
-            backend.recent_rows.keep(row, slot, now, stats)
+            backend.cell_cache.keep(row, slot, now, stats)
         return decided
 
     decided = rebuilder.run(work)
@@ -90,33 +90,33 @@ def _plan(
     connection: Connection,
     rebuilder: Rebuilder,
     row: FleetRow,
-    layout: Layout,
+    version: FleetVersion,
     slot: int,
     request: DecideRequest,
     overrides: dict[str, Any],
-) -> tuple[Decided, CellStats, bytes | None]:
+) -> tuple[StoredDecision, CellStats, bytes | None]:
     """The decision, the rows that it read, and the last contexts to remember with it."""
-    fleet, round_ = layout.fleet, row.rounds + 1
+    fleet, round_ = version.fleet, row.rounds + 1
     offers = fleet.offers_with(request.sites)
     budget = fleet.budget if request.budget is None else budget_in_millionths(request.budget)
     require_payable(offers, budget)
     sent = sent_contexts(fleet, request.contexts)
-    last = LastContexts(layout, row.last_contexts)
+    last = LastContexts(version, row.last_contexts)
     used = carry_forward(sent, last.values)
 
-    basis_round, warnings = cells_for_round(backend, connection, rebuilder, row, layout, request.dry_run)
-    policy = layout.policies.at(basis_round)
-    running = _running_before(backend, connection, row, layout, slot)
+    basis_round, warnings = cells_for_round(backend, connection, rebuilder, row, version, request.dry_run)
+    policy = version.policies.at(basis_round)
+    running = _running_before(backend, connection, row, version, slot)
     view = SlotView(slot, round_, fleet.contexts.scale(slot, used), offers, budget, running)
     cell = policy.cells(view.contexts)
-    stats = cells.read(connection, row.id, layout.keys, cell, policy.width)
-    ledger = _ledger(connection, row, layout, slot)
+    stats = cells.read(connection, row.id, version.keys, cell, policy.width)
+    ledger = _ledger(connection, row, version, slot)
 
     began = time.perf_counter()
     plan = plan_slot(fleet, policy, view, stats, ledger)
     backend.on_solve(time.perf_counter() - began)
 
-    warnings += context_warnings(layout, sent, used, offers.available)
+    warnings += context_warnings(version, sent, used, offers.available)
     if plan.solution.status in _SOLVER_WARNINGS:
         warnings.append(_SOLVER_WARNINGS[plan.solution.status])
     if ledger is None and budget and (plan.reasons == Reason.UNAFFORDABLE).sum() == offers.available.sum() > 0:
@@ -135,24 +135,26 @@ def _plan(
         reasons=plan.reasons,
     )
     values = {**_columns(view, plan), "period": _period(ledger, fleet.period_amount, plan.cost), "warnings": warnings}
-    return Decided(layout, values, detail), stats, last.packed_with(used)
+    return StoredDecision(version, values, detail), stats, last.packed_with(used)
 
 
-def _running_before(backend: Backend, connection: Connection, row: FleetRow, layout: Layout, slot: int) -> IntArray:
+def _running_before(
+    backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slot: int
+) -> IntArray:
     """What ran in the previous slot. Only a start cost needs it."""
-    running = np.zeros(len(layout.keys), dtype=np.int64)
-    previous = slot - layout.fleet.grid.seconds
-    stored = decisions.find(connection, row.id, previous) if layout.fleet.spec.start_cost else None
+    running = np.zeros(len(version.keys), dtype=np.int64)
+    previous = slot - version.fleet.grid.seconds
+    stored = decisions.find(connection, row.id, previous) if version.fleet.spec.start_cost else None
     if stored and stored.detail:
         decided = read_back(backend, connection, stored)
-        ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.layout.keys).rented)
-        then = decided.layout.positions(layout.keys)
+        ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.version.keys).rented)
+        then = decided.version.positions(version.keys)
         running = np.where(then >= 0, ran[then], 0)
     return running
 
 
-def _ledger(connection: Connection, row: FleetRow, layout: Layout, slot: int) -> pacing.Ledger | None:
-    fleet = layout.fleet
+def _ledger(connection: Connection, row: FleetRow, version: FleetVersion, slot: int) -> pacing.Ledger | None:
+    fleet = version.fleet
     if fleet.spec.period_budget is None:
         return None
     period = fleet.grid.period(slot, fleet.spec.period_budget.period)
@@ -191,7 +193,7 @@ def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
     }
 
 
-def _store(connection: Connection, row: FleetRow, decided: Decided, last_contexts: bytes | None) -> None:
+def _store(connection: Connection, row: FleetRow, decided: StoredDecision, last_contexts: bytes | None) -> None:
     values = decided.values
     slot = values["slot"]
     totals: dict[str, Any] = {
@@ -203,7 +205,7 @@ def _store(connection: Connection, row: FleetRow, decided: Decided, last_context
         "last_contexts": last_contexts,
     }
     if row.reports and (imported := reports.of_slot(connection, row.id, slot)):
-        values.update(score(decided, merged(imported, decided.layout.keys)))
+        values.update(score(decided, merged(imported, decided.version.keys)))
         totals.update({name: getattr(row, name) + values[name] for name in SCORES})
     decisions.add(connection, {**values, "fleet_id": row.id, "version": row.version, "detail": decided.detail.packed()})
     fleets.change(connection, row.id, totals)

@@ -41,10 +41,10 @@ def export_fleet(backend: Backend, name: str) -> Iterator[bytes]:
 
 def _entries(backend: Backend, name: str) -> Iterator[dict[str, Any]]:
     with backend.database.read(_PATIENCE_SECONDS) as connection:
-        row, layout = backend.find(connection, name)
+        row, version = backend.find(connection, name)
         yield {"format": FORMAT, "version": FORMAT_VERSION}
         for kind in dump.KINDS:
-            for plain in dump.rows(connection, row.id, kind, layout.key_count):
+            for plain in dump.rows(connection, row.id, kind, version.key_count):
                 yield {kind: plain}
 
 

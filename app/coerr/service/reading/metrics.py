@@ -26,6 +26,6 @@ def read_vitals(backend: Backend, among: Collection[str] | None, most_site_serie
                 detailed.append(fleet.id)
         rentals = {}
         for row in vitals.latest_details(connection, detailed):
-            sites = backend.layouts.get(connection, row.fleet_id, row.version).fleet.sites
+            sites = backend.versions.get(connection, row.fleet_id, row.version).fleet.sites
             rentals[row.fleet_id] = dict(zip(sites, Detail.unpacked(row.detail).vms.tolist(), strict=True))
     return Vitals(fleets, rentals)

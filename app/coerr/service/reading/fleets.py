@@ -83,13 +83,13 @@ def estimates(backend: Backend, name: str, site: str | None, after: str | None, 
     """Every visited cell, those of sites that have left included."""
     after_site, after_cell = (-1, -1) if after is None else _cursor(after, r"(\d{1,9})\.(\d{1,18})")
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
+        row, version = backend.find(connection, name)
         key = None if site is None else fleets.site_key(connection, row.id, site)
         if site is not None and key is None:
-            raise unknown("site", "site", site, layout.fleet.sites)
+            raise unknown("site", "site", site, version.fleet.sites)
         rows = cells.page(connection, row.id, key, (after_site, after_cell), limit + 1)
     cell_numbers = np.array([each.cell for each in rows], dtype=np.int64)
-    coordinates = layout.policies.at(row.basis_round).coordinates(cell_numbers).tolist()
+    coordinates = version.policies.at(row.basis_round).coordinates(cell_numbers).tolist()
     items = [
         Estimate(site=each.name, cell=cell, count=each.visits, mean=each.mean)
         for each, cell in zip(rows, coordinates, strict=True)

@@ -1,4 +1,4 @@
-"""Writing reports into the record and learning from them. Observing and importing both end here."""
+"""Writing reports into the record, with all that follows from them. Observing and importing both come here."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,23 +8,23 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.cells import CellStats
-from coerr.learning.learner import Learner
 from coerr.model.errors import shorten
 from coerr.model.slots import format_time
-from coerr.service.decided import Decided
+from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.service.errors import Conflict
-from coerr.service.layout import Layout
-from coerr.service.rebuild import Fold, Rebuilder
-from coerr.service.reconcile import Reconciled, merged
-from coerr.service.scoring import score
-from coerr.store import audit, cells, decisions, fleets, reports, tables
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.deduplicate import Change, merged
+from coerr.service.reporting.rebuild_cells import Fold, Rebuilder
+from coerr.service.reporting.score_slot import score
+from coerr.service.reporting.update_cells import update_cells
+from coerr.store import audit, decisions, fleets, reports, tables
 from coerr.store.fleets import FleetRow
-from coerr.store.reports import AS_DECIDED, Readings, Report
+from coerr.store.reports import AS_DECIDED, Readings
 
 _MOST_AUDITED = 100_000
 
 
-def refuse_contradiction(connection: Connection, row: FleetRow, change: Reconciled, cure: str) -> None:
+def refuse_contradiction(connection: Connection, row: FleetRow, change: Change, cure: str) -> None:
     if not change.contradicts.any():
         return
     at = int(change.contradicts.argmax())
@@ -48,13 +48,13 @@ def _reading(readings: Readings, at: int) -> dict[str, Any]:
     return given if rented == AS_DECIDED else {**given, "rented": rented}
 
 
-def record(
+def store_reports(
     connection: Connection,
     rebuilder: Rebuilder,
     row: FleetRow,
-    layout: Layout,
-    changes: Sequence[Reconciled],
-    decided: Mapping[int, Decided],
+    version: FleetVersion,
+    changes: Sequence[Change],
+    decided: Mapping[int, StoredDecision],
     actor: str,
     current_rows: CellStats | None = None,
 ) -> None:
@@ -68,12 +68,12 @@ def record(
     totals = {name: getattr(row, name) for name in tables.SCORES}
     for change in changes:
         if decision := decided.get(change.incoming.slot):
-            outcome = score(decision, merged(change.reports, decision.layout.keys))
+            outcome = score(decision, merged(change.reports, decision.version.keys))
             decisions.change(connection, row.id, change.incoming.slot, outcome)
             totals = {name: totals[name] - decision.values[name] + outcome[name] for name in totals}
 
     if any(change.rewritten for change in changes):
-        _rewrite(connection, rebuilder, row, layout, changes, actor)
+        _rewrite(connection, rebuilder, row, version, changes, actor)
         totals["revision"], current_rows = row.revision + 1, None
     if any(change.contradicts.any() for change in changes):
         # Taking a huge wrong figure back out of a running sum would leave its rounding behind.
@@ -83,7 +83,7 @@ def record(
     fresh = [replace(report, number=number) for number, report in enumerate(unnumbered, row.reports + 1)]
     if fresh:
         reports.add(connection, row.id, fresh)
-        _learn(connection, row, layout, fresh, current_rows)
+        update_cells(connection, row, version, fresh, current_rows)
     gained = sum(int(change.after.seen.sum()) - int(change.before.seen.sum()) for change in changes)
     totals.update(reports=row.reports + len(fresh), observations=row.observations + gained)
     fleets.change(connection, row.id, totals)
@@ -93,14 +93,14 @@ def _rewrite(
     connection: Connection,
     rebuilder: Rebuilder,
     row: FleetRow,
-    layout: Layout,
-    changes: Sequence[Reconciled],
+    version: FleetVersion,
+    changes: Sequence[Change],
     actor: str,
 ) -> None:
     rewritten = {report.number: report for change in changes for report in change.rewritten}
     relearn = np.unique(np.concatenate([change.incoming.sites[change.relearn] for change in changes]))
     if len(relearn):
-        rebuilder.rebuild(connection, Fold(row, layout, row.basis_round, relearn, rewritten))
+        rebuilder.rebuild(connection, Fold(row, version, row.basis_round, relearn, rewritten))
     reports.rewrite(connection, row.id, list(rewritten.values()))
 
     corrected = [(change, int(at)) for change in changes for at in np.flatnonzero(change.contradicts | change.relearn)]
@@ -116,32 +116,3 @@ def _rewrite(
             for change, at in corrected[:_MOST_AUDITED]
         ]
         audit.record(connection, row, actor, "correct", {"count": len(corrected), "corrections": entries})
-
-
-def _learn(
-    connection: Connection, row: FleetRow, layout: Layout, fresh: Sequence[Report], current_rows: CellStats | None
-) -> None:
-    """Each row that the reports touch is read and written once."""
-    policy = layout.policies.at(row.basis_round)
-    lessons = [report for report in fresh if report.round >= policy.first_round and report.readings.seen.any()]
-    if not lessons:
-        return
-    evidence = [layout.evidence(report, report.readings.seen) for report in lessons]
-    keys = [report.sites[report.readings.seen] for report in lessons]
-    site = np.concatenate(keys)
-    cell = np.concatenate([policy.cells(each.contexts) for each in evidence])
-    if len(lessons) == 1:
-        for batch in cells.batches(len(site), policy.width):
-            part = evidence[0].take(batch)
-            if current_rows:
-                stats = current_rows.take(part.sites)
-            else:
-                stats = cells.read(connection, row.id, site[batch], cell[batch], policy.width)
-            cells.write(connection, row.id, site[batch], cell[batch], policy.learn(stats, part))
-        return
-    learner = Learner(policy)
-    site, cell = np.unique([site, cell], axis=1)
-    learner.table = cells.load(connection, row.id, site, cell, policy.width, tables.cells)
-    for each, its_keys in zip(evidence, keys, strict=True):
-        learner.learn(each, its_keys)
-    cells.save(connection, row.id, learner.table)

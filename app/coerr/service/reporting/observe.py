@@ -11,13 +11,13 @@ from coerr.model.replies import Receipt
 from coerr.model.requests import ObserveRequest
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
-from coerr.service.decided import Decided, read_back
+from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.errors import no_decision, require_unpruned
-from coerr.service.layout import Layout
-from coerr.service.rebuild import Rebuilder
-from coerr.service.reconcile import merged, reconcile
-from coerr.service.recording import record, refuse_contradiction
-from coerr.service.scoring import pending
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.deduplicate import deduplicate, merged
+from coerr.service.reporting.rebuild_cells import Rebuilder
+from coerr.service.reporting.score_slot import pending
+from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
 from coerr.store import decisions, reports
 from coerr.store.reports import AS_DECIDED, Readings, Report
 
@@ -27,8 +27,8 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
     rebuilder = Rebuilder(backend)
 
     def work(connection: Connection) -> Receipt:
-        row, layout = backend.lock(connection, request.fleet)
-        slot = layout.fleet.grid.parse(request.slot)
+        row, version = backend.lock(connection, request.fleet)
+        slot = version.fleet.grid.parse(request.slot)
         require_unpruned(row, slot)
         stored = decisions.find(connection, row.id, slot)
         if stored is None:
@@ -36,25 +36,27 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
         decided = read_back(backend, connection, stored)
 
         earlier = reports.of_slot(connection, row.id, slot)
-        change = reconcile(earlier, _report(request, decided, layout, earlier))
+        change = deduplicate(earlier, _report(request, decided, version, earlier))
         if not request.correct:
             refuse_contradiction(connection, row, change, 'send "correct": true to replace it')
-        current_rows = backend.recent_rows.take(row, slot, stored.decided_at)
-        record(connection, rebuilder, row, layout, [change], {slot: decided}, actor, current_rows)
-        waiting = pending(decided, merged(change.reports, decided.layout.keys))
+        current_rows = backend.cell_cache.take(row, slot, stored.decided_at)
+        store_reports(connection, rebuilder, row, version, [change], {slot: decided}, actor, current_rows)
+        waiting = pending(decided, merged(change.reports, decided.version.keys))
         return Receipt(
             fleet=request.fleet,
             slot=format_time(slot),
             accepted=change.accepted,
             duplicates=change.duplicates,
-            pending=decided.layout.names(waiting),
+            pending=decided.version.names(waiting),
         )
 
     return rebuilder.run(work)
 
 
-def _report(request: ObserveRequest, decided: Decided, current: Layout, earlier: Sequence[Report]) -> Report:
-    then = decided.layout
+def _report(
+    request: ObserveRequest, decided: StoredDecision, current: FleetVersion, earlier: Sequence[Report]
+) -> Report:
+    then = decided.version
     with_demand = _keys(request.demand, "demand", then, current)
     with_rented = _keys(request.rented, "rented", then, current)
     saturated = _keys(request.saturated, "saturated", then, current)
@@ -79,13 +81,13 @@ def _report(request: ObserveRequest, decided: Decided, current: Layout, earlier:
     return Report(slot, round_, keys, by_key.take(keys), then.fleet.contexts.sent_names, contexts)
 
 
-def _keys(sites: Collection[str], field: str, then: Layout, current: Layout) -> IntArray:
+def _keys(sites: Collection[str], field: str, then: FleetVersion, current: FleetVersion) -> IntArray:
     """A site may have left the fleet since the slot was decided, or joined it."""
     if then is current:
         return current.keys[current.fleet.positions(sites, field)]
     known_then = np.array([site in then.fleet.position for site in sites], dtype=bool)
     keys = np.empty(len(sites), dtype=np.int64)
-    for layout, rows in ((then, known_then), (current, ~known_then)):
+    for version, rows in ((then, known_then), (current, ~known_then)):
         names = [site for site, chosen in zip(sites, rows, strict=True) if chosen]
-        keys[rows] = layout.keys[layout.fleet.positions(names, field)]
+        keys[rows] = version.keys[version.fleet.positions(names, field)]
     return keys

@@ -13,13 +13,13 @@ from coerr.model.errors import InvalidInput
 from coerr.model.replies import ImportReceipt
 from coerr.model.slots import SlotGrid, format_time
 from coerr.service.backend import Backend
-from coerr.service.decided import read_back
+from coerr.service.deciding.contexts import LastContexts
+from coerr.service.deciding.stored_decision import read_back
 from coerr.service.errors import Conflict, require_unpruned
-from coerr.service.layout import Layout
-from coerr.service.rebuild import LARGE_READ_SECONDS, Rebuilder
-from coerr.service.reconcile import Reconciled, reconcile
-from coerr.service.recording import record, refuse_contradiction
-from coerr.service.telemetry import LastContexts
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.deduplicate import Change, deduplicate
+from coerr.service.reporting.rebuild_cells import LARGE_READ_SECONDS, Rebuilder
+from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
 from coerr.store import audit, decisions, fleets, reports
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings, Report
@@ -33,21 +33,21 @@ _CURE = "to replace it, import with --correct, or over HTTP with ?correct=true"
 
 @dataclass(frozen=True)
 class _History:
-    layout: Layout  # the version that the trace was matched with
+    version: FleetVersion  # the version that the trace was matched with
     scenario: Scenario
     contexts: FloatArray  # the scenario's, carried forward
 
-    def reconciled(self, connection: Connection, row: FleetRow, batch: Sequence[int]) -> list[Reconciled]:
+    def changes(self, connection: Connection, row: FleetRow, batch: Sequence[int]) -> list[Change]:
         slots = self.scenario.slots[batch].tolist()
         earlier = reports.of_slots(connection, row.id, slots)
-        names = self.layout.fleet.contexts.sent_names
+        names = self.version.fleet.contexts.sent_names
         changes = []
         for index, slot in zip(batch, slots, strict=True):
             rows = np.flatnonzero(~np.isnan(self.scenario.demand[index]))
             demand = self.scenario.demand[index, rows]
             readings = Readings(demand, np.zeros(len(rows), dtype=bool), np.full(len(rows), AS_DECIDED))
-            report = Report(slot, row.rounds + 1, self.layout.keys[rows], readings, names, self.contexts[index, rows])
-            changes.append(reconcile(earlier[slot], report))
+            report = Report(slot, row.rounds + 1, self.version.keys[rows], readings, names, self.contexts[index, rows])
+            changes.append(deduplicate(earlier[slot], report))
         return changes
 
 
@@ -67,19 +67,19 @@ def import_history(
     if it is cut short, importing it again finishes it.
     """
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-    trace = read(layout.fleet.grid)
+        row, version = backend.find(connection, name)
+    trace = read(version.fleet.grid)
     # However few sites the file has, it is laid out over all of the fleet's.
-    figures_per_slot = len(layout.keys) * (1 + len(layout.fleet.contexts.sent_names))
+    figures_per_slot = len(version.keys) * (1 + len(version.fleet.contexts.sent_names))
     if most_figures and len(trace.slots) * figures_per_slot > most_figures:
         cure = f"send at most {most_figures // figures_per_slot:,} at a time, or use `coerr import`"
         raise InvalidInput("", f"{len(trace.slots):,} slots are too many at once for a fleet of this size; {cure}")
-    scenario = Scenario.of(trace, layout.fleet, skip_unknown_sites=skip_unknown_sites)
+    scenario = Scenario.of(trace, version.fleet, skip_unknown_sites=skip_unknown_sites)
     notes = [*trace.notes, *scenario.notes]
     contexts = scenario.sent.copy()
     for index in range(1, len(contexts)):
         contexts[index] = carry_forward(contexts[index], contexts[index - 1])
-    history = _History(layout, scenario, contexts)
+    history = _History(version, scenario, contexts)
 
     wanted = ~np.isnan(scenario.demand).all(axis=1)
     if row.pruned_before is not None and (pruned := wanted & (scenario.slots < row.pruned_before)).any():
@@ -90,11 +90,11 @@ def import_history(
         notes.append(f"Left out {edges}, which the log may cover only in part; --partial sum learns from them too.")
         wanted &= ~partial
     indexes = np.flatnonzero(wanted).tolist()
-    size = max(min(_READINGS_PER_BATCH // len(layout.keys), _SLOTS_PER_BATCH), 1)
+    size = max(min(_READINGS_PER_BATCH // len(version.keys), _SLOTS_PER_BATCH), 1)
     batches = [indexes[start : start + size] for start in range(0, len(indexes), size)]
     for batch in [] if correct else batches[1:]:
         with backend.database.connect() as connection:
-            for change in history.reconciled(connection, row, batch):
+            for change in history.changes(connection, row, batch):
                 refuse_contradiction(connection, row, change, _CURE)
 
     counts = [_store(backend, row, history, batch, actor, correct) for batch in batches]
@@ -110,23 +110,23 @@ def _store(
     slots = history.scenario.slots[batch].tolist()
 
     def work(connection: Connection) -> tuple[int, int]:
-        row, layout = backend.lock(connection, began.name)
-        if row.id != began.id or not layout.fleet.grid.same_slots(history.layout.fleet.grid):
+        row, version = backend.lock(connection, began.name)
+        if row.id != began.id or not version.fleet.grid.same_slots(history.version.fleet.grid):
             raise Conflict("fleet: it was replaced during the import; import again")
         require_unpruned(row, slots[0])
         backend.database.allow(connection, LARGE_READ_SECONDS)
-        changes = history.reconciled(connection, row, batch)
+        changes = history.changes(connection, row, batch)
         for change in [] if correct else changes:
             refuse_contradiction(connection, row, change, _CURE)
         decided = {
             each.slot: read_back(backend, connection, each) for each in decisions.among(connection, row.id, slots)
         }
-        record(connection, rebuilder, row, layout, changes, decided, actor)
+        store_reports(connection, rebuilder, row, version, changes, decided, actor)
 
         accepted = sum(change.accepted for change in changes)
         if accepted:
             if not row.rounds and row.version == began.version:
-                last = LastContexts(layout, row.last_contexts)
+                last = LastContexts(version, row.last_contexts)
                 packed = last.packed_with(carry_forward(history.contexts[batch[-1]], last.values))
                 fleets.change(connection, row.id, {"last_contexts": packed})
             span = {"first": format_time(slots[0]), "last": format_time(slots[-1])}

@@ -18,7 +18,7 @@ _FLEET_OVERHEAD = 10  # what a fleet weighs in the cache besides its sites, in s
 _CACHED_SITES = 2 * (MAX_SITES + _FLEET_OVERHEAD)  # a slot's reports need its own version and the current one
 
 
-class Layout:
+class FleetVersion:
     """The pure code knows a site by its position in this version; the database knows it by a lasting key."""
 
     def __init__(self, fleet: Fleet, policies: Policies, keys: IntArray) -> None:
@@ -43,23 +43,25 @@ class Layout:
         return Evidence(report.slot, sites, contexts, readings.demand[rows], readings.saturated[rows])
 
 
-class Layouts:
+class FleetVersions:
     """A cache of versions. They never change, so no replica can hold a stale one."""
 
     def __init__(self) -> None:
-        self._cache: LRUCache[int, Layout] = LRUCache(_CACHED_SITES, lambda each: len(each.keys) + _FLEET_OVERHEAD)
+        self._cache: LRUCache[int, FleetVersion] = LRUCache(
+            _CACHED_SITES, lambda each: len(each.keys) + _FLEET_OVERHEAD
+        )
         self._lock = threading.Lock()
 
-    def get(self, connection: Connection, fleet_id: int, version: int) -> Layout:
+    def get(self, connection: Connection, fleet_id: int, number: int) -> FleetVersion:
         with self._lock:
-            layout = self._cache.get(version)
-        if layout is None:
-            spec, keys = fleets.load_version(connection, fleet_id, version)
+            version = self._cache.get(number)
+        if version is None:
+            spec, keys = fleets.load_version(connection, fleet_id, number)
             fleet = Fleet(spec)
-            layout = Layout(fleet, Policies(fleet), keys)
-            self.put(version, layout)
-        return layout
+            version = FleetVersion(fleet, Policies(fleet), keys)
+            self.put(number, version)
+        return version
 
-    def put(self, version: int, layout: Layout) -> None:
+    def put(self, number: int, version: FleetVersion) -> None:
         with self._lock:
-            self._cache[version] = layout
+            self._cache[number] = version

@@ -12,11 +12,11 @@ from coerr.model.money import MILLION
 from coerr.model.replies import DecisionOutline
 from coerr.model.slots import DAY, WEEK, SlotGrid, format_time
 from coerr.model.status import FleetStatus, Series, SiteListing, SiteStatus, Stretch
-from coerr.service import queries
 from coerr.service.backend import Backend
-from coerr.service.decided import Decided, outline, read_back
+from coerr.service.deciding.stored_decision import StoredDecision, outline, read_back
 from coerr.service.errors import no_decision
-from coerr.service.reconcile import merged
+from coerr.service.reading.fleets import summary
+from coerr.service.reporting.deduplicate import merged
 from coerr.store import decisions, reports, status
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings
@@ -28,11 +28,11 @@ MOST_POINTS = 200
 
 def fleet_status(backend: Backend, name: str) -> FleetStatus:
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-        current = layout.fleet.grid.start_of(int(backend.clock()))
+        row, version = backend.find(connection, name)
+        current = version.fleet.grid.start_of(int(backend.clock()))
         found = status.outlines(connection, row.id, [current, row.latest_slot])
     decided = {slot: DecisionOutline(**outline(name, each._asdict())) for slot, each in found.items()}
-    spec = layout.fleet.spec
+    spec = version.fleet.spec
     return FleetStatus(
         policy=spec.policy.name,
         budget=spec.budget,
@@ -40,7 +40,7 @@ def fleet_status(backend: Backend, name: str) -> FleetStatus:
         slot_minutes=spec.slot_minutes,
         timezone=spec.timezone,
         period=spec.period_budget.period if spec.period_budget else None,
-        summary=queries.summary(backend, name),
+        summary=summary(backend, name),
         current_slot=format_time(current),
         current=decided.get(current),
         latest=decided.get(row.latest_slot),
@@ -52,13 +52,13 @@ def list_sites(
 ) -> SiteListing:
     """With no `time`, the sites of the current slot's decision, or else of the latest one."""
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-        stored = _chosen_decision(connection, row, layout.fleet.grid, time, int(backend.clock()))
+        row, version = backend.find(connection, name)
+        stored = _chosen_decision(connection, row, version.fleet.grid, time, int(backend.clock()))
         decided = read_back(backend, connection, stored) if stored and stored.detail else None
         reported = reports.of_slot(connection, row.id, decided.values["slot"]) if decided else []
 
     if decided is None:
-        sites = layout.fleet.sites
+        sites = version.fleet.sites
         matching = _matching(sites, search)
         items = [
             SiteStatus(site=sites[position], vms=None, why=None, demand=None, saturated=False, rented=None)
@@ -66,12 +66,12 @@ def list_sites(
         ]
         return SiteListing(slot=None, matches=len(matching), items=items)
 
-    matching = _matching(decided.layout.fleet.sites, search)
+    matching = _matching(decided.version.fleet.sites, search)
     if order != "fleet":
         vms, estimate = decided.detail.vms[matching], decided.detail.forecast.mean[matching]
         matching = matching[np.lexsort([-estimate, -vms] if order == "vms" else [-estimate])]
     shown = matching[offset : offset + limit]
-    items = _site_statuses(decided, shown, merged(reported, decided.layout.keys[shown]))
+    items = _site_statuses(decided, shown, merged(reported, decided.version.keys[shown]))
     return SiteListing(slot=format_time(decided.values["slot"]), matches=len(matching), items=items)
 
 
@@ -92,7 +92,7 @@ def _matching(sites: Sequence[str], search: str) -> IntArray:
     return np.flatnonzero([wanted in site.casefold() for site in sites])
 
 
-def _site_statuses(decided: Decided, positions: IntArray, readings: Readings) -> list[SiteStatus]:
+def _site_statuses(decided: StoredDecision, positions: IntArray, readings: Readings) -> list[SiteStatus]:
     columns = zip(
         decided.explain_sites(positions).items(),
         decided.detail.vms[positions].tolist(),
@@ -117,8 +117,8 @@ def _site_statuses(decided: Decided, positions: IntArray, readings: Readings) ->
 def series(backend: Backend, name: str, days: int | None) -> Series:
     """The whole record, or its last `days`, in at most MOST_POINTS stretches."""
     with backend.database.read() as connection:
-        row, layout = backend.find(connection, name)
-        grid, last = layout.fleet.grid, status.last_slot(connection, row.id)
+        row, version = backend.find(connection, name)
+        grid, last = version.fleet.grid, status.last_slot(connection, row.id)
         if last is None:
             return Series(step_minutes=grid.seconds // 60, points=[])
         start = row.first_slot

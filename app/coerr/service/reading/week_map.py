@@ -11,8 +11,8 @@ from coerr.model.arrays import IntArray
 from coerr.model.offers import Offers
 from coerr.model.slots import DAY, to_seconds
 from coerr.model.status import Axis, HeatMap, Square
-from coerr.service.layout import Layout
-from coerr.service.status_cells import MOST_BINS, clock_label
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reading.cell_map import MOST_BINS, clock_label
 from coerr.store import cells
 from coerr.store.fleets import FleetRow
 
@@ -20,9 +20,9 @@ _DAYS = 7
 MOST_PEERS = 200  # a forecast borrows from the other sites; in a larger fleet a sample stands for them
 
 
-def week_map(connection: Connection, row: FleetRow, layout: Layout, site: str, now: int) -> HeatMap:
+def week_map(connection: Connection, row: FleetRow, version: FleetVersion, site: str, now: int) -> HeatMap:
     """The seven local days after the latest decision, or after today with none. Sent contexts count as unknown."""
-    fleet, policy = layout.fleet, layout.policies.at(row.basis_round)
+    fleet, policy = version.fleet, version.policies.at(row.basis_round)
     grid, sites = fleet.grid, _with_peers(fleet.position[site], len(fleet.sites))
     offers = Offers(*(getattr(fleet.offers, field.name)[sites] for field in fields(Offers)))
     unknown, idle = np.full((len(sites), len(fleet.contexts.sent_names)), np.nan), np.zeros_like(sites)
@@ -34,7 +34,7 @@ def week_map(connection: Connection, row: FleetRow, layout: Layout, site: str, n
     times = range(grid.second_of_week(latest) % DAY % step if step == grid.seconds else 0, DAY, step)
 
     only_row = policy.cells(fleet.contexts.scale(latest, unknown))
-    stats = cells.read(connection, row.id, layout.keys[sites], only_row, policy.width)
+    stats = cells.read(connection, row.id, version.keys[sites], only_row, policy.width)
     squares = []
     for y, day in enumerate(days if stats.count[0] else []):
         for x, second in enumerate(times):

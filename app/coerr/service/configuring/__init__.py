@@ -1,0 +1,1 @@
+"""What an administrator changes: fleets, keys, and the record as a whole."""

@@ -1,0 +1,1 @@
+"""From a request to a slot's one stored decision. `decide` is the way in."""
