@@ -3,14 +3,19 @@
 from collections.abc import Callable, Coroutine
 from functools import update_wrapper
 from types import MethodType
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, overload
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, Self, overload
 
 from coerr.client.retries import Result, Steps
 
-if TYPE_CHECKING:
-    from coerr.client.clients import AsyncClient, Client
-
 Arguments = ParamSpec("Arguments")
+
+
+class Blocking(Protocol):
+    def _carry_out(self, steps: Steps[Result]) -> Result: ...
+
+
+class Awaiting(Protocol):
+    async def _carry_out(self, steps: Steps[Result]) -> Result: ...
 
 
 class Operation(Generic[Arguments, Result]):
@@ -26,8 +31,8 @@ class Operation(Generic[Arguments, Result]):
     @overload
     def __get__(self, client: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, client: "Client", owner: type) -> Callable[Arguments, Result]: ...
+    def __get__(self, client: Blocking, owner: type) -> Callable[Arguments, Result]: ...
     @overload
-    def __get__(self, client: "AsyncClient", owner: type) -> Callable[Arguments, Coroutine[Any, Any, Result]]: ...
+    def __get__(self, client: Awaiting, owner: type) -> Callable[Arguments, Coroutine[Any, Any, Result]]: ...
     def __get__(self, client: Any, owner: type) -> Any:
         return self if client is None else MethodType(self._call, client)
