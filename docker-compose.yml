@@ -71,6 +71,7 @@ services:
     command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
     volumes:
       - ./deploy/prometheus:/etc/prometheus:ro
+      - ./deploy/helm/coerr/files:/etc/helm/coerr/files:ro
       - keys:/keys:ro
       - prometheus:/prometheus
     ports:
@@ -85,12 +86,12 @@ services:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:-demo-password}
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/coerr.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/dashboard.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
     volumes:
       - ./deploy/grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ./deploy/grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
-      - ./deploy/grafana/dashboards:/etc/grafana/dashboards:ro
+      - ./deploy/helm/coerr/files:/etc/grafana/dashboards:ro
       - grafana:/var/lib/grafana
     ports:
       - 127.0.0.1:3000:3000

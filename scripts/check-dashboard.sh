@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 version=$(sed -n 's|.*image: grafana/grafana:||p' docker-compose.yml)
-dashboard=$PWD/deploy/grafana/dashboards/coerr.json
+dashboard=$PWD/deploy/helm/coerr/files/dashboard.json
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"

@@ -1,4 +1,4 @@
-"""Print the dashboard: `python deploy/grafana/generate.py > deploy/grafana/dashboards/coerr.json`."""
+"""Print the dashboard: `python deploy/grafana/generate.py > deploy/helm/coerr/files/dashboard.json`."""
 
 from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, statetimeline, timeseries
 from grafana_foundation_sdk.cog.encoder import JSONEncoder

@@ -1,7 +1,7 @@
 # promtool test rules deploy/prometheus/alerts.test.yml
 # Time starts at 0, and each series has a value a minute. Each fleet is named for its case; those that no check
 # lists must stay quiet.
-rule_files: [alerts.yml]
+rule_files: [../helm/coerr/files/alerts.yml]
 evaluation_interval: 1m
 
 tests:

@@ -4,7 +4,7 @@ global:
   evaluation_interval: 5s
 
 rule_files:
-  - alerts.yml
+  - ../helm/coerr/files/alerts.yml  # they live in the chart, since Helm reads no file outside it
 
 scrape_configs:
   - job_name: coerr  # the alerts select on this name

@@ -127,7 +127,8 @@ class Stack:
         """The folder here for each mount's target. A bound folder gets a copy, so the repository is left as it is."""
         mounts = {}
         for mount in self.services[name].get("volumes", []):
-            folder = self._folder / mount["type"] / Path(mount["source"]).name
+            place = mount["target"].lstrip("/") if mount["type"] == "bind" else mount["source"]
+            folder = self._folder / mount["type"] / place
             folder.mkdir(parents=True, exist_ok=True)
             mounts[mount["target"]] = folder
         return mounts

@@ -4,9 +4,10 @@ import pytest
 import yaml
 
 from tests.deploy.tools import ALERTS, DASHBOARD, documented, run
+from tests.support.processes import ROOT
 
 RULES = yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]
-CASES = ALERTS.with_name("alerts.test.yml")
+CASES = ROOT / "deploy/prometheus/alerts.test.yml"
 
 
 @pytest.mark.system

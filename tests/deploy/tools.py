@@ -7,8 +7,8 @@ from pathlib import Path
 from tests.support.processes import ROOT
 
 BIN = Path(sys.executable).parent
-ALERTS = ROOT / "deploy/prometheus/alerts.yml"
-DASHBOARD = ROOT / "deploy/grafana/dashboards/coerr.json"
+ALERTS = ROOT / "deploy/helm/coerr/files/alerts.yml"
+DASHBOARD = ROOT / "deploy/helm/coerr/files/dashboard.json"
 
 
 def attempt(*command, **options):

@@ -1,1 +1,107 @@
-../../../prometheus/alerts.yml
+# Every replica reports the same fleet figures. So each condition is worked out within one replica's scrape, where the
+# figures agree with each other, and `max by` then makes one alert of them. Waits are written in the expressions, as
+# shares of the fleet's own slot, because `for` cannot differ by fleet.
+groups:
+  - name: coerr
+    rules:
+      - alert: CoerrDown
+        expr: max by (job) (up{job="coerr"}) == 0 or absent(up{job="coerr"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: No replica of coerr can be scraped, so the fleet alerts are blind too.
+          action: >-
+            Read the target's error in Prometheus. 503 means that the database is away, 401 that the scrape key is
+            wrong, and no answer that the process is down.
+
+      - alert: CoerrReplicaDown
+        expr: up{job="coerr"} == 0 and on (job) up == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The replica {{ $labels.instance }} cannot be scraped, while others can.
+          action: Read that replica's log, and check that it can reach the database.
+
+      - alert: CoerrNoDecision
+        expr: |
+          max by (job, fleet) (coerr_undecided_seconds{job="coerr"} > clamp(coerr_slot_length_seconds / 20, 15, 600))
+        labels:
+          severity: critical
+        annotations:
+          summary: The fleet {{ $labels.fleet }} has had no decision in force for {{ $value | humanizeDuration }}.
+          action: Check that the orchestrator runs, that its clock is right, and what POST /decide answers it.
+
+      - alert: CoerrFleetNotStarted
+        expr: max by (job, fleet) (coerr_current_slot_decided{job="coerr"} == 0 unless coerr_undecided_seconds)
+        for: 1h
+        labels:
+          severity: info
+        annotations:
+          summary: The fleet {{ $labels.fleet }} is set up, but has never had a decision in force.
+          action: Point an orchestrator at the fleet, or delete it.
+
+      - alert: CoerrReportsOverdue
+        expr: |
+          max by (job, fleet) (
+            coerr_overdue_reports{job="coerr"} and coerr_overdue_seconds > clamp_min(coerr_slot_length_seconds, 120)
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: The fleet {{ $labels.fleet }} lacks {{ $value }} reports, some of them over a slot late.
+          action: >-
+            Find the sites under pending in GET /fleets/NAME/slots/SLOT, and send their demand. Late reports still
+            teach.
+
+      - alert: CoerrSolverDegraded
+        expr: max by (job, fleet) (coerr_solver_gap_ratio{job="coerr"} and coerr_solver_degraded == 1)
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            The solver failed or ran out of time for the fleet {{ $labels.fleet }}. The rental is within budget, with
+            a gap of {{ $value | humanizePercentage }}.
+          action: >-
+            Look for a solver failure in the log. If there is none, give the service more CPU, or raise the fleet's
+            solver.time_limit_seconds or solver.delta.
+
+      # Pacing spends more in busy slots on purpose, so only a wide shortfall counts, and not near the period's end.
+      - alert: CoerrMoneyRunningOut
+        expr: |
+          max by (job, fleet) (
+            coerr_period_money_left{job="coerr"} / coerr_period_amount
+            < 0.5 * (
+              coerr_period_end_timestamp_seconds
+              - clamp_min(coerr_latest_slot_timestamp_seconds + coerr_slot_length_seconds, time())
+              > clamp_max((coerr_period_end_timestamp_seconds - coerr_period_start_timestamp_seconds) / 4, 86400)
+            ) / (coerr_period_end_timestamp_seconds - coerr_period_start_timestamp_seconds)
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            The fleet {{ $labels.fleet }} has {{ $value | humanizePercentage }} of its period's money left, under half
+            of what an even pace would leave.
+          action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
+
+      # The error must jump both in tasks and as a share of demand: a busy hour does only the first, and a quiet night
+      # only the second. A factor of 2 would fire on a quiet Sunday. Where the usual error exceeds demand, as with
+      # very bursty sites, the figure is too erratic to alert on.
+      - alert: CoerrForecastErrorJumped
+        expr: |
+          max by (job, fleet) (
+            coerr_recent_forecast_error_tasks{job="coerr"} > 2.5 * coerr_baseline_forecast_error_tasks
+            and coerr_recent_forecast_error_tasks / coerr_recent_demand_tasks > clamp_min(
+              2.5 * coerr_baseline_forecast_error_tasks / clamp_min(coerr_baseline_demand_tasks, 1e-9), 0.2
+            )
+            unless coerr_baseline_forecast_error_tasks > coerr_baseline_demand_tasks
+          )
+        labels:
+          severity: warning
+        annotations:
+          summary: Forecast error in the fleet {{ $labels.fleet }} has jumped to {{ $value | humanize }} tasks a slot.
+          action: >-
+            Check recent reports and contexts for a wrong unit or a dead counter, and resend bad reports with correct
+            set. If demand has really shifted, consider the policy coerr-plus.
