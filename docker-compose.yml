@@ -1,5 +1,5 @@
 # A demo on one machine: `docker compose up`, then open Grafana at http://127.0.0.1:3000.
-# Every password and key here is public. docs/deploy.md says what to change for real use.
+# Every password and key here is public. docs/how-to/deploy.md says what to change for real use.
 name: coerr
 
 x-admin-key: &admin-key ${COERR_ADMIN_KEY:-demo-admin-key}

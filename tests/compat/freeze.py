@@ -90,7 +90,7 @@ def freeze(folder):
     for name, content in files.items():
         (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))
     (folder / "openapi.json").write_text(json.dumps(openapi, separators=(",", ":")) + "\n")
-    manual = (Path(__file__).parents[2] / "docs" / "fleet.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/fleet.md").read_text()
     (folder / "fleet.yaml").write_text(manual.partition("```yaml\n")[2].partition("```")[0])
 
 

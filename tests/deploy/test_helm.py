@@ -178,5 +178,5 @@ def test_bad_values_are_refused_by_name(helm, change, message):
 
 
 def test_the_manuals_values_are_enough(helm):
-    values = (ROOT / "docs/deploy.md").read_text().partition("```yaml\n")[2].partition("```")[0]
+    values = (ROOT / "docs/how-to/deploy.md").read_text().partition("```yaml\n")[2].partition("```")[0]
     assert "ConfigMap" in rendered(helm, yaml.safe_load(values))

@@ -23,7 +23,7 @@ def run(*command, **options):
 
 
 def documented(heading):
-    """The rows of the table under a heading of docs/monitoring.md, by the name in their first cell."""
-    section = (ROOT / "docs/monitoring.md").read_text().partition(f"## {heading}\n")[2].partition("\n## ")[0]
+    """The rows of the table under a heading of docs/reference/monitoring.md, by the name in their first cell."""
+    section = (ROOT / "docs/reference/monitoring.md").read_text().partition(f"## {heading}\n")[2].partition("\n## ")[0]
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in section.splitlines() if line.startswith("| `")]
     return {name.strip("`"): rest for name, *rest in rows}

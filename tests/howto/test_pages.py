@@ -81,11 +81,11 @@ def test_the_shadow_scores_today_s_provisioning_and_coerr_s_apart(server, monkey
 def test_a_history_file_leads_to_a_first_rental_that_knows_it(tmp_path):
     port = free_port()
     url = f"http://127.0.0.1:{port}"
-    [sample] = blocks("how-to/history-to-live.md", "csv")
+    [sample] = blocks("start/history-to-live.md", "csv")
     daily = [("north", 120), ("harbour", 35)], [("north", 80), ("harbour", 20)]
     later = [f"{at(slot)},{site},{tasks}\n" for slot in range(2, 32) for site, tasks in daily[slot % 2]]
     (tmp_path / "history.csv").write_text(sample + "".join(later))
-    *prepare, serve, check = blocks("how-to/history-to-live.md", "sh", url)
+    *prepare, serve, check = blocks("start/history-to-live.md", "sh", url)
 
     assert "64 readings learned" in shell("".join(prepare), tmp_path)
     assert "hindsight" in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -127,7 +127,7 @@ def test_keda_reads_the_rental_and_gets_an_error_while_there_is_none(server, dat
 
 def test_the_client_page_prints_what_it_says(tmp_path, capsys):
     with Server(f"sqlite:///{tmp_path / 'coerr.db'}") as keyless:
-        examples = blocks("client.md", "python", keyless.url)
+        examples = blocks("reference/client.md", "python", keyless.url)
         for example in examples:
             exec(example, {})
     said = [line.partition("  # ")[2] for line in "".join(examples).splitlines() if "print(" in line]

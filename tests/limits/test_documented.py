@@ -1,4 +1,4 @@
-"""docs/operations.md states the settings and limits that the code has."""
+"""docs/reference/operations.md states the settings and limits that the code has."""
 
 import inspect
 import re
@@ -7,7 +7,7 @@ from coerr.cli.serve import serve
 from coerr.model import limits
 from tests.support.processes import ROOT
 
-PAGE = (ROOT / "docs" / "operations.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/reference/operations.md").read_text(encoding="utf-8")
 
 
 def test_the_table_of_settings_has_each_flag_with_its_default():

@@ -101,7 +101,7 @@ def test_a_bad_grid_is_refused_by_its_flag(flags):
 
 
 def test_the_manual_lists_every_flag():
-    manual = (Path(__file__).parents[2] / "docs" / "traces.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/traces.md").read_text(encoding="utf-8")
     flags = ["--" + option.name.replace("_columns", "_column").replace("_", "-") for option in fields(ReadOptions)]
     assert [flag for flag in flags if f"`{flag}" not in manual] == []
 

@@ -1,4 +1,4 @@
-"""Bounds on what a fleet may hold. docs/operations.md states them for users."""
+"""Bounds on what a fleet may hold. docs/reference/operations.md states them for users."""
 
 MAX_SITES = 200_000
 MAX_OFFERS = 64

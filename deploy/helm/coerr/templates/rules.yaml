@@ -15,7 +15,7 @@
 {{- end }}
 {{- end }}
 {{- with $unknown }}
-{{- fail (printf "rules.disabled: no alert is named %s; docs/monitoring.md lists them" (join ", " .)) }}
+{{- fail (printf "rules.disabled: no alert is named %s; docs/reference/monitoring.md lists them" (join ", " .)) }}
 {{- end }}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
