@@ -1,4 +1,4 @@
-"""python -m benchmarks.service [PART...] prints the tables of docs/internals/performance.md. It reads /proc, so needs Linux."""
+"""python -m benchmarks.service [PART...] prints the tables of docs/internals/performance.md. It needs Linux."""
 
 import argparse
 

@@ -15,6 +15,7 @@ from coerr.service.configuring.export_restore import export_fleet
 from coerr.service.configuring.keys import adopt_admin_key, create_key
 from coerr.service.configuring.prune import prune
 from tests.compat.interface import flags, fleet_series
+from tests.compat.public_python import public_python
 from tests.support.api import FleetDriver, at, body, open_api, open_backend
 from tests.support.postgres import Postgres
 
@@ -87,6 +88,7 @@ def freeze(folder):
     files["postgres.sql"] = b"\n".join(line for line in dump.splitlines() if not line.startswith(b"\\"))  # psql's own
     files |= {f"{name}.jsonl": export for name, export in exports.items()}
     files["expected.json"] = json.dumps(expected).encode()
+    files["python.json"] = json.dumps(public_python()).encode()
     for name, content in files.items():
         (folder / f"{name}.gz").write_bytes(gzip.compress(content, mtime=0))
     (folder / "openapi.json").write_text(json.dumps(openapi, separators=(",", ":")) + "\n")
