@@ -5,7 +5,7 @@ UV = .tools/bin/uv
 SYNC = $(UV) sync --quiet --locked --inexact --compile-bytecode --python $(PYTHON)
 PYTEST = .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo install test test-system test-all lint bench
+.PHONY: demo install test test-long test-system test-all lint bench
 
 demo: install
 	.venv/bin/coerr demo $(ARGS)
@@ -15,14 +15,19 @@ install: $(UV)
 
 test: $(UV)
 	$(SYNC)
-	$(PYTEST) -m "not system" $(ARGS)
+	$(PYTEST) -m "not long and not system" $(ARGS)
+
+# Faults, soak runs and the largest sizes.
+test-long: $(UV)
+	$(SYNC)
+	$(PYTEST) -m "long and not system" $(ARGS)
 
 # The tests that also need curl, chromium, prometheus and pgbouncer on the PATH.
 test-system: $(UV)
 	$(SYNC) --group deploy
 	$(PYTEST) -m system $(ARGS)
 
-test-all: test test-system
+test-all: test test-long test-system
 
 lint: $(UV)
 	$(SYNC)

@@ -16,6 +16,8 @@ from tests.demo.running import read_until, running
 from tests.support.api import MONDAY
 from tests.support.processes import coerr, free_port, wait_until
 
+pytestmark = pytest.mark.long
+
 
 def has_ended(process):
     try:

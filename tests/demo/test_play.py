@@ -12,6 +12,8 @@ from coerr.traces.bundled import bundled_trace
 from tests.demo.running import read_until, running
 from tests.support.processes import Server, coerr, wait_until
 
+pytestmark = pytest.mark.long
+
 KEY = "play-test-key"
 
 

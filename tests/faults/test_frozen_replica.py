@@ -13,6 +13,8 @@ from tests.support.forking import ForkedServer
 from tests.support.locks import holding, wait_for_blocked, wait_for_sessions
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.long
+
 FLAGS = ("--database-timeout", 1)
 LARGE = 100_000  # bytes; no statement but the one with a large fleet's arrays comes near it
 SITES = [f"site-{number}" for number in range(4_900)]  # just too few to earn a longer timeout

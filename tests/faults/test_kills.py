@@ -9,6 +9,8 @@ from tests.support.chaos.run import run_calmly, run_with_faults
 from tests.support.chaos.workload import DAILY_AMOUNT
 from tests.support.postgres import Postgres
 
+pytestmark = pytest.mark.long
+
 FAULTS = 14
 
 

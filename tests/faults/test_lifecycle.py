@@ -6,6 +6,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+import pytest
 from sqlalchemy import create_engine, text
 
 from coerr.store.database import parse_url
@@ -14,6 +15,8 @@ from tests.support.api import FleetDriver, body, refusal
 from tests.support.forking import ForkedServer, forked_coerr
 from tests.support.locks import holding_fleet, wait_for_blocked
 from tests.support.processes import Server, wait_until
+
+pytestmark = pytest.mark.long
 
 REPLICAS = 5
 

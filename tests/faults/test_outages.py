@@ -13,6 +13,8 @@ from tests.support.locks import holding, wait_for_blocked
 from tests.support.postgres import Postgres
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.long
+
 TIMEOUT = 2
 QUEUED = 100
 KEY = "an-admin-key-for-these-tests"

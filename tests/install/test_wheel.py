@@ -2,7 +2,11 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from tests.support.processes import ROOT, coerr, environment
+
+pytestmark = pytest.mark.long
 
 
 def test_the_wheel_runs_the_demo_from_any_folder(tmp_path):

@@ -10,10 +10,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from coerr.api import examples
 from tests.support.api import FleetDriver, body
 from tests.support.forking import ForkedServer
 from tests.support.processes import ROOT, environment
+
+pytestmark = pytest.mark.long
 
 LONG_RUN = os.environ.get("FUZZ_EXAMPLES")
 KEY = "a-key-for-generated-requests"

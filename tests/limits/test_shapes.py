@@ -11,6 +11,8 @@ from coerr.model.documents import parse_yaml
 from coerr.model.errors import InvalidInput
 from tests.support.api import FleetDriver, at, body, open_api, open_backend, refusal
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(scope="module")
 def http(postgres):

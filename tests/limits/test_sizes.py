@@ -17,6 +17,8 @@ from tests.support.costly_bodies import COSTLY_BODIES
 from tests.support.forking import ForkedServer
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.long
+
 LIMIT_MB = 4
 LIMIT = LIMIT_MB * MEBIBYTE
 MOST_MEBIBYTES = 20 * LIMIT_MB

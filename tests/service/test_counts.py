@@ -9,6 +9,8 @@ from sqlalchemy import event
 
 from tests.support.api import at, body
 
+pytestmark = pytest.mark.long
+
 
 @contextlib.contextmanager
 def statements(backend):

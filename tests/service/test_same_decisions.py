@@ -7,6 +7,8 @@ from tests.support.api import FleetDriver
 from tests.support.processes import Server
 from tests.support.traces import play, scenario_of
 
+pytestmark = pytest.mark.long
+
 PACED = {"budget": 24, "period_budget": {"period": "day", "amount": 48}, "start_cost": 100.0}
 
 

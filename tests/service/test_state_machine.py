@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -20,6 +21,8 @@ from pytest import approx
 from coerr.service.reporting.rebuild_cells import Fold
 from coerr.store import cells, tables
 from tests.support.api import FleetDriver, open_api, open_backend
+
+pytestmark = pytest.mark.long
 
 SITES = ["a", "b", "c"]
 LOAD = {"name": "load", "min": 0, "max": 100}
