@@ -88,7 +88,7 @@ def zipped(text):
         (b"<!DOCTYPE html><title>Sign in</title>", "web page"),
         (gzip.compress(series(1).encode())[:-9], "cut short"),
         (bz2.compress(b"time"), "bzip2"),
-        (zipped(series(1)), "zip archive"),
+        (zipped(series(1))[:-30], "zip file or workbook is damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "save it as xlsx"),
         (Path("no/such/trace.csv"), "no/such/trace.csv: cannot be read: No such file"),
     ],

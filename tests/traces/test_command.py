@@ -87,11 +87,11 @@ def test_a_fleet_s_grid_is_kept_and_cannot_be_contradicted(tmp_path):
     path = tmp_path / "trace.csv"
     path.write_text("time,north\n2026-03-02 09:00,4\n")
     grid = SlotGrid(3600, 0, ZoneInfo("Europe/Berlin"))
-    assert TraceFlags().read(path, grid).slots.tolist() == [1772438400]
-    in_utc = TraceFlags(timezone="UTC").read(path, grid)
+    assert TraceFlags().read([path], grid).slots.tolist() == [1772438400]
+    in_utc = TraceFlags(timezone="UTC").read([path], grid)
     assert (in_utc.slots.tolist(), in_utc.grid) == ([1772442000], grid)
     with pytest.raises(InvalidInput, match="the fleet has slots of 60 minutes"):
-        TraceFlags(slot_minutes=180).read(path, grid)
+        TraceFlags(slot_minutes=180).read([path], grid)
 
 
 @pytest.mark.parametrize("flags", [{"slot_minutes": 0}, {"timezone": "Mars/Base"}, {"slot_origin": "noon"}])

@@ -11,7 +11,7 @@ from coerr.cli.database import read_fleet_file
 from coerr.cli.outputs import file_errors, require_writable
 from coerr.cli.progress import watching
 from coerr.cli.tables import format_table
-from coerr.cli.trace_options import TraceFlags, TracePath, with_trace_flags
+from coerr.cli.trace_options import TraceFlags, TracePaths, trace_files, trace_title, with_trace_flags
 from coerr.model.errors import shorten
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _POLICY_HELP = (
 
 @with_trace_flags
 def backtest(
-    path: TracePath,
+    path: TracePaths,
     reading: TraceFlags,
     fleet: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A fleet file. Without one, a fleet is fitted to the trace.")
@@ -48,7 +48,7 @@ def backtest(
     from coerr.backtest.derive import fleet_file
 
     if report:
-        require_writable("--report", report, path, fleet)
+        require_writable("--report", report, *trace_files(path), fleet)
     scenario, notes = _load(path, reading, fleet, blind=blind, skip_unknown_sites=skip_unknown_sites)
     _tell(*notes)
     assumed = None if fleet else fleet_file(scenario.fleet.spec, _MOST_SITES_PRINTED)
@@ -73,15 +73,14 @@ def backtest(
     if report:
         from coerr.backtest.report.page import render_report
 
-        title = "standard input" if str(path) == "-" else shorten(path.name)
-        page = render_report(comparison, budgets, title=title, notes=notes, assumed_fleet=assumed)
+        page = render_report(comparison, budgets, title=trace_title(path), notes=notes, assumed_fleet=assumed)
         with file_errors("--report", report, "write"):
             report.write_text(page, encoding="utf-8")
         _tell(f"Wrote {shorten(str(report))}.")
 
 
 def _load(
-    path: Path, reading: TraceFlags, fleet_path: Path | None, *, blind: bool, skip_unknown_sites: bool
+    path: list[Path], reading: TraceFlags, fleet_path: Path | None, *, blind: bool, skip_unknown_sites: bool
 ) -> tuple["Scenario", list[str]]:
     from coerr.backtest.derive import derive_fleet, unused_columns
     from coerr.backtest.scenario import Scenario

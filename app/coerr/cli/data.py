@@ -12,7 +12,7 @@ import typer
 
 from coerr.cli.database import DEFAULT_URL, DatabaseUrl, opened, operator, read_fleet_file
 from coerr.cli.outputs import file_errors
-from coerr.cli.trace_options import TraceFlags, TracePath, with_trace_flags
+from coerr.cli.trace_options import TraceFlags, TracePaths, with_trace_flags
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import format_time
 
@@ -21,7 +21,7 @@ FleetArgument = Annotated[str, typer.Argument(metavar="[NAME]", help="The fleet'
 
 @with_trace_flags
 def import_(
-    path: TracePath,
+    path: TracePaths,
     reading: TraceFlags,
     name: Annotated[str | None, typer.Option(help="The fleet's name, if it is not `default`.")] = None,
     fleet: Annotated[Path | None, typer.Option(help="A fleet file to apply first.")] = None,

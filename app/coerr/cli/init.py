@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 from coerr.cli.outputs import file_errors, require_writable
-from coerr.cli.trace_options import TraceFlags, TracePath, print_notes, with_trace_flags
+from coerr.cli.trace_options import TraceFlags, TracePaths, print_notes, trace_files, with_trace_flags
 from coerr.model.errors import InvalidInput, quote, shorten
 
 
 @with_trace_flags
 def init(
-    path: TracePath,
+    path: TracePaths,
     reading: TraceFlags,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write here, and not to standard output.")
@@ -24,7 +24,7 @@ def init(
     from coerr.backtest.derive import derive_fleet, fleet_file, unused_columns
 
     if out:
-        require_writable("--out", out, path)
+        require_writable("--out", out, *trace_files(path))
         if out.exists() and not force:
             raise InvalidInput("--out", f"{quote(str(out))} exists; add --force to replace it")
     trace = reading.read(path)

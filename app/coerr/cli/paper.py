@@ -10,7 +10,7 @@ import typer
 from coerr.cli.outputs import file_errors, require_writable
 from coerr.cli.progress import watching
 from coerr.cli.tables import format_table
-from coerr.cli.trace_options import TraceFlags, print_notes, with_trace_flags
+from coerr.cli.trace_options import TraceFlags, print_notes, trace_files, with_trace_flags
 from coerr.model.errors import InvalidInput, shorten
 from coerr.model.limits import MAX_DEMAND
 
@@ -23,8 +23,8 @@ _VERDICTS = {True: "held", False: "DID NOT HOLD", None: "not tested"}
 def paper(
     reading: TraceFlags,
     path: Annotated[
-        Path | None,
-        typer.Argument(metavar="[TRACE]", help="The AuverGrid log, or any trace. By default, the bundled one."),
+        list[Path] | None,
+        typer.Argument(metavar="[TRACE]...", help="The AuverGrid log, or any trace. By default, the bundled one."),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the figures and results.json.")] = _FOLDER,
     site: Annotated[
@@ -47,11 +47,11 @@ def paper(
 
     if tasks_per_vm is not None and not _LEAST_TASKS_PER_VM <= tasks_per_vm <= MAX_DEMAND:
         raise InvalidInput("--tasks-per-vm", f"must be from {_LEAST_TASKS_PER_VM:g} to {MAX_DEMAND:g}")
-    if path is None and reading != TraceFlags():
+    if not path and reading != TraceFlags():
         raise InvalidInput("", "the flags for slots and for reading apply to a TRACE; name one, or drop them")
     trace = reading.read(path) if path else bundled_trace()
     print_notes(trace)
-    if path is None:
+    if not path:
         print("This is not the paper's data, so expect other numbers.", file=sys.stderr)
 
     results_file = out / "results.json"
@@ -59,7 +59,7 @@ def paper(
         study = Study(trace, site or (), tasks_per_vm or (TASKS_PER_VM if path else None), watch)
         with file_errors("--out", out, "make the folder"):
             out.mkdir(parents=True, exist_ok=True)
-        require_writable("--out", results_file, path)
+        require_writable("--out", results_file, *trace_files(path or []))
         measured = growth.measure_growth(growth.SHORT_HORIZONS if quick else growth.HORIZONS, watch)
         claims, tables = judge(study, measured), results.tables(study, measured)
         with file_errors("--out", out, "write to"):

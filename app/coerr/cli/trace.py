@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from coerr.cli.trace_options import TraceFlags, TracePath, print_notes, with_trace_flags
+from coerr.cli.trace_options import TraceFlags, TracePaths, print_notes, with_trace_flags
 
 
 @with_trace_flags
 def trace(
-    path: TracePath,
+    path: TracePaths,
     reading: TraceFlags,
     contexts: Annotated[bool, typer.Option("--contexts", help="Add a column for each context.")] = False,
 ) -> None:

@@ -1,9 +1,9 @@
 """The flags for reading a trace, shared by every command that takes one.
 
     @with_trace_flags
-    def backtest(path: TracePath, reading: TraceFlags, json: bool = False) -> None:
-        trace = reading.read(path)              # on the grid of --slot-minutes, --slot-origin and --timezone
-        trace = reading.read(path, fleet.grid)  # on a fleet's grid, which those flags must not contradict
+    def backtest(paths: TracePaths, reading: TraceFlags, json: bool = False) -> None:
+        trace = reading.read(paths)              # on the grid of --slot-minutes, --slot-origin and --timezone
+        trace = reading.read(paths, fleet.grid)  # on a fleet's grid, which those flags must not contradict
         print_notes(trace)
 
 The decorator puts the flags in the place of the `reading` parameter. There is one for each field of `ReadOptions`.
@@ -12,7 +12,7 @@ The decorator puts the flags in the place of the `reading` parameter. There is o
 import functools
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,23 +20,26 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
-from coerr.model.errors import InvalidInput, unknown
+from coerr.model.errors import InvalidInput, shorten, unknown
 from coerr.model.slots import DAY, WEEK, SlotGrid, format_time, parse_time
+from coerr.traces.folders import files_under, is_no_data
 from coerr.traces.midnight import midnight_origin
 from coerr.traces.options import ReadOptions
 
 if TYPE_CHECKING:
     from coerr.traces.trace import Trace
 
-TracePath = Annotated[
-    Path,
+TracePaths = Annotated[
+    list[Path],
     typer.Argument(
-        metavar="TRACE",
-        help="Past demand: CSV, TSV, xlsx, Parquet, a Prometheus reply, GWF or SWF. - is standard input.",
+        metavar="TRACE...",
+        help="Past demand, in files, folders or zips: CSV, TSV, xlsx, Parquet, a Prometheus or CloudWatch reply, GWF "
+        "or SWF. - is standard input.",
         show_default=False,
     ),
 ]
 
+_STANDARD_INPUT = Path("-")
 _DEFAULT_GRID = SlotGrid(180 * 60, 0, ZoneInfo("UTC"))
 _LONGEST_SLOT_MINUTES = 53 * WEEK // 60
 _GRID_FLAGS: dict[str, tuple[Any, str]] = {
@@ -71,7 +74,7 @@ class TraceFlags:
         whole_days = defaults is _DEFAULT_GRID and seconds % DAY == 0  # a fleet's slots stay where they are
         return SlotGrid(seconds, midnight_origin(zone) if whole_days else defaults.origin, zone)
 
-    def read(self, path: Path, grid: SlotGrid | None = None) -> "Trace":
+    def read(self, paths: Sequence[Path], grid: SlotGrid | None = None) -> "Trace":
         """Read the trace. Given a fleet's grid, --timezone only says how to read the file's times."""
         from coerr.traces.read import read_trace
 
@@ -82,8 +85,19 @@ class TraceFlags:
                 f"the fleet has slots of {grid.seconds // 60} minutes from {format_time(grid.origin)}; "
                 "drop --slot-minutes and --slot-origin, or change the fleet",
             )
-        trace = read_trace(sys.stdin.buffer.read() if str(path) == "-" else path, wanted, self.options)
+        if _STANDARD_INPUT in paths and len(paths) > 1:
+            raise InvalidInput("", "standard input (-) cannot be read together with files; save it as one of them")
+        trace = read_trace(sys.stdin.buffer.read() if _STANDARD_INPUT in paths else paths, wanted, self.options)
         return replace(trace, grid=grid or wanted)
+
+
+def trace_files(paths: Sequence[Path]) -> list[Path]:
+    """The files that a command reads, and so must not write over."""
+    return [*paths, *(path for name, path in files_under(paths).items() if not is_no_data(name))] if paths else []
+
+
+def trace_title(paths: Sequence[Path]) -> str:
+    return "standard input" if _STANDARD_INPUT in paths else shorten(", ".join(path.absolute().name for path in paths))
 
 
 def print_notes(trace: "Trace") -> None:

@@ -31,6 +31,7 @@ from coerr.model.replies import (
 )
 from coerr.model.spec import FleetSpec
 from coerr.model.status import FleetStatus, HeatMap, Series, SiteListing
+from coerr.traces.folders import as_one_file
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
 
@@ -183,10 +184,22 @@ class Routes(Generic[Http]):
 
     @Operation
     def import_history(
-        self, /, trace: bytes | Path, *, correct: bool = False, skip_unknown_sites: bool = False, **reading: Any
+        self,
+        /,
+        trace: bytes | Path | Iterable[Path],
+        *,
+        correct: bool = False,
+        skip_unknown_sites: bool = False,
+        **reading: Any,
     ) -> Steps[ImportReceipt]:
-        """Learn from a file of past demand. `reading` takes the flags of `coerr trace`, such as `site_column`."""
-        content = trace.read_bytes() if isinstance(trace, Path) else trace
+        """Learn from past demand: a file's bytes, a file, a folder, a zip or several paths.
+
+        `reading` takes the flags of `coerr trace`, such as `site_column`.
+        """
+        if isinstance(trace, str):
+            raise InvalidInput("trace", "should be bytes or a Path, since text could be a file's name or its content")
+        trace = [trace] if isinstance(trace, Path) else trace
+        content = trace if isinstance(trace, bytes) else as_one_file([Path(each) for each in trace])
         query = given(correct=correct, skip_unknown_sites=skip_unknown_sites, **reading)
         response = yield from self._send("POST", self._path("/history"), content, query=query, slow=True)
         return wire.parsed(ImportReceipt, response)

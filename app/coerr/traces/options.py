@@ -77,6 +77,10 @@ class ReadOptions:
     )
     since: str | None = field(default=None, metadata=_about("Leave out what lies before this RFC 3339 time."))
     until: str | None = field(default=None, metadata=_about("Leave out what lies at or after this RFC 3339 time."))
+    site_name: str | None = field(
+        default=None,
+        metadata=_about('The site of a file that names none: by default "all", or among several its name.'),
+    )
 
     def check(self) -> None:
         """Refuse a value that no file could make right."""

@@ -1,24 +1,25 @@
 """From a file of any supported format to a trace."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from coerr.model.errors import InvalidInput, shorten
+from coerr.model.errors import InvalidInput
 from coerr.model.slots import SlotGrid, format_time
 from coerr.traces import screening
 from coerr.traces.formats import detect, job_logs
 from coerr.traces.formats.decoding import to_utf8
 from coerr.traces.formats.delimited import read_delimited
+from coerr.traces.formats.packing import Load, Source, files_of
 from coerr.traces.formats.parquet import read_parquet
 from coerr.traces.formats.prometheus import read_prometheus
 from coerr.traces.formats.workbook import read_workbook
-from coerr.traces.options import ReadOptions
+from coerr.traces.joining import Part, join
+from coerr.traces.options import FORMATS, ReadOptions
 from coerr.traces.readings import SECOND, Readings
-from coerr.traces.sites import sort_sites
+from coerr.traces.sites import ONLY_SITE, sort_sites
 from coerr.traces.slotting import count_log, sum_readings
-from coerr.traces.state import ReadState, counted, duration
+from coerr.traces.state import NoReadings, ReadState, counted, duration, in_file, listed
 from coerr.traces.tables.table import Table
 from coerr.traces.tables.tabular import readings_of
 from coerr.traces.trace import Trace
@@ -28,20 +29,20 @@ _DEFAULTS = ReadOptions()
 
 
 def read_trace(
-    source: Path | bytes, grid: SlotGrid, options: ReadOptions = _DEFAULTS, *, max_bytes: int | None = None
+    source: Source, grid: SlotGrid, options: ReadOptions = _DEFAULTS, *, max_bytes: int | None = None
 ) -> Trace:
     """Read past demand, and sum it into the slots of `grid`, in whose zone times with no offset are taken.
 
-    The content shows the format. Sites come sorted, so the order of rows and columns changes nothing. `max_bytes`
-    bounds the unpacked file and each table made from it. Any fault of the file or the options is an InvalidInput.
+    `source` is a file, a folder, a zip or several paths. The content shows the format. Sites come sorted, so the order
+    of rows and columns changes nothing. `max_bytes` bounds all the unpacked files together, and each table made from
+    them. Any fault of a file or of the options is an InvalidInput.
     """
     options.check()
     state = ReadState(grid, options, max_bytes)
     # Each step rebinds the name, which frees the last step's arrays.
-    readings = _parse(source, state)
-    if isinstance(readings, Table):
-        readings = readings_of(readings, state)
-    readings = to_utc(readings, state)
+    readings = _readings(source, state)
+    if options.site_name is not None:
+        readings = replace(readings, names=tuple(options.site_name if n == ONLY_SITE else n for n in readings.names))
     readings = sort_sites(screening.keep_range(readings, state))
     screening.refuse_strays(readings, state)
     readings = readings.take(np.lexsort((readings.times, readings.site)))
@@ -50,15 +51,40 @@ def read_trace(
     return replace(trace, notes=(*state.notes, _summary(trace)))
 
 
-def _load(source: Path | bytes) -> bytes:
-    try:
-        return source.read_bytes() if isinstance(source, Path) else source
-    except OSError as error:
-        raise InvalidInput(shorten(str(source)), f"cannot be read: {error.strerror}") from None
+def _readings(source: Source, state: ReadState) -> Readings:
+    parts: list[Part] = []
+    count, barren = 0, None
+    for name, load in files_of(source, state):
+        if not name:
+            return _read_file(load, state)
+        own = replace(state, notes=[])
+        try:
+            with in_file(name):
+                parts.append(Part(name, _read_file(load, own), own.notes))
+        except NoReadings as error:
+            barren = barren or error
+            state.passed_over.append(name)
+        else:
+            state.check_readings(count := count + len(parts[-1].readings), len(parts[-1].readings.contexts))
+    if not parts:
+        raise barren or InvalidInput("", f"no file in the folder or the zip is a trace. The formats are {FORMATS}")
+    if state.passed_over:
+        state.note(f"Passed over, as no readings were found there: {listed(state.passed_over, every=True)}.")
+    return join(parts, state)
 
 
-def _parse(source: Path | bytes, state: ReadState) -> Table | Readings:
-    data = detect.unpack(_load(source), state)
+def _read_file(load: Load, state: ReadState) -> Readings:
+    readings = _parse(load, state)
+    if isinstance(readings, Table):
+        readings = readings_of(readings, state)
+    readings = to_utc(readings, state)
+    if not len(readings):
+        raise NoReadings("", "the file has no readings")
+    return readings
+
+
+def _parse(load: Load, state: ReadState) -> Table | Readings:
+    data = load()
     kind = state.options.format or detect.binary_format(data)
     if kind == "xlsx":
         return read_workbook(data, state)

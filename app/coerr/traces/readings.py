@@ -1,5 +1,6 @@
 """What every format comes down to: a list of (time, site, value)."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
-from coerr.model.errors import InvalidInput
+from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import DAY, format_time
 
 Codes = NDArray[np.int32]  # half the memory of IntArray, which counts at ten million rows
@@ -29,6 +30,9 @@ class Readings:
     lines: Codes
     unit: str = "line"  # what `lines` counts
     contexts: Mapping[str, FloatArray] = field(default_factory=dict)
+    has_site_column: bool = True  # false where the sites are headings, or the file names none
+    # Of several files, `lines` runs on from one to the next. Each has the lines before it, its name and its unit.
+    files: tuple[tuple[int, str, str], ...] = ()
 
     def __len__(self) -> int:
         return len(self.times)
@@ -45,7 +49,10 @@ class Readings:
         )
 
     def place(self, index: int) -> str:
-        return f"{self.unit} {self.lines[index]}"
+        if not self.files:
+            return f"{self.unit} {self.lines[index]}"
+        before, name, unit = self.files[bisect_left(self.files, (self.lines[index],)) - 1]
+        return f"{quote(name)}, {unit} {self.lines[index] - before}"
 
     def time_text(self, index: int) -> str:
         return format_time(int(self.times[index]) // SECOND)

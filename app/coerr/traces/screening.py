@@ -21,8 +21,6 @@ def keep_range(readings: Readings, state: ReadState) -> Readings:
         inside &= readings.times >= parse_time(since, zone, "--since") * SECOND
     if until is not None:
         inside &= readings.times < parse_time(until, zone, "--until") * SECOND
-    if not len(readings):
-        raise InvalidInput("", "the file has no readings")
     if not inside.any():
         earliest, latest = (readings.time_text(int(pick(readings.times))) for pick in (np.argmin, np.argmax))
         raise InvalidInput("", f"--since and --until leave nothing of a file that runs from {earliest} to {latest}")

@@ -65,7 +65,7 @@ async def post_history(
     request: Request,
     options: Annotated[HistoryOptions, Query()],
 ) -> ImportReceipt:
-    """Learn from past demand. The body is any file that `coerr trace` reads; importing it twice counts once."""
+    """Learn from past demand. The body is a file that `coerr trace` reads, or a zip of them; a repeat counts once."""
     call.caller.require("configure", name)
     refuse_form_types(request, "application/octet-stream")
     content = await request.body()

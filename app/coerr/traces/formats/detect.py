@@ -1,9 +1,6 @@
-"""Unpacking a file, and telling its format from its content."""
+"""Telling a file's format from its content."""
 
-import gzip
-import io
 import re
-import zlib
 
 from coerr.model.errors import InvalidInput
 from coerr.traces.formats.job_logs import GWF, SWF
@@ -11,7 +8,6 @@ from coerr.traces.options import FORMATS, Format
 from coerr.traces.state import ReadState
 
 _BLOCK = 2**20
-_MOST_WRAPPINGS = 2  # a .gz file that a web server compressed again
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV, with no password",
     b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
@@ -28,26 +24,6 @@ _MARKUP = re.compile(rb"\s*<(!doctype|html|\?xml)", re.IGNORECASE)
 _SWF_HEADER = re.compile(rb"^;[ \t]*(UnixStartTime|MaxJobs|MaxRecords):", re.MULTILINE)
 _GWF_HEADER = re.compile(rb"^#[ \t]*Grid Workloads Format", re.MULTILINE)
 _INTEGER = re.compile(rb"-?\d+")
-
-
-def unpack(data: bytes, state: ReadState) -> bytes:
-    for _ in range(_MOST_WRAPPINGS):
-        if data.startswith(b"\x1f\x8b"):
-            data = _gunzip(data, state)
-    state.check_unpacked(len(data))
-    return data
-
-
-def _gunzip(data: bytes, state: ReadState) -> bytes:
-    unpacked = io.BytesIO()
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while block := file.read(_BLOCK):
-                unpacked.write(block)
-                state.check_unpacked(unpacked.tell())
-    except (OSError, EOFError, zlib.error):
-        raise InvalidInput("", "the gzip file is damaged or cut short; fetch it again") from None
-    return unpacked.getvalue()
 
 
 def binary_format(data: bytes) -> Format | None:

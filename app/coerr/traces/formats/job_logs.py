@@ -58,7 +58,15 @@ def read_job_log(text: bytes, kind: LogFormat, state: ReadState) -> Readings:
     times = (seconds * SECOND).astype(np.int64)[submitted.codes]
     check_years(times, table, submitted)
     names = _site_names(list(site.texts()), header, site_field)
-    return Readings(times, np.zeros(len(times), dtype=bool), site.codes, names, None, table.lines)
+    return Readings(
+        times,
+        np.zeros(len(times), dtype=bool),
+        site.codes,
+        names,
+        None,
+        table.lines,
+        has_site_column=names != (ONLY_SITE,),
+    )
 
 
 def _blocks(text: bytes) -> Iterator[pa.Array]:

@@ -10,7 +10,7 @@ from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 from coerr.traces.options import FORMATS
 from coerr.traces.readings import SECOND, Readings, first
-from coerr.traces.sites import sites_from_labels
+from coerr.traces.sites import ONLY_SITE, sites_from_labels
 from coerr.traces.state import ReadState
 from coerr.traces.tables.times import EARLIEST, LATEST
 
@@ -37,7 +37,16 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
     series = np.repeat(np.arange(len(result), dtype=np.int32), [len(each) for each in samples])
     seconds, values = np.concatenate(samples).T
     times = np.rint(seconds * SECOND).astype(np.int64)
-    return Readings(times, np.zeros(len(times), dtype=bool), series, names, values, series + 1, "series")
+    return Readings(
+        times,
+        np.zeros(len(times), dtype=bool),
+        series,
+        names,
+        values,
+        series + 1,
+        "series",
+        has_site_column=names != (ONLY_SITE,),
+    )
 
 
 def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:

@@ -25,7 +25,7 @@ def read_workbook(data: bytes, state: ReadState) -> Table:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             state.check_unpacked(sum(member.file_size for member in archive.infolist()))
             if "[Content_Types].xml" not in archive.namelist():
-                raise InvalidInput("", "the file is a zip archive but no xlsx workbook; unpack it, or save it as xlsx")
+                raise InvalidInput("", "the file is an OpenDocument one; save it as xlsx or CSV")
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and other decoration
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             return _read_sheet(_choose_sheet(book.worksheets, state), state)

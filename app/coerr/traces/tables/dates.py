@@ -42,7 +42,7 @@ _MONTH_NAMES = (
     "nov november novembre noviembre",
     "dec december dez dezember déc décembre dic diciembre",
 )
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _IDLE_WORDS = word_set(
     "t at of de st nd rd th 年 月 日 년 월 일 mon tue tues wed thu thur thurs fri sat sun "
     "monday tuesday wednesday thursday friday saturday sunday"
@@ -90,14 +90,14 @@ def days_by_order(text: str, stated: DateOrder | None = None) -> dict[DateOrder,
     if not _DATE_CHARACTERS.fullmatch(text):
         return {}
     tokens = [token for token in _TOKEN.findall(text) if token not in _IDLE_WORDS]
-    months = [token for token in tokens if token in _MONTHS]
+    months = [token for token in tokens if token in MONTHS]
     numbers = [token for token in tokens if token.isdecimal()]
     if len(tokens) != 3 or len(months) > 1 or len(months) + len(numbers) != 3:
         return {}
     year_first = len(numbers[0]) == 4
     if months:
         day, year = numbers[::-1] if year_first or (stated == "ymd" and len(numbers[1]) != 4) else numbers
-        spelled = dict.fromkeys(ORDERS, (year, str(_MONTHS[months[0]]), day))
+        spelled = dict.fromkeys(ORDERS, (year, str(MONTHS[months[0]]), day))
     else:
         left, middle, right = numbers
         if year_first:

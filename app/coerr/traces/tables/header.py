@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median_high
 
 from coerr.model.errors import InvalidInput
-from coerr.traces.state import ReadState
+from coerr.traces.state import NoReadings, ReadState
 from coerr.traces.tables.dates import is_spelled_time
 from coerr.traces.tables.names import is_time_name, suggests_time
 from coerr.traces.tables.table import Row
@@ -45,7 +45,7 @@ def _extent(cells: Sequence[str]) -> int:
 def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
     """`head` holds the file's first rows that are not blank."""
     if not head:
-        raise InvalidInput("", "the file is empty; export it again")
+        raise NoReadings("", "the file is empty; export it again")
     stated = state.options.header_line
     lines = [line for line, _ in head]
     if stated and stated not in lines:

@@ -16,7 +16,6 @@ from coerr.traces.tables.timeline import take_times
 from coerr.traces.tables.units import check_unit
 
 _SAMPLE_ROWS = 100_000
-_BYTES_PER_NUMBER = 8
 _USUAL_DISTINCT_SHARE = 0.75  # a long table of two sites or more has at most half; a clock change barely dents it
 
 
@@ -25,7 +24,7 @@ def readings_of(table: Table, state: ReadState) -> Readings:
     sample = times.milliseconds[:_SAMPLE_ROWS]
     roles = assign_roles(table, len(np.unique(sample)) < _USUAL_DISTINCT_SHARE * len(sample), state)
     rows, copies = len(table.lines), len(roles.demand) if roles.is_wide else 1
-    state.check_table(rows * copies * (1 + len(roles.extras)) * _BYTES_PER_NUMBER, f"{rows * copies:,} readings")
+    state.check_readings(rows * copies, len(roles.extras))
     if roles.is_wide:
         state.note(f"Each column of numbers is a site: {listed(each.column.name for each in roles.demand)}.")
         site = np.repeat(np.arange(copies, dtype=np.int32), rows)
@@ -33,7 +32,7 @@ def readings_of(table: Table, state: ReadState) -> Readings:
     else:
         demand = f"demand from {quote(roles.demand[0].column.name)}" if roles.demand else "each row is one request"
         if roles.site is None:
-            state.note(f"No column names a site (--site-column), so there is one, {quote(ONLY_SITE)}; {demand}.")
+            state.note(f"No column names a site (--site-column), so the file is of one site; {demand}.")
             site, names = np.zeros(rows, dtype=np.int32), (ONLY_SITE,)
         else:
             state.note(f"Sites come from {quote(roles.site.name)}, and {demand}.")
@@ -50,6 +49,7 @@ def readings_of(table: Table, state: ReadState) -> Readings:
         values=_demand(roles, table, state),
         lines=for_each_site(table.lines),
         unit=table.unit,
+        has_site_column=roles.site is not None,
         contexts={name: for_each_site(column) for name, column in _contexts(roles, table, state).items()},
     )
     return readings if roles.site is None else merge_spellings(without_totals(readings, state), state)

@@ -8,7 +8,7 @@ import numpy as np
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.options import FORMATS
 from coerr.traces.readings import DAY_MS, first
-from coerr.traces.state import ReadState, counted, listed
+from coerr.traces.state import NoReadings, ReadState, counted, listed
 from coerr.traces.tables import names
 from coerr.traces.tables.dates import is_spelled_time
 from coerr.traces.tables.header import holds_time
@@ -48,7 +48,7 @@ def _without_blanks(table: Table) -> Table:
         if filled.all():
             break
     if not filled.any():
-        raise InvalidInput("", "the file has no rows of data below its header; export it again")
+        raise NoReadings("", "the file has no rows of data below its header; export it again")
     return table.keep(filled)
 
 
@@ -69,7 +69,7 @@ def _time_column(table: Table) -> Column:
     if len(found) > 1:
         raise InvalidInput("", f"{listed(each.name for each in found)} all hold times; choose one with --time-column")
     if not found:
-        raise InvalidInput(
+        raise NoReadings(
             table.place(0),
             f"no column holds a time (the columns are {listed(column.name for column in table.columns)}); name one "
             "with --time-column, or check --header-line and --delimiter. "

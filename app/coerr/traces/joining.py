@@ -1,0 +1,134 @@
+"""Several files as one list of readings: a file per site, per month, or both."""
+
+import posixpath
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from coerr.model.errors import InvalidInput, quote
+from coerr.traces.readings import Readings
+from coerr.traces.sites import ONLY_SITE
+from coerr.traces.state import ReadState, counted, listed
+from coerr.traces.tables.dates import MONTHS
+
+_MOST_NOTES = 40
+_SHARED_TIME = 0.5  # of the shorter file: monthly exports may well share a day at their edges
+_ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|log|json|xlsx|parquet|swf|gwf|gz|zip))+(?=/|$)", re.IGNORECASE)
+_YEAR, _MONTH = r"(?:19|20)\d\d", "|".join(MONTHS)
+_PERIOD = re.compile(  # 2026, 2026-03, 20260316, 16.03.2026, 2026/03, 2026-Q1, March 2026, and a browser's "(2)"
+    rf"(?<![^\W_])(?:{_YEAR}(?:[-_./]?[qwh]?\d\d?){{0,2}}|(?:\d\d[-_.]){{1,2}}{_YEAR}|{_MONTH})(?![^\W_])|\(\d+\)",
+    re.IGNORECASE,
+)
+_PARTICULARS = re.compile(r'(?<= )\d[\d,]*(?= |\)|\.)|"[\d\W]+"')
+
+
+@dataclass(frozen=True)
+class Part:
+    file: str
+    readings: Readings
+    notes: Sequence[str]
+
+
+def join(parts: list[Part], state: ReadState) -> Readings:
+    """`parts` is emptied, which frees its arrays."""
+    state.note(f"Read {counted(len(parts), 'file')}: {listed(part.file for part in parts)}.")
+    _merge_notes(parts, state)
+    kinds = {part.readings.values is None: part.file for part in parts}
+    if len(kinds) > 1:
+        raise InvalidInput(
+            "", f"{quote(kinds[True])} has a row per request, but {quote(kinds[False])} has figures; read them apart"
+        )
+    names = _site_names(parts, state)
+    files, each = [part.file for part in parts], [part.readings for part in parts]
+    parts.clear()
+    contexts = sorted({name for readings in each for name in readings.contexts})
+    state.check_readings(sum(map(len, each)), len(contexts))
+    codes = {name: code for code, name in enumerate(dict.fromkeys(name for own in names for name in own))}
+    offsets = [0, *accumulate(int(readings.lines.max()) for readings in each[:-1])]
+    return Readings(
+        times=np.concatenate([readings.times for readings in each]),
+        on_wall_clock=np.concatenate([readings.on_wall_clock for readings in each]),
+        site=np.concatenate(
+            [np.array([codes[name] for name in own], np.int32)[r.site] for own, r in zip(names, each, strict=True)]
+        ),
+        names=tuple(codes),
+        values=None if True in kinds else np.concatenate([r.values for r in each if r.values is not None]),
+        lines=np.concatenate([readings.lines + offset for readings, offset in zip(each, offsets, strict=True)]),
+        contexts={
+            name: np.concatenate([r.contexts.get(name, np.full(len(r), np.nan)) for r in each]) for name in contexts
+        },
+        files=tuple(zip(offsets, files, (readings.unit for readings in each), strict=True)),
+    )
+
+
+def _merge_notes(parts: Sequence[Part], state: ReadState) -> None:
+    """A note that holds for all the files is given once. Any other names its file."""
+    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for part in parts:
+        for note in part.notes:
+            alike[_PARTICULARS.sub("", note)].append((part.file, note))
+    for (file, note), *others in list(alike.values())[:_MOST_NOTES]:
+        if [other for _, other in others] != [note] * (len(parts) - 1):
+            likewise = f" (and likewise {listed(name for name, _ in others)})" if others else ""
+            note = f"In {quote(file)}{likewise}: {note}"
+        state.note(note)
+    if len(alike) > _MOST_NOTES:
+        state.note(f"There are {len(alike) - _MOST_NOTES:,} more notes; read a file alone to see all of its own.")
+
+
+def _site_names(parts: Sequence[Part], state: ReadState) -> list[tuple[str, ...]]:
+    """Each part's sites. A file that names none is named after itself, less any month or year in its name."""
+    lone: dict[str, list[Part]] = defaultdict(list)
+    for part in parts:
+        if len(part.readings.names) == 1 and not part.readings.has_site_column:
+            lone[part.readings.names[0]].append(part)
+    renamed: dict[str, str] = {}
+    for heading, group in lone.items():
+        # A heading that several files have for the same time, such as "cyclists", says what they count and not where.
+        if (heading == ONLY_SITE and state.options.site_name is None) or (heading != ONLY_SITE and _overlap(group)):
+            renamed |= _named_after_files(group, state)
+    return [(renamed[part.file],) if part.file in renamed else part.readings.names for part in parts]
+
+
+def _named_after_files(parts: Sequence[Part], state: ReadState) -> dict[str, str]:
+    stems = [_ENDINGS.sub("", part.file) for part in parts]
+    shared = posixpath.commonpath([posixpath.dirname(stem) for stem in stems])
+    stems = [stem.removeprefix(shared).lstrip("/") for stem in stems]
+    all_dated = all(map(_PERIOD.search, stems))  # or else a lone "cape-may" would lose its month
+    groups: dict[str, list[tuple[Part, str]]] = defaultdict(list)
+    for part, stem in zip(parts, stems, strict=True):
+        groups[_undated(stem)].append((part, stem))
+    # Files that cover the same time are not one site's months: "2001" and "2002" are then two counters.
+    names = {
+        part.file: undated or ONLY_SITE if are_periods else stem
+        for undated, group in groups.items()
+        for are_periods in [(all_dated or len(group) > 1) and not _overlap(part for part, _ in group)]
+        for part, stem in group
+    }
+    folders = {name: name.rpartition("/")[0] for name in names.values()}
+    if len({name.rpartition("/")[2] for name in folders}) == 1 < len(folders):  # alder/data.csv, birch/data.csv
+        names = {file: folders[name] or name for file, name in names.items()}
+    sites = sorted(set(names.values()))
+    doubt = " No two cover the same time; if they are all of one site, give its --site-name."
+    state.note(
+        f"Files with no site column are named after the file: {listed(sites)}."
+        + (doubt if len(sites) > 1 and not _overlap(parts) else "")
+    )
+    return names
+
+
+def _undated(stem: str) -> str:
+    steps = (re.sub(r"([-_ ])[-_ ]+", r"\1", step).strip("-_. ") for step in _PERIOD.sub("", stem).split("/"))
+    return "/".join(filter(None, steps))
+
+
+def _overlap(parts: Iterable[Part]) -> bool:
+    spans = sorted((int(part.readings.times.min()), int(part.readings.times.max())) for part in parts)
+    return any(
+        min(end, later_end) - later >= _SHARED_TIME * min(end - start, later_end - later)
+        for (start, end), (later, later_end) in pairwise(spans)
+    )
