@@ -1,11 +1,13 @@
 """Seeded families of knapsacks, for the solver's benchmark and tests."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.money import MILLION
+from coerr.model.rules import HARD, Rows
 from coerr.solver.knapsack import Knapsack
 
 THREE_OFFERS = np.array([0, 2, 4, 6])
@@ -78,3 +80,19 @@ def _knapsack(random: np.random.Generator, price: IntArray, value: FloatArray) -
     """The budget is 0.5 to 2 a site, and seldom a round sum."""
     budget = int(random.uniform(0.5, 2) * len(price) * MILLION)
     return Knapsack(price, value, np.ones(price.shape, dtype=np.bool_), budget)
+
+
+def with_three_rules(sites: int, seed: int, offers: IntArray = SEVEN_OFFERS) -> Knapsack:
+    """Own prices, at most 8 VMs per 4 sites, at least 8 sites of every 20, and a third of the sites held to a fifth
+    of the budget."""
+    random, site = np.random.default_rng(seed), np.arange(sites)
+    value = _utility(_demand(random, sites), offers, uplink=random.uniform(4, 8, (sites, 1)))
+    price, vms = _vm_prices(random, sites, CENT) * offers, np.tile(offers, (sites, 1))
+    budget = int(random.uniform(1.2, 2) * sites * MILLION)
+    rooms, regions = np.ones(-(-sites // 4), dtype=np.int64), np.ones(-(-sites // 20), dtype=np.int64)
+    rules = [
+        Rows(site // 4, site, vms, 8 * rooms, HARD * rooms),
+        Rows(site // 20, site, -np.minimum(vms, 1), -8 * regions, 0 * regions),
+        replace(Rows.cap(price[::3], budget // 5), site=site[::3]),
+    ]
+    return Knapsack(price, value, np.ones(price.shape, dtype=np.bool_), budget, Rows.joined(rules))

@@ -6,6 +6,7 @@ import pytest
 from ortools.sat.python.cp_model_helper import CpSolverStatus
 
 from coerr.solver import cpsat
+from coerr.solver.effort import Effort
 from coerr.solver.exact import solve
 from tests.solver.reference import assert_feasible, knapsack_of
 
@@ -26,7 +27,7 @@ def test_with_no_time_returns_the_rental_from_the_bound():
 
 def test_cp_sat_that_stops_before_it_finds_anything_is_a_time_limit(monkeypatch):
     run = cpsat.run_cp_sat
-    monkeypatch.setattr(cpsat, "run_cp_sat", lambda model, seconds, margin: run(model, 0.0, margin))
+    monkeypatch.setattr(cpsat, "run_cp_sat", lambda model, effort, margin: run(model, Effort(0), margin))
     assert_falls_back(solve(KNAPSACK), "time_limit")
 
 

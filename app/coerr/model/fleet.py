@@ -9,6 +9,7 @@ from coerr.model.contexts import ContextSpace
 from coerr.model.errors import InvalidInput, shorten, unknown, within
 from coerr.model.money import budget_in_millionths, format_money
 from coerr.model.offers import UNAVAILABLE, Offers
+from coerr.model.rules import Rows, Rules
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import DAY, Period
 from coerr.model.spec import FleetSpec
@@ -42,13 +43,19 @@ class Fleet:
             self.tariffs.append(tariff)
         self.offers = Offers.of(menus)
         self.floor_cost = require_payable(self.offers, self.budget)
+        self.rules = Rules(spec.rules, spec.sites) if spec.rules else None
         self._require_payable_all_period()
 
-    def _require_payable_all_period(self) -> None:
-        if self.spec.period_budget is None or self.period_amount is None:
-            return
+    @property
+    def slots_in_longest_period(self) -> int:
+        assert self.spec.period_budget
         clock_change = _HOUR if self.grid.zone.utcoffset(None) is None else 0
-        slots = -(-(_LONGEST[self.spec.period_budget.period] + clock_change) // self.grid.seconds)
+        return -(-(_LONGEST[self.spec.period_budget.period] + clock_change) // self.grid.seconds)
+
+    def _require_payable_all_period(self) -> None:
+        if self.period_amount is None:
+            return
+        slots = self.slots_in_longest_period
         if self.floor_cost * slots > self.period_amount:
             needed = format_money(self.floor_cost * slots)
             message = f"min_vms costs {needed} over the {slots} slots of the longest period; raise it or lower min_vms"
@@ -59,6 +66,9 @@ class Fleet:
             return np.fromiter(map(self.position.__getitem__, sites), dtype=np.int64)
         except KeyError as error:
             raise unknown(f"{field}.{shorten(error.args[0])}", "site", error.args[0], self.sites) from None
+
+    def rule_rows(self, offers: Offers) -> Rows | None:
+        return self.rules.rows(offers) if self.rules else None
 
     def offers_with(self, overrides: Mapping[str, SiteOverride]) -> Offers:
         """The offers of one slot."""

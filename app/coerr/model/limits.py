@@ -8,3 +8,7 @@ MAX_VMS = 1_000_000
 MAX_DEMAND = 1e15
 MAX_NESTING = 32
 MAX_YAML_ALIAS_NODES = 2_000_000  # what a file's aliases may expand to
+MAX_RULES = 100
+MAX_LABELS = 16
+MAX_LABEL_VALUES = 1_000  # in one list of a rule's `where`
+MAX_RULE_TERMS = 2_000_000  # the sites that each bound of each rule counts, added up

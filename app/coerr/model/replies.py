@@ -29,6 +29,8 @@ class SolverResult(Reply):
     """`optimal`, `approximate`, `time_limit` or `failed`. The rental is within budget whichever it is."""
     gap: float
     """Proven: the share of the optimum that the rental may fall short by."""
+    engine: str | None = when_present()
+    """What ran last: `cp-sat`, or only the `presolve`. Absent where an earlier release decided."""
 
 
 class PeriodState(Reply):
@@ -78,6 +80,8 @@ class DecisionOutline(Reply):
     expected_utility: float
     solver: SolverResult
     warnings: list[str]
+    unmet_rules: list[str] = []
+    """Rules with a minimum that was out of this slot's reach. The rental comes as close as it can."""
     period: PeriodState | None = when_present()
     explain: dict[str, SiteExplanation] | None = when_present()
     marginal_budget: MarginalBudget | None = when_present()

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from coerr.model import delay
 from coerr.model.errors import InvalidInput
 from coerr.model.fields import WHOLE, Demand, Money, Name, Rate, Strict, VmCount
-from coerr.model.limits import MAX_OFFERS, MAX_VMS
+from coerr.model.limits import MAX_LABELS, MAX_OFFERS, MAX_VMS
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 FORMULA_FIELDS = ("vm_options", "vm_ghz", "price_per_vm", "tasks_per_vm", "uplink_mbps", "radio")
@@ -111,6 +111,8 @@ class SiteSpec(SiteTerms):
     id: Name
     estimator: Estimator | None = None
     """In place of the policy's estimator."""
+    labels: Annotated[dict[Name, Name], Field(max_length=MAX_LABELS)] | None = None
+    """What rules select it by."""
 
 
 class SiteOverride(SiteTerms):

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import WHOLE, FleetName, Money, Name, Rate, Size, Strict, ZoneName
-from coerr.model.limits import MAX_CONTEXTS, MAX_SITES
+from coerr.model.limits import MAX_CONTEXTS, MAX_RULES, MAX_SITES
+from coerr.model.rule_spec import RuleSpec
 from coerr.model.site_spec import Estimator, EstimatorSpec, SiteSpec, SiteTerms, named
 from coerr.model.slots import Period, SlotGrid, parse_time
 
@@ -45,6 +46,8 @@ class SolverSpec(Strict):
     time_limit_seconds: Annotated[float, Field(ge=0, le=60)] = 5.0
     delta: Annotated[float, Field(ge=1, le=100)] = 1.0
     """Above 1, any rental worth at least 1/delta of the optimum will do."""
+    engine: Literal["cp-sat", "auto"] = "cp-sat"
+    """CP-SAT solves every decision. `auto` skips it where the presolve has a proof, and rents the same."""
 
 
 class ContextSpec(Strict):
@@ -110,6 +113,8 @@ class FleetSpec(Strict):
     cloud: CloudSpec = CloudSpec()
     site_defaults: SiteTerms = SiteTerms(**DEFAULT_TERMS)
     sites: Annotated[list[SiteSpec], Field(min_length=1, max_length=MAX_SITES, fail_fast=True)]
+    rules: Annotated[list[RuleSpec], Field(max_length=MAX_RULES)] | None = None
+    """Where minima cannot all be met in a slot, earlier rules come first."""
 
     @field_validator("site_defaults")
     @classmethod
@@ -126,6 +131,7 @@ class FleetSpec(Strict):
     def _consistent(self) -> Self:
         _refuse_twins("sites", "id", [site.id for site in self.sites])
         _refuse_twins("context", "name", [context.name for context in self.context])
+        _refuse_twins("rules", "name", [rule.name for rule in self.rules or ()])
         self.grid()
         if self.period_budget and self.slot_minutes > _MINUTES_IN[self.period_budget.period]:
             raise InvalidInput("period_budget.period", "is shorter than one slot; choose a longer period")

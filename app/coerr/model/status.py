@@ -33,12 +33,30 @@ class SiteStatus(Reply):
     """What really ran, if a report says so."""
 
 
+class RuleUse(Reply):
+    """One bound of a rule. Under `per` it has a group of sites for each value of the label."""
+
+    rule: str
+    bound: str
+    limit: float
+    groups: int
+    least: float
+    most: float
+    """The lowest and the highest use among the groups."""
+    binding: int
+    """Groups that are at the limit, or would be past it without the rules."""
+    unmet: int
+    examples: list[str]
+    """A few of the groups that are unmet, or else of those that bind."""
+
+
 class SiteListing(Reply):
     slot: str | None
     """The slot whose decision this is. Null if there is none or it was pruned, and the sites are today's."""
     matches: int
     """The number of sites on all pages together."""
     items: list[SiteStatus]
+    rules: list[RuleUse] = []
 
 
 class Stretch(Reply):

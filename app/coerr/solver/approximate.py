@@ -1,8 +1,8 @@
 """A rental within a factor δ of the best."""
 
 from coerr.model.errors import InvalidInput
+from coerr.solver.engine import DEFAULT_TIME_LIMIT, solve_slot
 from coerr.solver.knapsack import Knapsack, Solution
-from coerr.solver.search import DEFAULT_TIME_LIMIT, search
 
 
 def approximate(knapsack: Knapsack, delta: float, time_limit: float = DEFAULT_TIME_LIMIT) -> Solution:
@@ -14,4 +14,4 @@ def approximate(knapsack: Knapsack, delta: float, time_limit: float = DEFAULT_TI
     """
     if not delta > 1:
         raise InvalidInput("delta", f"should be above 1, not {delta}; use the exact solver for the optimum")
-    return search(knapsack, delta, time_limit)
+    return solve_slot(knapsack, delta, time_limit, "auto")

@@ -17,6 +17,7 @@ class Steps:
     option: IntArray  # where the step leads, as a place in the menu
     price: IntArray
     rate: FloatArray  # value per unit of price
+    origin: IntArray  # where it starts
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def upgrade_steps(menu: Menu) -> Steps:
 
     steps = is_step.nonzero()[0]
     steps = steps[(-rate[steps]).argsort(kind="stable")]  # stable, so a site's equal steps stay in order
-    return Steps(option[1:][steps], step_price[steps], rate[steps])
+    return Steps(option[1:][steps], step_price[steps], rate[steps], option[steps])
 
 
 def relax(menu: Menu, room: int) -> Relaxation:

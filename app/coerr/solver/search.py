@@ -1,7 +1,6 @@
-"""From the bound to a proof, by the cheapest means that gives one."""
+"""The knapsack without its rules: from the bound to a proof, by the cheapest means that gives one."""
 
 import logging
-from time import monotonic
 
 import numpy as np
 
@@ -9,14 +8,14 @@ from coerr.model.arrays import IntArray
 from coerr.model.money import MILLION, total
 from coerr.solver.bound import relax
 from coerr.solver.core import Core, Plan, open_core
-from coerr.solver.cpsat import CoreModel
+from coerr.solver.core_model import CoreModel
+from coerr.solver.effort import Effort
 from coerr.solver.enumeration import enumerate_plans
 from coerr.solver.kinds import Kind, group_sites
 from coerr.solver.knapsack import Knapsack, Solution, Status
 from coerr.solver.menu import ROUNDING, Menu, undominated
 from coerr.solver.primal import exchange, fill
 
-DEFAULT_TIME_LIMIT = 5.0
 _FEW_MOVES = 64  # a core this small is listed at once, with no attempt to shrink it
 _MOST_MOVES_LISTED = 1_000
 _FIRST_KINDS = 100
@@ -25,9 +24,8 @@ _GROWTH = 4
 _log = logging.getLogger(__name__)
 
 
-def search(knapsack: Knapsack, delta: float, time_limit: float) -> Solution:
+def search(knapsack: Knapsack, delta: float, effort: Effort) -> Solution:
     """The best rental where `delta` is 1; otherwise the first that is proved to be within that factor of it."""
-    deadline = monotonic() + time_limit
     menu = undominated(knapsack)
     cheapest = menu.price[menu.is_cheapest]
     room = knapsack.budget - total(cheapest)
@@ -50,7 +48,7 @@ def search(knapsack: Knapsack, delta: float, time_limit: float) -> Solution:
         return _solution(knapsack, menu, chosen, shadow_price)
 
     anchor_value = float(menu.value[chosen].sum())
-    proof = _Proof(open_core(menu, relaxation, room), anchor_value, delta, deadline)
+    proof = _Proof(open_core(menu, relaxation, room), anchor_value, delta, effort)
     status = proof.run()
     moved = list(proof.best.options)
     chosen[menu.site[moved]] = moved
@@ -76,8 +74,8 @@ def _solution(
 class _Proof:
     """The best plan so far, and a core that holds every better one."""
 
-    def __init__(self, core: Core, anchor_value: float, delta: float, deadline: float) -> None:
-        self._core, self._anchor_value, self._delta, self._deadline = core, anchor_value, delta, deadline
+    def __init__(self, core: Core, anchor_value: float, delta: float, effort: Effort) -> None:
+        self._core, self._anchor_value, self._delta, self._effort = core, anchor_value, delta, effort
         self.best = Plan()
         self.core_size = 0
 
@@ -92,7 +90,7 @@ class _Proof:
                 return status
             self._core = self._core.without_twins(self._core.loss_to_improve(self.best))
         if len(self._core) <= _MOST_MOVES_LISTED:
-            plan, proved = enumerate_plans(self._core, self.best, self._deadline)
+            plan, proved = enumerate_plans(self._core, self.best, self._effort.deadline)
             if proved:
                 self.best = plan
                 return "optimal"
@@ -151,6 +149,6 @@ class _Proof:
         return "optimal" if finished else "time_limit"
 
     def _model(self, core: Core, kinds: list[Kind]) -> CoreModel:
-        model = CoreModel(core, kinds, self._deadline)
+        model = CoreModel(core, kinds, self._effort)
         self.core_size = max(self.core_size, model.size)
         return model

@@ -1,0 +1,1 @@
+"""The knapsack whose rules bind. `search` is the way in."""
