@@ -183,3 +183,19 @@ tests:
       - {alertname: CoerrForecastErrorJumped, eval_time: 4m, exp_alerts: *jumped}
       - {alertname: CoerrForecastErrorJumped, eval_time: 5m, exp_alerts: *jumped}
       - {alertname: CoerrForecastErrorJumped, eval_time: 6m}
+
+  - name: an unmet rule is named once, however many replicas see it
+    interval: 1m
+    input_series:
+      - {series: 'coerr_rule_unmet{job="coerr", instance="a", fleet="f", rule="legs"}', values: 0 1}
+      - {series: 'coerr_rule_unmet{job="coerr", instance="b", fleet="f", rule="legs"}', values: 0 1}
+      - {series: 'coerr_rule_unmet{job="coerr", instance="a", fleet="f", rule="room"}', values: 0 0}
+    alert_rule_test:
+      - {alertname: CoerrRuleUnmet, eval_time: 0m}
+      - alertname: CoerrRuleUnmet
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: f, rule: legs}
+            exp_annotations:
+              summary: The fleet f falls short of its rule legs.
+              action: Bring its sites back, raise the money, or loosen the rule. The status page says where it falls short.

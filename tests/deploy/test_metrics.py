@@ -29,7 +29,10 @@ def scrape(http, backend, monkeypatch):
 @pytest.fixture
 def exposition(new_fleet, http):
     """A scrape in which every metric has a sample."""
-    fleet = new_fleet(sites=['a "b"\\', "c"], policy="coerr-plus", period_budget={"period": "week", "amount": 400})
+    rules = [{"name": 'a "rule"', "min_sites": 1}]
+    fleet = new_fleet(
+        sites=['a "b"\\', "c"], rules=rules, policy="coerr-plus", period_budget={"period": "week", "amount": 400}
+    )
     for slot in range(36):
         fleet.decide(slot)
         fleet.observe(slot, {'a "b"\\': 200 + slot, "c": 50})

@@ -8,6 +8,7 @@ import pytest
 
 from coerr.backtest.replay import replay
 from coerr.learning import pacing
+from coerr.learning.floor import floor_of
 from coerr.learning.learner import Learner
 from coerr.learning.planner import plan_slot
 from coerr.learning.policy import Evidence, SlotView
@@ -134,4 +135,4 @@ def test_min_vms_that_the_money_left_cannot_pay_is_refused():
     fleet = make_fleet([{"id": "pinned", "min_vms": 2}], **weekly(120))
     ledger = pacing.Ledger(fleet.grid.period(MONDAY, "week"), MONDAY, np.array([MONDAY]), 119 * MILLION, {})
     with pytest.raises(InvalidInput, match="only 1 is left"):
-        pacing.allow(fleet, ledger, fleet.budget, fleet.floor_cost)
+        pacing.allow(fleet, ledger, fleet.budget, floor_of(fleet, fleet.offers, fleet.budget))

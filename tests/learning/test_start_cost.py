@@ -5,8 +5,9 @@ import pytest
 
 from coerr.backtest.replay import replay
 from coerr.learning.cells import CellStats
-from coerr.learning.planner import Reason, plan_slot, worth_of_one_more_unit
+from coerr.learning.planner import plan_slot, worth_of_one_more_unit
 from coerr.learning.policy import SlotView
+from coerr.learning.reasons import Reason
 from coerr.learning.registry import Policies
 from tests.support.demand import MONDAY, daily_demand, scenario_of
 from tests.support.fleets import make_fleet

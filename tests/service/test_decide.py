@@ -23,7 +23,8 @@ def test_a_first_decision_explores(fleet):
         "cost": 4,
         "budget": 8,
         "expected_utility": 0,
-        "solver": {"status": "optimal", "gap": 0},
+        "solver": {"status": "optimal", "gap": 0, "engine": "cp-sat"},
+        "unmet_rules": [],
         "warnings": [],
     }
 

@@ -10,6 +10,7 @@ from tests.support.traces import play, scenario_of
 pytestmark = pytest.mark.long
 
 PACED = {"budget": 24, "period_budget": {"period": "day", "amount": 48}, "start_cost": 100.0}
+RULES = [{"name": "legs", "min_sites": 2}, {"name": "quota", "max_vms": 8, "max_sites": 3}]
 
 
 @pytest.mark.parametrize(
@@ -20,8 +21,10 @@ PACED = {"budget": 24, "period_budget": {"period": "day", "amount": 48}, "start_
         {"policy": "coerr", **PACED},
         {"policy": "coerr-plus", "blind": True},
         {"policy": "coerr-plus", **PACED},
+        {"policy": "coerr", **PACED, "rules": RULES},
+        {"policy": "coerr-plus", "budget": 10, "rules": RULES},
     ],
-    ids=["doubling", "restart", "paced", "plus-blind", "plus-paced"],
+    ids=["doubling", "restart", "paced", "plus-blind", "plus-paced", "paced-rules", "plus-rules"],
 )
 def test_the_backtest_rents_what_the_service_rents(new_fleet, settings):
     scenario, spec = scenario_of(70, **settings)
@@ -35,6 +38,7 @@ def test_the_backtest_rents_what_the_service_rents(new_fleet, settings):
 
 def test_a_service_killed_in_mid_run_decides_as_an_unbroken_one(new_database, new_fleet):
     runs = [scenario_of(60, policy={"horizon": 40}), scenario_of(60, policy="coerr-plus", **PACED)]
+    runs.append(scenario_of(60, budget=10, rules=RULES))
     with Server(new_database()) as server:
         fleets = [FleetDriver(server.http, **spec) for _, spec in runs]
         before = [play(fleet, scenario, range(30)) for fleet, (scenario, _) in zip(fleets, runs, strict=True)]

@@ -155,3 +155,20 @@ def test_the_api_reference_loads_with_no_outside_request(page):
     page.goto("/docs")
     expect(page.locator(".opblock-summary-path", has_text=re.compile("^.?/decide$"))).to_be_visible()
     page.wait_for_load_state("networkidle")
+
+
+def test_the_rules_show_their_use_and_which_bind(page, server):
+    sites = [{"id": site, "labels": {"place": place}} for site, place in zip("abc", ["<i>x", "<i>x", "y"], strict=True)]
+    rules = [
+        {"name": "<b>room", "per": "place", "max_vms": 2},
+        {"name": "legs", "min_sites": 2},
+        {"name": "bill", "max_cost": 7},
+    ]
+    FleetDriver(server.http, "ruled", sites=sites, rules=rules).decide(0, sites={"c": {"available": False}})
+    visit(page, fleet="ruled")
+    expected = [
+        "<b>roomat most 2 VMs in each group0–2binds in 1 of 2<i>x",
+        "legsat least 2 sites1unmet",
+        "billa cost of at most 72has room",
+    ]
+    expect(page.locator("#rules tr")).to_have_text(expected)

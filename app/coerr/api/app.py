@@ -32,7 +32,7 @@ Errors are RFC 9457 problem documents. Once a key is set up, send one under **Au
 def create_app(backend: Backend, settings: Settings) -> FastAPI:
     """The database must be migrated, and allow `connections_needed(settings.workers)` connections."""
     runtime = Runtime(settings, backend, Workers(settings.workers), ProcessMetrics())
-    backend.on_solve = runtime.metrics.solver.observe
+    backend.on_solve = runtime.metrics.count_solve
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:

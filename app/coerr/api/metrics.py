@@ -22,9 +22,18 @@ class ProcessMetrics:
         self._latency = Histogram(
             "coerr_http_request_duration_seconds", "Time to answer.", ["route"], buckets=_BUCKETS, registry=registry
         )
-        self.solver = Histogram(
+        self._solver = Histogram(
             "coerr_solver_duration_seconds", "Time to forecast and solve one slot.", buckets=_BUCKETS, registry=registry
         )
+        self._overruled = Counter(
+            "coerr_presolve_overruled",
+            "Rentals that CP-SAT beat, though the presolve had proved them.",
+            registry=registry,
+        )
+
+    def count_solve(self, seconds: float, overruled: bool) -> None:
+        self._solver.observe(seconds)
+        self._overruled.inc(overruled)
 
     def count_request(self, route: str, status: int, seconds: float) -> None:
         self._requests.labels(route, status).inc()
@@ -136,13 +145,17 @@ class _FleetCollector(Collector):
 
         decisions = CounterMetricFamily("coerr_decisions_total", "Stored decisions.", labels=["fleet", "phase"])
         rentals = GaugeMetricFamily("coerr_site_vms", "VMs in the latest decision.", labels=["fleet", "site"])
+        unmet = GaugeMetricFamily("coerr_rule_unmet", "1 if the latest decision fell short.", labels=["fleet", "rule"])
         for fleet in fleets:
+            for rule in fleet.outline.get("rules", ()) if fleet.rounds else ():
+                unmet.add_metric([fleet.name, rule["name"]], rule["name"] in (fleet.latest_unmet_rules or ()))
             decisions.add_metric([fleet.name, "explore"], fleet.explore_rounds)
             decisions.add_metric([fleet.name, "exploit"], fleet.rounds - fleet.explore_rounds)
             for site, vms in self._vitals.rentals.get(fleet.id, {}).items():
                 rentals.add_metric([fleet.name, site], vms)
         yield decisions
         yield rentals
+        yield unmet
 
 
 def exposition(vitals: Vitals, process: ProcessMetrics | None) -> bytes:

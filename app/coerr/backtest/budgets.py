@@ -7,6 +7,7 @@ from coerr.backtest.contenders import HINDSIGHT, contender
 from coerr.backtest.run import Watch, unwatched
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import budget_of, number, percent
+from coerr.learning.floor import require_satisfiable
 from coerr.model.errors import InvalidInput
 
 MORE = 1.2
@@ -31,6 +32,7 @@ def sweep_budget(comparison: Comparison, watch: Watch = unwatched) -> dict[float
     for factor in FACTORS:
         try:
             scenario = _scaled(comparison.scenario, factor)
+            require_satisfiable(scenario.fleet)
             runs = {
                 name: comparison.runs[name]
                 if factor == 1
@@ -39,7 +41,7 @@ def sweep_budget(comparison: Comparison, watch: Watch = unwatched) -> dict[float
                 )
                 for name in dict.fromkeys([subject, HINDSIGHT])
             }
-        except InvalidInput:  # too little for min_vms, or too many arms for a bandit
+        except InvalidInput:  # too little for the minima, or too many arms for a bandit
             continue
         run, best = runs[subject], runs[HINDSIGHT].total_utility
         share = edge_share(scenario, run)

@@ -10,6 +10,7 @@ from coerr.backtest.baselines.play import NotApplicable
 from coerr.backtest.contenders import HINDSIGHT, ORACLE, Contender, Kind, line_up
 from coerr.backtest.run import Run, Watch, unwatched
 from coerr.backtest.scenario import Scenario
+from coerr.learning.floor import require_satisfiable
 from coerr.learning.registry import Policies
 from coerr.model.money import from_millionths
 from coerr.model.slots import format_time
@@ -83,6 +84,7 @@ class Comparison:
 def compare(scenario: Scenario, names: Sequence[str] = (), watch: Watch = unwatched) -> Comparison:
     """A baseline that cannot run is an error if it was named, and otherwise a note."""
     Policies(scenario.fleet)  # refuse what the service would refuse, whoever is compared
+    require_satisfiable(scenario.fleet)
     contenders, named = line_up(scenario, names), {name.lower() for name in names}
     runs: dict[str, Run] = {}
     notes = []
@@ -95,6 +97,8 @@ def compare(scenario: Scenario, names: Sequence[str] = (), watch: Watch = unwatc
                 raise
             notes.append(f"Skipped: {refusal}.")
             continue
+        if run.unmet:
+            notes.append(f"{each.name}: a rule's minimum was out of its reach in {run.unmet:,} slots.")
         if run.unproved:
             notes.append(f"{each.name}: {run.unproved:,} knapsacks were not proved best in solver.time_limit_seconds.")
     return Comparison(scenario, tuple(each for each in contenders if each.name in runs), runs, tuple(notes))

@@ -31,11 +31,13 @@ class Run:
     served: FloatArray  # tasks that ran at the edge
     started: IntArray  # VMs that were not running in the slot before
     unproved: int  # knapsacks that the solver gave up on
+    unmet: int = 0  # slots that fell short of a rule
 
     @classmethod
     def of(cls, scenario: Scenario, choices: IntArray, unproved: int = 0) -> "Run":
         """Score the column of the offer that was taken in each slot at each site."""
         offers = scenario.offers
+        rules = scenario.fleet.rule_rows(offers)
         chosen = np.arange(choices.shape[1]), choices
         vms, capacity = offers.vms[chosen], offers.capacity[chosen]
         served = np.minimum(np.nan_to_num(scenario.demand), capacity)
@@ -49,6 +51,7 @@ class Run:
             served=served.sum(axis=1),
             started=np.maximum(vms - running, 0).sum(axis=1),
             unproved=unproved,
+            unmet=sum(bool(rules.excess(choice).any()) for choice in choices) if rules else 0,
         )
 
     @property

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coerr.learning.floor import Floor
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
@@ -18,6 +19,7 @@ from coerr.model.offers import taken
 from coerr.model.slots import DAY, WEEK, SlotGrid
 from coerr.solver.bound import spend_curve
 from coerr.solver.knapsack import Knapsack
+from coerr.solver.ruled.curve import spend_curve_with_rules
 
 _WEEKS = 2
 _MOST_CURVES_A_WEEK = 84
@@ -75,7 +77,7 @@ class Pace:
     """What one slot should take."""
 
     price: float  # the utility that a unit of money would earn later in the period
-    ration: int | None = None  # the most to spend beyond `min_vms`, where the price alone cannot say
+    ration: int | None = None  # the most to spend beyond the minima, where the price alone cannot say
 
 
 def lookback(grid: SlotGrid, slot: int) -> range:
@@ -84,15 +86,17 @@ def lookback(grid: SlotGrid, slot: int) -> range:
     return range(slot - _WEEKS * max(round(WEEK / stride), 1) * stride, slot, stride)
 
 
-def allow(fleet: Fleet, ledger: Ledger, budget: int, floor_cost: int) -> Allowance:
-    """Keep back what `min_vms` will cost in every other open slot of the period, should this slot's prices last."""
+def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
+    """Keep back what the minima will cost in every other open slot of the period, should this slot's prices last."""
     amount = fleet.period_amount or 0
     left = ledger.left(amount)
-    if floor_cost > left:
-        message = f"only {format_money(left)} is left in this period, and min_vms costs {format_money(floor_cost)}"
+    if floor.pinned > left:
+        message = f"only {format_money(left)} is left in this period, and min_vms costs {format_money(floor.pinned)}"
         raise InvalidInput("period_budget.amount", f"{message}; raise the amount or lower min_vms")
     others = ledger.open_slots - 1
-    ceiling = min(budget, max(left - max(fleet.floor_cost, floor_cost) * others, floor_cost))
+    # A rule that is dear in this slot goes unmet, sooner than take what it will need in the others.
+    floor_cost = max(floor.pinned, min(floor.needed, left, max(left - floor.usual * others, floor.usual)))
+    ceiling = min(budget, max(left - max(floor.usual, floor_cost) * others, floor_cost))
     # An even share may be too small for any offer, so what earlier slots left over can make it up to one.
     one_offer = floor_cost + int(taken(fleet.offers.price, fleet.offers.smallest()).max())
     saved_up = left - amount * others // len(ledger.period)
@@ -100,9 +104,10 @@ def allow(fleet: Fleet, ledger: Ledger, budget: int, floor_cost: int) -> Allowan
 
 
 def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int) -> FloatArray:
-    """What the slot would spend beyond `min_vms`, as rows of (shadow price, extra spend once the price is lower)."""
-    worth, price = spend_curve(knapsack)
-    room = knapsack.budget - floor_cost - exploring_cost
+    """What the slot would spend beyond the minima, as rows of (shadow price, extra spend once the price is lower)."""
+    committed = floor_cost + exploring_cost
+    worth, price = spend_curve_with_rules(knapsack, committed) if knapsack.rules else spend_curve(knapsack)
+    room = knapsack.budget - committed
     spend = np.cumsum(price)
     steps = min(int(np.searchsorted(spend, room)) + 1, len(spend))
     knots = np.arange(steps)
@@ -112,17 +117,17 @@ def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int) -> FloatA
     return np.vstack([[_FORCED, exploring_cost], np.column_stack([worth[knots], extra])])
 
 
-def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray) -> Pace:
+def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floor) -> Pace:
     """The price at which this slot and those to come would just use up the period's money."""
     to_come = ledger.to_come(slot)
     if not len(to_come):
         return Pace(0.0)
-    money = max(ledger.left(fleet.period_amount or 0) - fleet.floor_cost * ledger.open_slots, 0)
+    money = max(ledger.left(fleet.period_amount or 0) - floor.usual * ledger.open_slots, 0)
     found = _price(fleet.grid, slot, money, *_stand_ins(fleet.grid, ledger.curves, slot, curve, to_come))
     if min(ledger.curves, default=slot) <= slot - WEEK:
         return found
     # The first curves come from a policy that knew nothing yet, so the slots to come will be better than they look.
-    even = ((fleet.period_amount or 0) // len(ledger.period) - fleet.floor_cost) * len(to_come)
+    even = ((fleet.period_amount or 0) // len(ledger.period) - floor.usual) * len(to_come)
     most = max(money - int(_KEPT_AT_FIRST * even), money // (len(to_come) + 1))
     return Pace(found.price, most if found.ration is None else min(found.ration, most))
 

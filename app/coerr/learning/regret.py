@@ -7,6 +7,7 @@ import numpy as np
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.money import MILLION
 from coerr.model.offers import Offers
+from coerr.model.rules import Rows
 from coerr.solver.exact import solve
 from coerr.solver.knapsack import Knapsack
 
@@ -30,6 +31,7 @@ class Score:
 
 def score_slot(
     offers: Offers,
+    rules: Rows | None,
     budget: int,
     ran: Ran,
     reported: FloatArray,
@@ -46,7 +48,7 @@ def score_slot(
     demand = np.where(silent, estimate, reported)
     earned = np.minimum(demand, ran.capacity) * ran.saving
     value = offers.utility(demand) - pace * offers.price / MILLION
-    best = solve(Knapsack(offers.price, value, offers.allowed, budget), time_limit)
+    best = solve(Knapsack(offers.price, value, offers.allowed, budget, rules), time_limit)
     shortfall = best.value - (float(earned.sum()) - pace * ran.cost / MILLION)
     regret = 0.0 if abs(shortfall) <= 1e-9 * abs(best.value) else shortfall  # sums in another order differ by a hair
     in_doubt = (silent | saturated) & (offers.available | (ran.capacity > 0))

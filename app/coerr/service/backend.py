@@ -26,7 +26,7 @@ class Backend:
     def __init__(self, database: Database, clock: Callable[[], float] = time.time) -> None:
         self.database = database
         self.clock = clock
-        self.on_solve: Callable[[float], None] = lambda seconds: None
+        self.on_solve: Callable[[float, bool], None] = lambda seconds, overruled: None
         self.versions = FleetVersions()
         self.cell_cache = CellCache()
         self._background = threading.Lock()

@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from coerr.learning.policy import Forecast
-from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.store.packing import pack, unpack
 from coerr.store.tables import AnyRow, decisions
 
@@ -30,9 +30,11 @@ class Detail:
     vms: IntArray
     choice: IntArray
     reasons: IntArray
+    binding_rows: BoolArray | None = None  # of the version's rules
+    row_behind_reason: IntArray | None = None
 
     def packed(self) -> bytes:
-        values = {name: value for name, value in vars(self).items() if name != "forecast"}
+        values = {name: value for name, value in vars(self).items() if name != "forecast" and value is not None}
         return pack({**values, **vars(self.forecast)})
 
     @classmethod

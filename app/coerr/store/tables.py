@@ -124,6 +124,8 @@ decisions = Table(
     _required("expected_utility", Double),
     _required("solver_status", Text),
     _required("solver_gap", Double),
+    Column("solver_engine", Text),  # null in a decision from schema 0001
+    Column("unmet_rules", JSON(none_as_null=True)),
     _required("shadow_price", Double),
     _required("pace", Double),
     Column("period", JSON(none_as_null=True)),

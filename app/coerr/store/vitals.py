@@ -16,6 +16,7 @@ _LATEST = (
     "cost",
     "solver_status",
     "solver_gap",
+    "unmet_rules",
     "shadow_price",
     "pace",
     "period",

@@ -1,6 +1,7 @@
 """What a policy is compared with. Each takes a `Scenario` and gives a `Run`, as `replay` does.
 
 `hindsight` is the yardstick, and `random_rental` is the paper's Random. All honour the budget, `min_vms` and outages.
+Those that cannot obey a fleet's rules refuse it.
 """
 
 from coerr.backtest.baselines.clairvoyant import best_fixed, hindsight, oracle

@@ -10,7 +10,9 @@ from coerr.backtest.scenario import Scenario
 from coerr.learning.horizon import epoch_of
 from coerr.learning.partition import Partition
 from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.fleet import Fleet
 from coerr.model.offers import Offers, taken
+from coerr.model.rules import Rows
 from coerr.solver.knapsack import Knapsack
 
 
@@ -25,14 +27,16 @@ def oracle(scenario: Scenario, tick: Tick = silently) -> Run:
 
 
 def best_fixed(scenario: Scenario, tick: Tick = silently) -> Run:
-    """The one rental that would have done best if it had never been changed."""
+    """The one rental that would have done best if it had never been changed, but where an outage broke a rule."""
     offers, knapsacks = scenario.offers, Knapsacks(scenario)
     value = np.zeros(offers.price.shape)
     for demand in scenario.demand:
         value += offers.utility(np.nan_to_num(demand))
         tick()
-    choice = knapsacks.solve(Knapsack(offers.price, value, offers.allowed, steady_budget(scenario)))
-    return Run.of(scenario, np.where(np.isnan(scenario.demand), 0, choice), knapsacks.unproved)
+    budget = steady_budget(scenario)
+    choice = knapsacks.for_values(value, offers, budget)
+    choices = [knapsacks.nearest(choice * each.available, each, budget) for each in scenario.slot_offers()]
+    return Run.of(scenario, np.array(choices), knapsacks.unproved)
 
 
 def _final_partition(scenario: Scenario) -> Partition:
@@ -66,13 +70,13 @@ def knowing(scenario: Scenario, demand: FloatArray, tick: Tick = silently) -> Ru
         spanned = range(max(period.start, first), min(period.stop, last + period.step), period.step)
         money = amount * len(spanned) // len(period)
         offers = list(islice(slot_offers, len(indices)))
-        choices[indices] = _pooled(knapsacks, offers, demand[indices], money, scenario.fleet.budget)
+        choices[indices] = _pooled(knapsacks, offers, demand[indices], money, scenario.fleet)
         for _ in indices:
             tick()
     return Run.of(scenario, choices, knapsacks.unproved)
 
 
-def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, money: int, ceiling: int) -> IntArray:
+def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, money: int, fleet: Fleet) -> IntArray:
     """One knapsack over every site in every slot of a period.
 
     A slot that would break the ceiling is held, site by site, to its own best rental under the ceiling, and the
@@ -82,9 +86,13 @@ def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, mone
     value = np.stack([each.utility(row) for each, row in zip(offers, demand, strict=True)])
     allowed = np.stack([each.allowed for each in offers])
     rows = demand.size, price.shape[2]
+    ceiling, rules = fleet.budget, None
+    if fleet.rules:  # the ceiling is then one more row in each slot
+        by_slot = [Rows.joined([Rows.cap(each.price, ceiling), fleet.rules.rows(each)]) for each in offers]
+        rules = Rows.joined(by_slot, sites_apart=len(fleet.sites))
     while True:
-        choices = knapsacks.solve(Knapsack(price.reshape(rows), value.reshape(rows), allowed.reshape(rows), money))
-        choices = choices.reshape(demand.shape)
+        period = Knapsack(price.reshape(rows), value.reshape(rows), allowed.reshape(rows), money, rules)
+        choices = knapsacks.solve(period).reshape(demand.shape)
         over = [index for index, each in enumerate(offers) if each.cost(choices[index]) > ceiling]
         if not over:
             return choices

@@ -8,9 +8,10 @@ from coerr.backtest.account import Account
 from coerr.backtest.run import Tick
 from coerr.backtest.scenario import Scenario
 from coerr.learning import pacing
+from coerr.learning.floor import floor_of
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
-from coerr.model.offers import Offers
+from coerr.model.offers import Offers, taken
 from coerr.solver.exact import solve
 from coerr.solver.knapsack import Knapsack
 
@@ -28,7 +29,7 @@ def play(scenario: Scenario, choose: Choose, tick: Tick) -> IntArray:
     choices = np.zeros(scenario.demand.shape, dtype=np.int64)
     for index, (slot, offers) in enumerate(zip(scenario.slots.tolist(), scenario.slot_offers(), strict=True)):
         if ledger := account.ledger(slot):
-            share = pacing.allow(fleet, ledger, fleet.budget, offers.cost(offers.floor())).exploration
+            share = pacing.allow(fleet, ledger, fleet.budget, floor_of(fleet, offers, fleet.budget)).exploration
             choices[index] = choose(index, offers, share)
             account.record(slot, offers.cost(choices[index]))
         else:
@@ -58,6 +59,7 @@ class Knapsacks:
     """Exact solutions. Baselines meet the same estimates over and over, so they are remembered."""
 
     def __init__(self, scenario: Scenario) -> None:
+        self._fleet = scenario.fleet
         self._time_limit = scenario.fleet.spec.solver.time_limit_seconds
         self._known: dict[tuple[bytes, bytes, int], IntArray] = {}
         self.unproved = 0
@@ -68,9 +70,26 @@ class Knapsacks:
         return solution.choice
 
     def for_demand(self, demand: FloatArray, offers: Offers, budget: int) -> IntArray:
-        key = demand.tobytes(), offers.allowed.tobytes(), budget
+        return self.for_values(offers.utility(demand), offers, budget)
+
+    def for_values(self, value: FloatArray, offers: Offers, budget: int) -> IntArray:
+        key = value.tobytes(), offers.allowed.tobytes(), budget
         if key not in self._known:
-            if len(self._known) * offers.price.nbytes > _MOST_REMEMBERED_BYTES:
+            if len(self._known) * value.nbytes > _MOST_REMEMBERED_BYTES:
                 self._known.clear()
-            self._known[key] = self.solve(Knapsack(offers.price, offers.utility(demand), offers.allowed, budget))
+            rules = self._fleet.rule_rows(offers)
+            self._known[key] = self.solve(Knapsack(offers.price, value, offers.allowed, budget, rules))
         return self._known[key]
+
+    def nearest(self, wanted: IntArray, offers: Offers, budget: int) -> IntArray:
+        """This choice if it obeys the rules, or else the one that does and differs from it by the fewest VMs."""
+        rules = self._fleet.rule_rows(offers)
+        if rules is None or not rules.excess(wanted).any():
+            return wanted
+        distance = np.abs(offers.vms - taken(offers.vms, wanted)[:, None])
+        return self.for_values(-distance.astype(np.float64), offers, budget)
+
+
+def require_no_rules(scenario: Scenario, name: str) -> None:
+    if scenario.fleet.rules:
+        raise NotApplicable("", f"{name} draws its rentals without a solver, so it cannot obey the fleet's rules")

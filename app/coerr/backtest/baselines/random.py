@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coerr.backtest.baselines.play import play
+from coerr.backtest.baselines.play import play, require_no_rules
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
 from coerr.model.arrays import FloatArray, IntArray
@@ -16,6 +16,7 @@ _BISECTIONS = 16
 
 def random_rental(scenario: Scenario, tick: Tick = silently, seed: int = 0) -> Run:
     """A uniform draw from the feasible rentals, without listing them."""
+    require_no_rules(scenario, "random")
     generator = np.random.default_rng(seed)
     sampler = _Sampler(scenario.offers, scenario.fleet.budget)
 

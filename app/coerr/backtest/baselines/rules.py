@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coerr.backtest.baselines.play import Knapsacks, NotApplicable, play
+from coerr.backtest.baselines.play import Knapsacks, NotApplicable, play, require_no_rules
 from coerr.backtest.daily import local_days, previous_day_totals
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
@@ -15,12 +15,17 @@ def even_spread(scenario: Scenario, tick: Tick = silently) -> Run:
     """The same step up the offers at every site. Where the money cannot cover all, they take turns by the day."""
     days = local_days(scenario.fleet.grid, scenario.slots)
     sites = np.arange(len(scenario.fleet.sites))
-    choices = play(scenario, lambda index, offers, budget: _spread(offers, budget, np.roll(sites, -days[index])), tick)
-    return Run.of(scenario, choices)
+    knapsacks = Knapsacks(scenario)
+
+    def choose(index: int, offers: Offers, budget: int) -> IntArray:
+        return knapsacks.nearest(_spread(offers, budget, np.roll(sites, -days[index])), offers, budget)
+
+    return Run.of(scenario, play(scenario, choose, tick), knapsacks.unproved)
 
 
 def random_spread(scenario: Scenario, tick: Tick = silently, seed: int = 0) -> Run:
     """The even spread, with the sites drawn in a new order for each slot."""
+    require_no_rules(scenario, "random-spread")
     generator, sites = np.random.default_rng(seed), len(scenario.fleet.sites)
     choices = play(scenario, lambda _, offers, budget: _spread(offers, budget, generator.permutation(sites)), tick)
     return Run.of(scenario, choices)
@@ -36,7 +41,7 @@ def yesterday(scenario: Scenario, tick: Tick = silently) -> Run:
     def choose(index: int, offers: Offers, budget: int) -> IntArray:
         unknown = np.isnan(estimates[index])
         if unknown.all():
-            return _spread(offers, budget, np.arange(len(unknown)))
+            return knapsacks.nearest(_spread(offers, budget, np.arange(len(unknown))), offers, budget)
         return knapsacks.for_demand(np.where(unknown, np.nanmean(estimates[index]), estimates[index]), offers, budget)
 
     choices = play(scenario, choose, tick)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from coerr.backtest.baselines.play import NotApplicable, play, steady_budget
+from coerr.backtest.baselines.play import NotApplicable, play, require_no_rules, steady_budget
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
 from coerr.model.arrays import FloatArray, IntArray
@@ -19,12 +19,14 @@ _UNKNOWN_CONTEXT = 0.5
 
 def cucb(scenario: Scenario, tick: Tick = silently) -> Run:
     """UCB1 over the arms, with no context."""
+    require_no_rules(scenario, "cucb")
     arms = list_arms(scenario.offers, steady_budget(scenario), "cucb")
     return _play_arms(scenario, arms, _Ucb1(len(arms)), tick)
 
 
 def linucb(scenario: Scenario, tick: Tick = silently) -> Run:
     """A ridge regression for each arm, on a constant and the contexts of all sites."""
+    require_no_rules(scenario, "linucb")
     features = 1 + scenario.contexts[0].size
     arms = list_arms(scenario.offers, steady_budget(scenario), "linucb", numbers_per_arm=features**2)
     return _play_arms(scenario, arms, _LinUcb(len(arms), features), tick)

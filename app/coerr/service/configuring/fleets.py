@@ -4,6 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from coerr.learning.floor import floor_of, require_satisfiable
 from coerr.learning.pacing import Ledger
 from coerr.learning.registry import Policies
 from coerr.model.errors import InvalidInput, quote
@@ -29,6 +30,7 @@ def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
     spec = spec.model_copy(update={"name": None})
     fleet = Fleet(spec)
     policies = Policies(fleet)
+    require_satisfiable(fleet)
     rebuilder = Rebuilder(backend)
 
     def work(connection: Connection) -> bool:
@@ -72,9 +74,10 @@ def _require_same_slots(row: FleetRow, before: Fleet, after: Fleet) -> None:
 def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: Fleet, after: Fleet, now: float) -> None:
     """What is already spent may leave too little of the running period's money for the new settings."""
     period_budget, amount = after.spec.period_budget, after.period_amount
-    if not (period_budget and amount is not None and after.floor_cost and row.rounds):
+    if not (period_budget and amount is not None and row.rounds):
         return
-    if (before.spec.period_budget, before.floor_cost) == (period_budget, after.floor_cost):
+    floor_before, floor = (floor_of(fleet, fleet.offers, fleet.budget).usual for fleet in (before, after))
+    if not floor or (before.spec.period_budget, floor_before) == (period_budget, floor):
         return
     latest = decisions.find(connection, row.id, row.latest_slot)
     period = after.grid.period(row.latest_slot, period_budget.period)
@@ -82,12 +85,13 @@ def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: F
     if latest is None or now - latest.decided_at > period.stop - row.latest_slot:
         return
     ledger = Ledger(period, row.first_slot, *decisions.costs(connection, row.id, period), {})
-    left, needed = ledger.left(amount), after.floor_cost * len(ledger.to_come(row.latest_slot))
+    left, needed = ledger.left(amount), floor * len(ledger.to_come(row.latest_slot))
     if needed > left:
+        minima = "min_vms" if floor == after.floor_cost else "the rules' minima"
         costs = (
-            f"leaves {format_money(left)} in the running period, where min_vms will still cost {format_money(needed)}"
+            f"leaves {format_money(left)} in the running period, where {minima} will still cost {format_money(needed)}"
         )
-        raise InvalidInput("period_budget.amount", f"{costs}; raise it, lower min_vms, or wait for the next period")
+        raise InvalidInput("period_budget.amount", f"{costs}; raise it, lower {minima}, or wait for the next period")
 
 
 def _changes(before: FleetSpec, after: FleetSpec) -> dict[str, Any]:

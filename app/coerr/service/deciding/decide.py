@@ -10,10 +10,12 @@ from sqlalchemy import Connection
 
 from coerr.learning import pacing
 from coerr.learning.cells import CellStats
-from coerr.learning.planner import Plan, Reason, plan_slot
+from coerr.learning.planner import Plan, plan_slot
 from coerr.learning.policy import SlotView
+from coerr.learning.reasons import Reason
 from coerr.model.arrays import IntArray
 from coerr.model.contexts import carry_forward
+from coerr.model.errors import quote
 from coerr.model.fleet import require_payable
 from coerr.model.money import budget_in_millionths
 from coerr.model.replies import Decision
@@ -113,14 +115,17 @@ def _plan(
     ledger = _ledger(connection, row, version, slot)
 
     began = time.perf_counter()
-    plan = plan_slot(fleet, policy, view, stats, ledger)
-    backend.on_solve(time.perf_counter() - began)
+    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver.engine)
+    backend.on_solve(time.perf_counter() - began, plan.solution.overruled)
 
     warnings += context_warnings(version, sent, used, offers.available)
     if plan.solution.status in _SOLVER_WARNINGS:
         warnings.append(_SOLVER_WARNINGS[plan.solution.status])
     if ledger is None and budget and (plan.reasons == Reason.UNAFFORDABLE).sum() == offers.available.sum() > 0:
         warnings.append("every offer costs more than the budget, so nothing can be rented")
+    effects, unmet = plan.rule_effects, None
+    if fleet.rules and effects and (unmet := fleet.rules.names(effects.unmet)):
+        warnings.append(f"this slot cannot meet the minimum of {', '.join(map(quote, unmet))}")
     detail = Detail(
         overrides=overrides,
         basis_round=basis_round,
@@ -133,8 +138,15 @@ def _plan(
         vms=plan.vms,
         choice=plan.choice,
         reasons=plan.reasons,
+        binding_rows=effects.binds if effects else None,
+        row_behind_reason=np.maximum(effects.raised_by, effects.lowered_by) if effects else None,
     )
-    values = {**_columns(view, plan), "period": _period(ledger, fleet.period_amount, plan.cost), "warnings": warnings}
+    values = {
+        **_columns(view, plan),
+        "period": _period(ledger, fleet.period_amount, plan.cost),
+        "warnings": warnings,
+        "unmet_rules": unmet or None,
+    }
     return StoredDecision(version, values, detail), stats, last.packed_with(used)
 
 
@@ -186,6 +198,7 @@ def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
         "expected_utility": plan.expected_utility,
         "solver_status": plan.solution.status,
         "solver_gap": float(plan.solution.gap),
+        "solver_engine": plan.solution.engine,
         "shadow_price": float(plan.solution.shadow_price + plan.limits.pace),
         "pace": float(plan.limits.pace),
         "pending_sites": int(np.count_nonzero(plan.vms)),

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from coerr.learning.planner import Limits, Reason, worth_of_one_more_unit
+from coerr.learning.planner import Limits, worth_of_one_more_unit
 from coerr.learning.policy import SlotView
+from coerr.learning.reasons import Reason
 from coerr.model.arrays import IntArray
+from coerr.model.errors import quote
 from coerr.model.money import from_millionths
 from coerr.model.offers import Offers
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
@@ -32,6 +34,8 @@ REASONS = {
     Reason.UNAFFORDABLE: "every offer costs more than this slot may spend",
     Reason.NOT_WORTH_STARTING: "the gain is less than start_cost",
     Reason.SAVED_FOR_LATER: "the money will earn more later in the period",
+    Reason.RULE_MINIMUM: "rented to meet the rule {}",
+    Reason.RULE_MAXIMUM: "held back by the rule {}",
 }
 
 
@@ -45,7 +49,10 @@ def outline(name: str, values: Mapping[str, Any]) -> dict[str, Any]:
         "cost": from_millionths(values["cost"]),
         "budget": from_millionths(values["budget"]),
         "expected_utility": values["expected_utility"],
-        "solver": SolverResult(status=values["solver_status"], gap=values["solver_gap"]),
+        "solver": SolverResult(
+            status=values["solver_status"], gap=values["solver_gap"], engine=values["solver_engine"]
+        ),
+        "unmet_rules": values["unmet_rules"] or [],
         "warnings": values["warnings"],
         "period": _period_state(values["period"], values["pace"]) if values["period"] else None,
     }
@@ -106,10 +113,21 @@ class StoredDecision:
         )
         return {
             self.version.fleet.sites[position]: SiteExplanation(
-                cell=cell, count=count, estimate=mean, interval=bounds, reason=REASONS[reason], code=reason.name.lower()
+                cell=cell,
+                count=count,
+                estimate=mean,
+                interval=bounds,
+                reason=self._in_words(reason, position),
+                code=reason.name.lower(),
             )
             for position, cell, count, mean, bounds, reason in columns
         }
+
+    def _in_words(self, reason: Reason, position: int) -> str:
+        rules, rows = self.version.fleet.rules, self.detail.row_behind_reason
+        if rules is None or rows is None:
+            return REASONS[reason]
+        return REASONS[reason].format(quote(rules.bounds[rules.bound_of_row[rows[position]]].rule))
 
     def _margin(self) -> MarginalBudget:
         fleet, values, detail = self.version.fleet, self.values, self.detail

@@ -16,6 +16,7 @@ from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import StoredDecision, outline, read_back
 from coerr.service.errors import no_decision
 from coerr.service.reading.fleets import summary
+from coerr.service.reading.rule_use import rule_use
 from coerr.service.reporting.deduplicate import merged
 from coerr.store import decisions, reports, status
 from coerr.store.fleets import FleetRow
@@ -72,7 +73,9 @@ def list_sites(
         matching = matching[np.lexsort([-estimate, -vms] if order == "vms" else [-estimate])]
     shown = matching[offset : offset + limit]
     items = _site_statuses(decided, shown, merged(reported, decided.version.keys[shown]))
-    return SiteListing(slot=format_time(decided.values["slot"]), matches=len(matching), items=items)
+    return SiteListing(
+        slot=format_time(decided.values["slot"]), matches=len(matching), items=items, rules=rule_use(decided)
+    )
 
 
 def _chosen_decision(

@@ -35,7 +35,15 @@ def score(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
     reported = np.where(seen, readings.demand, np.nan)
     ceiling, pace = decided.values["ceiling"], decided.values["pace"]
     result = score_slot(
-        decided.offers, ceiling, ran, reported, readings.saturated, forecast.mean, pace, solver.time_limit_seconds
+        decided.offers,
+        decided.version.fleet.rule_rows(decided.offers),
+        ceiling,
+        ran,
+        reported,
+        readings.saturated,
+        forecast.mean,
+        pace,
+        solver.time_limit_seconds,
     )
     # Leaving saturated reports out would keep only the low demand. They count against a forecast that they refute.
     under = reported - forecast.mean

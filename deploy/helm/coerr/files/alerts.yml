@@ -67,6 +67,14 @@ groups:
             Look for a solver failure in the log. If there is none, give the service more CPU, or raise the fleet's
             solver.time_limit_seconds or solver.delta.
 
+      - alert: CoerrRuleUnmet
+        expr: max by (job, fleet, rule) (coerr_rule_unmet{job="coerr"} == 1)
+        labels:
+          severity: warning
+        annotations:
+          summary: The fleet {{ $labels.fleet }} falls short of its rule {{ $labels.rule }}.
+          action: Bring its sites back, raise the money, or loosen the rule. The status page says where it falls short.
+
       # Pacing spends more in busy slots on purpose, so only a wide shortfall counts, and not near the period's end.
       - alert: CoerrMoneyRunningOut
         expr: |

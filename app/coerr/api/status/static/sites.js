@@ -4,6 +4,7 @@ import { get, statusPath } from "./api.js";
 import { byId, html, isolated, onChoice, press } from "./dom.js";
 import { amount, counted, money, percent, tasks, whole } from "./format.js";
 import { move, place } from "./place.js";
+import { drawRules } from "./rules.js";
 
 const PAGE = 10;
 const TYPING_MS = 200;
@@ -72,6 +73,7 @@ function drawPager({ items, matches }, offset) {
 
 export function drawSites(listing, chosen, status, decision, here, times) {
   drawDecision(listing, status, decision, here, times);
+  drawRules(listing.rules);
   const focused = byId("sites").contains(document.activeElement) && document.activeElement.textContent;
   byId("sites").replaceChildren(...listing.items.map((item) => row(item, chosen)));
   const buttons = [...byId("sites").querySelectorAll("button")];

@@ -1,0 +1,80 @@
+"""Which under-explored sites a slot rents: Algorithm 1, lines 6 to 13."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coerr.learning.policy import Forecast, SlotView
+from coerr.model.arrays import BoolArray, IntArray
+from coerr.model.fleet import Fleet
+from coerr.model.money import total
+from coerr.model.offers import Offers, taken
+from coerr.solver.exact import solve
+from coerr.solver.knapsack import Knapsack
+from coerr.solver.ruled.minima import cheap_choice
+from coerr.solver.slot_model import all_rows
+
+_SHARE_OF_THE_TIME = 0.25
+
+
+@dataclass(frozen=True)
+class Exploration:
+    under_explored: BoolArray
+    explored_now: BoolArray
+    takes_all: bool  # of the money
+    allowed: BoolArray  # the options that are left to the knapsack
+    least: IntArray | None  # the cheapest choice among those, where it explores
+
+
+def explore(fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, budget: int) -> Exploration:
+    """The paper's three cases, which know no rules."""
+    offers = slot.offers
+    under_explored = forecast.under_explored & offers.available
+    if not under_explored.any():  # (15)
+        return Exploration(under_explored, under_explored, False, offers.allowed, None)
+
+    smallest, floor = offers.smallest(), offers.floor()
+    spare = budget - offers.cost(floor)
+    extra = np.where(offers.pinned, 0, taken(offers.price, smallest))
+    under_explored &= extra <= spare  # a site that can never be afforded would keep the fleet exploring for ever
+    takes_all = bool(under_explored.any()) and total(extra[under_explored]) >= spare
+    if takes_all:  # (13)
+        idle = (slot.running == 0) & (fleet.spec.start_cost > 0)
+        order = np.lexsort((-forecast.mean, idle, count > 0, extra))
+        explored_now = _while_money_lasts(order[under_explored[order]], extra, spare)
+        settled = np.ones(len(floor), dtype=bool)
+    else:  # (14)
+        explored_now = settled = under_explored
+    least = np.where(explored_now, smallest, floor)
+    return Exploration(under_explored, explored_now, takes_all, _settle(offers, settled, least), least)
+
+
+def within_rules(fleet: Fleet, offers: Offers, plain: Exploration, count: IntArray, budget: int) -> Exploration:
+    """The paper's choice if the rules can hold around it. Otherwise all that they allow, the least seen first."""
+    if not plain.under_explored.any():
+        return replace(plain, least=None)
+    knapsack = Knapsack(offers.price, np.zeros(offers.price.shape), plain.allowed, budget, fleet.rule_rows(offers))
+    rows = all_rows(knapsack)
+    if not rows.excess(least := cheap_choice(knapsack, rows)).any():
+        return replace(plain, least=least)
+
+    worth = (plain.under_explored / (1 + count))[:, None] * (offers.vms > 0)
+    seconds = _SHARE_OF_THE_TIME * fleet.spec.solver.time_limit_seconds
+    least = solve(replace(knapsack, value=worth, allowed=offers.allowed), seconds).choice
+    explored_now = plain.under_explored & (least > 0)
+    allowed = _settle(offers, explored_now & (least == offers.smallest()), least)
+    allowed[explored_now, 0] = False  # where a minimum needs a larger offer, the knapsack says which
+    # A site that the rules shut out would keep the fleet exploring for ever.
+    return Exploration(plain.under_explored & explored_now.any(), explored_now, False, allowed, least)
+
+
+def _settle(offers: Offers, settled: BoolArray, choice: IntArray) -> BoolArray:
+    return np.where(settled[:, None], np.arange(offers.vms.shape[1]) == choice[:, None], offers.allowed)
+
+
+def _while_money_lasts(order: IntArray, price: IntArray, budget: int) -> BoolArray:
+    # Each price fits the budget, so the running sum passes the budget before it could overflow.
+    within = np.logical_and.accumulate(np.cumsum(price[order]) <= budget)
+    chosen = np.zeros(len(price), dtype=bool)
+    chosen[order[within]] = True
+    return chosen
