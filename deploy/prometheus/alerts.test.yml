@@ -33,6 +33,59 @@ tests:
                 wrong, and no answer that the process is down.
       - {alertname: CoerrDown, eval_time: 21m, exp_alerts: *down}
 
+  # /decide fails in one burst on two replicas, /readyz for good, /fleets once, and /observe once in a hundred.
+  - name: failures fire when they are many and a share of their route, from a series' first sample
+    interval: 1m
+    input_series:
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/decide", status="503"}'
+        values: _x20 3x20
+      - series: 'coerr_http_requests_total{job="coerr", instance="b", route="/decide", status="503"}'
+        values: _x20 3x20
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/readyz", status="503"}'
+        values: _x35 1+6x5
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/readyz", status="200"}'
+        values: 0+6x34 204x5
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/fleets", status="503"}'
+        values: _x20 1x20
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/observe", status="503"}'
+        values: 0+1x40
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/observe", status="200"}'
+        values: 0+99x40
+    alert_rule_test:
+      - {alertname: CoerrRequestsFailing, eval_time: 19m}
+      - alertname: CoerrRequestsFailing
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, route: /decide}
+            exp_annotations:
+              summary: Requests to /decide keep getting 5xx replies.
+              action: &failing Read the cause in the log. If the database is read-only, point coerr at the primary.
+      - {alertname: CoerrRequestsFailing, eval_time: 31m}
+      - alertname: CoerrRequestsFailing
+        eval_time: 37m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, route: /readyz}
+            exp_annotations: {summary: Requests to /readyz keep getting 5xx replies., action: *failing}
+      - {alertname: CoerrInternalError, eval_time: 21m}
+
+  - name: each 500 fires, and an old one does not fire again after a gap in the scrapes
+    interval: 1m
+    input_series:
+      - series: 'coerr_http_requests_total{job="coerr", instance="a", route="/decide", status="500"}'
+        values: _x5 1x14 stale _x19 1x14 2x5
+    alert_rule_test:
+      - {alertname: CoerrInternalError, eval_time: 4m}
+      - alertname: CoerrInternalError
+        eval_time: 5m
+        exp_alerts: &fault
+          - exp_labels: {severity: warning, job: coerr, route: /decide}
+            exp_annotations:
+              summary: A request to /decide met a fault in coerr, which a retry may not cure.
+              action: Find the exception in the log, and report it.
+      - {alertname: CoerrInternalError, eval_time: 16m}
+      - {alertname: CoerrInternalError, eval_time: 42m}
+      - {alertname: CoerrInternalError, eval_time: 56m, exp_alerts: *fault}
+
   - name: a missing decision waits a twentieth of a slot, and two replicas raise one alert
     interval: 1m
     input_series:

@@ -24,6 +24,35 @@ groups:
           summary: The replica {{ $labels.instance }} cannot be scraped, while others can.
           action: Read that replica's log, and check that it can reach the database.
 
+      # A status has no series until its first reply, which `increase` would miss. So a new series counts whole.
+      - alert: CoerrRequestsFailing
+        expr: |
+          sum by (job, route) (
+            coerr_http_requests_total{job="coerr", status=~"5.."}
+            unless last_over_time(coerr_http_requests_total{status=~"5.."}[1d] offset 10m)
+            or increase(coerr_http_requests_total{job="coerr", status=~"5.."}[10m])
+          ) >= 5
+          unless sum by (job, route) (rate(coerr_http_requests_total{job="coerr", status=~"5.."}[10m]))
+            < 0.05 * sum by (job, route) (rate(coerr_http_requests_total{job="coerr"}[10m]))
+        labels:
+          severity: warning
+        annotations:
+          summary: Requests to {{ $labels.route }} keep getting 5xx replies.
+          action: Read the cause in the log. If the database is read-only, point coerr at the primary.
+
+      - alert: CoerrInternalError
+        expr: |
+          sum by (job, route) (
+            coerr_http_requests_total{job="coerr", status="500"}
+            unless last_over_time(coerr_http_requests_total{status="500"}[1d] offset 10m)
+            or increase(coerr_http_requests_total{job="coerr", status="500"}[10m])
+          ) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: A request to {{ $labels.route }} met a fault in coerr, which a retry may not cure.
+          action: Find the exception in the log, and report it.
+
       - alert: CoerrNoDecision
         expr: |
           max by (job, fleet) (coerr_undecided_seconds{job="coerr"} > clamp(coerr_slot_length_seconds / 20, 15, 600))
