@@ -21,27 +21,29 @@ def decide(means, running, **spec):
     policy, stats = Policies(fleet).at(1), CellStats(np.full(2, 1000), np.array(means, dtype=float), np.empty((2, 0)))
     view = SlotView(MONDAY, 1, np.zeros((2, 1)), fleet.offers, fleet.budget, np.array(running))
     plan = plan_slot(fleet, policy, view, stats)
-    return plan, worth_of_one_more_unit(fleet, policy, view, plan.forecast, stats.count, plan.limits)
+    return plan, worth_of_one_more_unit(
+        fleet, policy, view, plan.forecast, stats.count, plan.limits, plan.start_charges
+    )
 
 
-@pytest.mark.parametrize(("start_cost", "vms"), [(26, [0, 2]), (28, [2, 0])])
-def test_vms_move_only_for_a_gain_above_their_start_cost(start_cost, vms):
-    # Moving two VMs gains 20 tasks, or 54 seconds.
+@pytest.mark.parametrize(("start_cost", "vms"), [(9 * 27 - 1, [0, 2]), (9 * 27 + 1, [2, 0])])
+def test_vms_move_only_for_a_gain_that_repays_their_start_within_a_day(start_cost, vms):
+    # Moving two VMs gains 20 tasks, or 54 seconds, in this slot and each of the next eight.
     assert decide([100, 120], running=[2, 0], start_cost=start_cost)[0].vms.tolist() == vms
 
 
 def test_only_added_vms_pay():
     # Two more VMs gain 400 × 2.825 - 300 × 2.7 = 320 seconds.
-    assert decide([400, 0], running=[2, 0], budget=4, start_cost=150)[0].vms.tolist() == [4, 0]
+    assert decide([400, 0], running=[2, 0], budget=4, start_cost=9 * 150)[0].vms.tolist() == [4, 0]
 
 
 def test_the_reason_is_given_and_the_expected_utility_is_not_charged():
-    plan, _ = decide([100, 10], running=[0, 0], budget=4, start_cost=20)
+    plan, _ = decide([100, 10], running=[0, 0], budget=4, start_cost=9 * 20)
     assert plan.reasons.tolist() == [Reason.BEST_VALUE, Reason.NOT_WORTH_STARTING]
     assert plan.expected_utility == pytest.approx(100 * SAVING)
 
 
-@pytest.mark.parametrize(("start_cost", "worth"), [(0, 10 * SAVING), (20, 0)])
+@pytest.mark.parametrize(("start_cost", "worth"), [(0, 10 * SAVING), (9 * 20, 0)])
 def test_one_more_unit_earns_nothing_if_what_it_buys_is_not_worth_starting(start_cost, worth):
     spec = {"budget": 3, "start_cost": start_cost, "site_defaults": {"vm_options": [2]}}
     assert decide([100, 10], running=[2, 0], **spec)[1] == pytest.approx(worth)
@@ -52,3 +54,18 @@ def test_coerr_plus_starts_far_fewer_vms_for_little_utility():
     free, steady = (replay(scenario_of(demand, start_cost=start_cost)) for start_cost in (0, 75))
     assert steady.started.sum() < 0.5 * free.started.sum()
     assert steady.total_utility > 0.95 * free.total_utility
+
+
+@pytest.mark.parametrize(("busy_slots", "started"), [([2], 0), ([2, 3, 4], 2)])
+def test_a_start_is_weighed_against_the_slots_that_it_will_serve(busy_slots, started):
+    # Two VMs earn 540 seconds in a busy slot, are charged 200 in any, and cost 800 to start.
+    demand = np.tile(np.isin(np.arange(8), busy_slots) * 200.0, 15)[:, None]
+    spec = {"site_defaults": {"vm_options": [2]}, "min_return": 100, "start_cost": 400}
+    policy = {"horizon": 8**4, "exploration_scale": 0}
+    assert replay(scenario_of(demand, policy=policy, **spec)).started[-8:].sum() == started
+
+
+def test_vms_stay_through_a_lull_that_costs_less_than_starting_them_again():
+    demand = np.tile([300.0, 300, 300, 0, 300, 300, 300, 300], 5)[:, None]
+    spec = {"site_defaults": {"vm_options": [2]}, "min_return": 50, "policy": {"horizon": 8**4, "exploration_scale": 0}}
+    assert [replay(scenario_of(demand, **spec, start_cost=cost)).vms[-5, 0] for cost in (49, 51)] == [0, 2]

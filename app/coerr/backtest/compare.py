@@ -25,7 +25,7 @@ class Outcome:
     name: str
     kind: Kind
     utility: float
-    percent_of_hindsight: float | None
+    percent_of_hindsight: float | None  # this and the regrets count the charge of `min_return`
     regret: float  # from hindsight
     oracle_regret: float | None  # equation (9)
     delta_regret: float | None  # equation (20), at the fleet's `solver.delta`
@@ -48,14 +48,19 @@ class Comparison:
         return next((each for each in self.contenders if each.name == own), self.contenders[0])
 
     def outcome(self, contender: Contender) -> Outcome:
-        run, best, oracle = self.runs[contender.name], self.runs[HINDSIGHT].total_utility, self.runs.get(ORACLE)
+        run, best, oracle = (
+            self.runs[contender.name],
+            float(self.runs[HINDSIGHT].net_utility.sum()),
+            self.runs.get(ORACLE),
+        )
+        net = float(run.net_utility.sum())
         delta = self.scenario.fleet.spec.solver.delta
         return Outcome(
             name=contender.name,
             kind=contender.kind,
             utility=run.total_utility,
-            percent_of_hindsight=100 * (run.total_utility / best) if best > 0 else None,
-            regret=best - run.total_utility,
+            percent_of_hindsight=100 * (net / best) if best > 0 else None,
+            regret=best - net,
             oracle_regret=float(run.regret(oracle)[-1]) if oracle else None,
             delta_regret=float(run.regret(oracle, delta)[-1]) if oracle else None,
             spend=spend_of(run),

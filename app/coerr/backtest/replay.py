@@ -22,7 +22,7 @@ from coerr.model.offers import taken
 
 def replay(scenario: Scenario, tick: Tick = silently) -> Run:
     """The rentals of a caller who, in each slot, posts the known contexts, marks the sites that have no reading
-    unavailable, and then reports the demand of the rented ones."""
+    unavailable, and then reports the demand that it sees."""
     fleet = scenario.fleet
     memory, account = _Memory(Policies(fleet)), Account(fleet)
     choices = np.zeros(scenario.demand.shape, dtype=np.int64)
@@ -33,14 +33,16 @@ def replay(scenario: Scenario, tick: Tick = silently) -> Run:
         running = last_vms if last_slot == slot - fleet.grid.seconds else nothing
         view = SlotView(slot, round_, contexts, offers, fleet.budget, running)
         learner = memory.learner(round_)
-        plan = plan_slot(fleet, learner.policy, view, learner.stats(contexts), account.ledger(slot))
+        plan = plan_slot(
+            fleet, learner.policy, view, learner.stats(contexts), account.ledger(slot), rows_under=learner.stats
+        )
         account.record(slot, plan.cost, plan.curve)
         choices[index], last_slot, last_vms = plan.choice, slot, plan.vms
         unproved += plan.solution.status in ("time_limit", "failed")
 
-        if len(rented := np.flatnonzero(plan.vms)):
-            demand, saturated = scenario.report(index, rented, taken(offers.capacity, plan.choice)[rented])
-            memory.learn(round_, Evidence(slot, rented, contexts[rented], demand, saturated))
+        if len(seen := scenario.reporting(index, plan.vms)):
+            demand, saturated = scenario.report(index, seen, taken(offers.capacity, plan.choice)[seen])
+            memory.learn(round_, Evidence(slot, seen, contexts[seen], demand, saturated))
         tick()
     return Run.of(scenario, choices, unproved)
 

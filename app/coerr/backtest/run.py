@@ -7,6 +7,7 @@ import numpy as np
 
 from coerr.backtest.scenario import Scenario
 from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.money import MILLION
 
 Tick = Callable[[], None]  # called once a slot, to show progress
 Watch = Callable[[str, int], Tick]  # called as a run starts, with its title and its number of slots
@@ -32,6 +33,7 @@ class Run:
     started: IntArray  # VMs that were not running in the slot before
     unproved: int  # knapsacks that the solver gave up on
     unmet: int = 0  # slots that fell short of a rule
+    min_return: float = 0.0
 
     @classmethod
     def of(cls, scenario: Scenario, choices: IntArray, unproved: int = 0) -> "Run":
@@ -51,6 +53,7 @@ class Run:
             served=served.sum(axis=1),
             started=np.maximum(vms - running, 0).sum(axis=1),
             unproved=unproved,
+            min_return=scenario.fleet.spec.min_return,
             unmet=sum(bool(rules.excess(choice).any()) for choice in choices) if rules else 0,
         )
 
@@ -58,6 +61,11 @@ class Run:
     def total_utility(self) -> float:
         return float(self.utility.sum())
 
+    @property
+    def net_utility(self) -> FloatArray:
+        """Utility less the charge of `min_return` for the money spent."""
+        return self.utility - self.min_return * self.cost / MILLION
+
     def regret(self, yardstick: "Run", delta: float = 1.0) -> FloatArray:
         """The sum so far of equation (9), or with `delta` above 1, of the δ-regret of equation (20)."""
-        return np.cumsum(yardstick.utility / delta - self.utility)
+        return np.cumsum(yardstick.net_utility / delta - self.net_utility)

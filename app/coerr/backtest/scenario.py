@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from coerr.model.spec import FleetSpec
 from coerr.traces.state import listed
 from coerr.traces.trace import Trace
 
+Reports = Literal["all", "rented", "served"]
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
@@ -30,9 +32,18 @@ class Scenario:
     offers: Offers  # when every site is available
     blind: bool = False  # sites report only what they served, and there is no daily report to derive
     notes: tuple[str, ...] = ()
+    reports: Reports = "rented"  # whose demand is seen; `blind` makes it "served"
 
     @classmethod
-    def of(cls, trace: Trace, fleet: Fleet, *, skip_unknown_sites: bool = False, blind: bool = False) -> "Scenario":
+    def of(
+        cls,
+        trace: Trace,
+        fleet: Fleet,
+        *,
+        skip_unknown_sites: bool = False,
+        blind: bool = False,
+        reports: Reports = "rented",
+    ) -> "Scenario":
         """Match sites and contexts by name. `notes` tells of those that had no source."""
         if not trace.grid.same_slots(fleet.grid):
             raise InvalidInput("slot_minutes", "the trace was summed into other slots; read it on the fleet's slots")
@@ -64,7 +75,7 @@ class Scenario:
                 sent[:, :, column] = previous_day_totals(fleet.grid, trace.slots, demand)
             else:
                 notes.append(f"The trace has no column for the context {quote(name)}, so it stays unknown.")
-        return cls(fleet, trace.slots, demand, sent, fleet.offers, blind, tuple(notes))
+        return cls(fleet, trace.slots, demand, sent, fleet.offers, blind, tuple(notes), "served" if blind else reports)
 
     def amended(self, **fields: Any) -> "Scenario":
         """The same demand under other fleet settings, such as `budget`. Sites, slots and contexts must stay."""
@@ -92,9 +103,13 @@ class Scenario:
                 was_down = down
             yield offers
 
+    def reporting(self, index: int, vms: IntArray) -> IntArray:
+        """The sites that see their demand in a slot."""
+        return np.flatnonzero(~np.isnan(self.demand[index]) if self.reports == "all" else vms)
+
     def report(self, index: int, sites: IntArray, capacity: FloatArray) -> tuple[FloatArray, BoolArray]:
-        """The demand that these rented sites report for a slot, and which of the figures are only lower bounds."""
+        """The demand that these sites report for a slot, and which of the figures are only lower bounds."""
         demand = self.demand[index, sites]
-        if self.blind:
+        if self.blind or self.reports == "served":
             return np.minimum(demand, capacity), demand >= capacity
         return demand, np.zeros(len(sites), dtype=bool)

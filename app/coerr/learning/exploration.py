@@ -49,7 +49,9 @@ def explore(fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, b
     return Exploration(under_explored, explored_now, takes_all, _settle(offers, settled, least), least)
 
 
-def within_rules(fleet: Fleet, offers: Offers, plain: Exploration, count: IntArray, budget: int) -> Exploration:
+def within_rules(
+    fleet: Fleet, offers: Offers, plain: Exploration, count: IntArray, budget: int, seconds: float
+) -> Exploration:
     """The paper's choice if the rules can hold around it. Otherwise all that they allow, the least seen first."""
     if not plain.under_explored.any():
         return replace(plain, least=None)
@@ -59,8 +61,7 @@ def within_rules(fleet: Fleet, offers: Offers, plain: Exploration, count: IntArr
         return replace(plain, least=least)
 
     worth = (plain.under_explored / (1 + count))[:, None] * (offers.vms > 0)
-    seconds = _SHARE_OF_THE_TIME * fleet.spec.solver.time_limit_seconds
-    least = solve(replace(knapsack, value=worth, allowed=offers.allowed), seconds).choice
+    least = solve(replace(knapsack, value=worth, allowed=offers.allowed), _SHARE_OF_THE_TIME * seconds).choice
     explored_now = plain.under_explored & (least > 0)
     allowed = _settle(offers, explored_now & (least == offers.smallest()), least)
     allowed[explored_now, 0] = False  # where a minimum needs a larger offer, the knapsack says which

@@ -6,7 +6,7 @@ in for the slots still to come, and the shadow price is the one at which those w
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,6 +78,7 @@ class Pace:
 
     price: float  # the utility that a unit of money would earn later in the period
     ration: int | None = None  # the most to spend beyond the minima, where the price alone cannot say
+    to_spend: int = 0  # expected of this slot and those to come
 
 
 def lookback(grid: SlotGrid, slot: int) -> range:
@@ -120,22 +121,24 @@ def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int) -> FloatA
 def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floor) -> Pace:
     """The price at which this slot and those to come would just use up the period's money."""
     to_come = ledger.to_come(slot)
-    if not len(to_come):
-        return Pace(0.0)
-    money = max(ledger.left(fleet.period_amount or 0) - floor.usual * ledger.open_slots, 0)
-    found = _price(fleet.grid, slot, money, *_stand_ins(fleet.grid, ledger.curves, slot, curve, to_come))
-    if min(ledger.curves, default=slot) <= slot - WEEK:
+    left = ledger.left(fleet.period_amount or 0)
+    money = max(left - floor.usual * ledger.open_slots, 0)
+    curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
+    worth, spend = np.vstack(curves).T
+    spend = spend * np.repeat(repeats, [len(each) for each in curves])
+    wanted = floor.usual * (len(to_come) + 1) + spend[worth > fleet.spec.min_return].sum()
+    found = _price(fleet.grid, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
+    found = replace(found, to_spend=int(min(wanted, left)))
+    if not len(to_come) or min(ledger.curves, default=slot) <= slot - WEEK:
         return found
     # The first curves come from a policy that knew nothing yet, so the slots to come will be better than they look.
     even = ((fleet.period_amount or 0) // len(ledger.period) - floor.usual) * len(to_come)
     most = max(money - int(_KEPT_AT_FIRST * even), money // (len(to_come) + 1))
-    return Pace(found.price, most if found.ration is None else min(found.ration, most))
+    return replace(found, ration=most if found.ration is None else min(found.ration, most))
 
 
-def _price(grid: SlotGrid, slot: int, money: int, curves: list[FloatArray], repeats: FloatArray) -> Pace:
-    """The first curve is this slot's own."""
-    worth, spend = np.vstack(curves).T
-    spend = spend * np.repeat(repeats, [len(each) for each in curves])
+def _price(grid: SlotGrid, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray) -> Pace:
+    """`worth` and `spend` hold the steps of all the curves, beginning with those of this slot's own."""
     order = np.argsort(-worth, kind="stable")
     beyond = int(np.searchsorted(np.cumsum(spend[order]), money, side="right"))
     if beyond == len(order):
@@ -147,7 +150,7 @@ def _price(grid: SlotGrid, slot: int, money: int, curves: list[FloatArray], repe
     # Many upgrades may be worth just the price, as when sites are full. Each slot takes the same share of its own.
     better, tied = worth > price * (1 + _TIE), np.abs(worth - price) <= price * _TIE
     share = (money - spend[better].sum()) / spend[tied].sum()
-    own_better, own_tied = (curves[0][rows[: len(curves[0])], 1] for rows in (better, tied))
+    own_better, own_tied = (own[rows[: len(own)], 1] for rows in (better, tied))
     if not len(own_tied):
         return Pace(price)
     rounding = slot // grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times

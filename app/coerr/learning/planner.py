@@ -11,15 +11,18 @@ from coerr.learning.exploration import Exploration, explore, within_rules
 from coerr.learning.floor import floor_of, naming_broken_maxima
 from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.learning.reasons import RuleEffects, reasons_for
+from coerr.learning.start_cost import RowsUnder, full_charges, net_charges
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet, require_payable
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
+from coerr.model.spec import SolverSpec
 from coerr.solver.engine import solve_slot
-from coerr.solver.knapsack import Engine, Knapsack, Solution
+from coerr.solver.knapsack import Knapsack, Solution
 
 Phase = Literal["explore", "exploit"]
 _OPTIMISTIC = 1.25  # hoped over expected value, above which a rental that would not pay its way counts as exploring
+_SHARE_FOR_EXPLAINING = 0.1  # of the time limit
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Limits:
 
     ceiling: int
     exploration: int  # what Algorithm 1 takes as its budget B
-    pace: float = 0.0  # the utility that a unit of money would earn later in the period
+    pace: float = 0.0  # the utility that a unit of money must earn: `min_return`, or what it would later in the period
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Plan:
     limits: Limits
     curve: FloatArray | None  # for the pacing of later slots
     rule_effects: RuleEffects | None
+    start_charges: FloatArray | None  # site × option
+    projected: int | None  # what the period is expected to cost in all
 
 
 def plan_slot(
@@ -52,38 +57,50 @@ def plan_slot(
     slot: SlotView,
     stats: CellStats,
     ledger: pacing.Ledger | None = None,
-    engine: Engine = "auto",
+    solver: SolverSpec | None = None,
+    rows_under: RowsUnder | None = None,
 ) -> Plan:
-    """Decide one slot. A fleet with a period budget needs its ledger."""
-    offers, limits, floor = slot.offers, Limits(slot.budget, slot.budget), None
+    """Decide one slot. A fleet with a period budget needs its ledger, and one with a start cost its rows.
+
+    By default it solves with `engine: auto`, which is quickest and rents the same.
+    """
+    solver = solver or quickest(fleet)
+    offers, limits, floor = slot.offers, Limits(slot.budget, slot.budget, fleet.spec.min_return), None
     require_payable(offers, slot.budget)
     if ledger:
         floor = floor_of(fleet, offers, slot.budget)
         allowance = pacing.allow(fleet, ledger, slot.budget, floor)
-        limits = Limits(allowance.ceiling, allowance.exploration)
+        limits = Limits(allowance.ceiling, allowance.exploration, limits.pace)
 
     forecast = policy.forecast(slot, stats)
     hoped = policy.hoped_served(forecast, offers.capacity) * offers.saving
-    unruled, exploration = _explorations(fleet, slot, forecast, stats.count, limits)
-    knapsack, curve = _knapsack(fleet, slot, exploration, hoped, limits), None
+    unruled, exploration = _explorations(fleet, solver, slot, forecast, stats.count, limits)
+    knapsack, curve, projected = _knapsack(fleet, slot, exploration, hoped, limits), None, None
     if ledger and floor:
         needed = min(floor.needed, limits.ceiling)
         committed = needed if exploration.least is None else max(offers.cost(exploration.least), needed)
         curve = pacing.curve_of(replace(knapsack, budget=slot.budget), needed, committed - needed)
         pace = pacing.pace(fleet, ledger, slot.start, curve, floor)
-        limits = replace(limits, pace=pace.price)
+        limits = replace(limits, pace=max(pace.price, limits.pace))
+        projected = ledger.spent + pace.to_spend
         if pace.ration is not None:
             knapsack = replace(knapsack, budget=min(limits.ceiling, max(needed + pace.ration, committed)))
         if knapsack.fallback is None and floor.needed <= knapsack.budget:
             knapsack = replace(knapsack, fallback=floor.choice)
-    solution = _solve(fleet, knapsack, limits.pace, engine)
+    charges = None
+    if fleet.spec.start_cost:
+        rows_under = rows_under or (lambda _: stats)
+        charges = net_charges(fleet, policy, slot, forecast, rows_under, limits.exploration, limits.pace)
+        knapsack = replace(knapsack, value=hoped - charges)
+    solution = _solve(fleet, solver, knapsack, limits.pace)
 
     choice, effects = solution.choice, None
     if knapsack.rules:
         free = replace(
             knapsack, allowed=unruled.allowed, rules=None, budget=_enough_for(unruled, slot, knapsack.budget)
         )
-        effects = RuleEffects.of(knapsack.rules, offers, choice, _solve(fleet, free, limits.pace, share=0.1).choice)
+        quick = quickest(fleet, _SHARE_FOR_EXPLAINING * solver.time_limit_seconds)
+        effects = RuleEffects.of(knapsack.rules, offers, choice, _solve(fleet, quick, free, limits.pace).choice)
     expected = taken(policy.expected_served(forecast, offers.capacity) * offers.saving, choice)
     going_rate = (solution.shadow_price + limits.pace) * taken(offers.price, choice) / MILLION
     optimistic = (expected <= going_rate) & (taken(hoped, choice) > _OPTIMISTIC * np.abs(expected)) & ~offers.pinned
@@ -101,6 +118,7 @@ def plan_slot(
             net=knapsack.value,
             ceiling=limits.ceiling,
             pace=limits.pace,
+            min_return=fleet.spec.min_return,
         ),
         cost=solution.cost,
         phase="explore" if (exploration.under_explored | optimistic).any() else "exploit",
@@ -109,30 +127,39 @@ def plan_slot(
         limits=limits,
         curve=curve,
         rule_effects=effects,
+        start_charges=charges,
+        projected=projected,
     )
 
 
 def worth_of_one_more_unit(
-    fleet: Fleet, policy: Policy, slot: SlotView, forecast: Forecast, count: IntArray, limits: Limits
+    fleet: Fleet,
+    policy: Policy,
+    slot: SlotView,
+    forecast: Forecast,
+    count: IntArray,
+    limits: Limits,
+    start_charges: FloatArray | None = None,
 ) -> float:
     """The expected utility that this slot would gain from one more unit of budget, with exploration unchanged."""
     offers = slot.offers
     expected = policy.expected_served(forecast, offers.capacity) * offers.saving
-    knapsack = _knapsack(fleet, slot, _explorations(fleet, slot, forecast, count, limits)[1], expected, limits)
-    now = _solve(fleet, knapsack, limits.pace)
-    richer = _solve(fleet, replace(knapsack, budget=limits.ceiling + MILLION, fallback=None), limits.pace)
+    solver, net = quickest(fleet), expected - (full_charges(fleet, slot) if start_charges is None else start_charges)
+    knapsack = _knapsack(fleet, slot, _explorations(fleet, solver, slot, forecast, count, limits)[1], net, limits)
+    now = _solve(fleet, solver, knapsack, limits.pace)
+    richer = _solve(fleet, solver, replace(knapsack, budget=limits.ceiling + MILLION, fallback=None), limits.pace)
     return max(float((taken(expected, richer.choice) - taken(expected, now.choice)).sum()), 0.0)
 
 
 def _explorations(
-    fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, limits: Limits
+    fleet: Fleet, solver: SolverSpec, slot: SlotView, forecast: Forecast, count: IntArray, limits: Limits
 ) -> tuple[Exploration, Exploration]:
     """Without the rules, and with them."""
     unruled = explore(fleet, slot, forecast, count, limits.exploration)
     if not fleet.rules:
         return unruled, unruled
     with naming_broken_maxima(fleet):
-        return unruled, within_rules(fleet, slot.offers, unruled, count, limits.exploration)
+        return unruled, within_rules(fleet, slot.offers, unruled, count, limits.exploration, solver.time_limit_seconds)
 
 
 def _enough_for(exploration: Exploration, slot: SlotView, budget: int) -> int:
@@ -141,15 +168,19 @@ def _enough_for(exploration: Exploration, slot: SlotView, budget: int) -> int:
 
 def _knapsack(fleet: Fleet, slot: SlotView, exploration: Exploration, value: FloatArray, limits: Limits) -> Knapsack:
     offers = slot.offers
-    if fleet.spec.start_cost:
-        value = value - fleet.spec.start_cost * np.maximum(offers.vms - slot.running[:, None], 0)
     rules = fleet.rule_rows(offers)
     return Knapsack(offers.price, value, exploration.allowed, limits.ceiling, rules, exploration.least)
 
 
-def _solve(fleet: Fleet, knapsack: Knapsack, pace: float, engine: Engine = "auto", share: float = 1.0) -> Solution:
-    """`share` is of the time limit."""
+def quickest(fleet: Fleet, seconds: float | None = None) -> SolverSpec:
+    solver = fleet.spec.solver
+    return SolverSpec(
+        time_limit_seconds=solver.time_limit_seconds if seconds is None else seconds, delta=solver.delta, engine="auto"
+    )
+
+
+def _solve(fleet: Fleet, solver: SolverSpec, knapsack: Knapsack, pace: float) -> Solution:
     if pace:
         knapsack = replace(knapsack, value=knapsack.value - pace * knapsack.price / MILLION)
     with naming_broken_maxima(fleet):
-        return solve_slot(knapsack, fleet.spec.solver.delta, share * fleet.spec.solver.time_limit_seconds, engine)
+        return solve_slot(knapsack, solver.delta, solver.time_limit_seconds, solver.engine)

@@ -30,6 +30,7 @@ class Reason(IntEnum):
     SAVED_FOR_LATER = 10
     RULE_MINIMUM = 11
     RULE_MAXIMUM = 12
+    BELOW_MIN_RETURN = 13
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def reasons_for(
     net: FloatArray,
     ceiling: int,
     pace: float,
+    min_return: float,
 ) -> IntArray:
     """`net` is each offer's `value` less its start cost. `optimistic` marks the sites rented on their doubt."""
 
@@ -84,6 +86,7 @@ def reasons_for(
         Reason.WAITING_TO_EXPLORE: exploration.under_explored,
         Reason.NO_GAIN: ~any_offer(value > 0),
         Reason.NOT_WORTH_STARTING: ~any_offer(net > 0),
+        Reason.BELOW_MIN_RETURN: ~any_offer(net > min_return * offers.price / MILLION),
         Reason.BUDGET_WENT_TO_EXPLORING: never | exploration.takes_all,
         Reason.SAVED_FOR_LATER: ~any_offer(net > pace * offers.price / MILLION),
         Reason.OUTBID: ~never,

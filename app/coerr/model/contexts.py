@@ -30,6 +30,11 @@ class ContextSpace:
         """Site × `names`, clamped to [0, 1]. What is unknown stays NaN."""
         scaled = np.empty((len(sent), len(self.names)))
         scaled[:, self.sent_columns] = (np.clip(sent, self.low, self.high) - self.low) / (self.high - self.low)
+        return self.moved(slot, scaled)
+
+    def moved(self, slot: int, scaled: FloatArray) -> FloatArray:
+        """Scaled contexts with the clock set to this slot, and the others as they are."""
+        scaled = scaled.copy()
         weekday, second = divmod(self._grid.second_of_week(slot), DAY)
         for name, value in (("time_of_day", second / DAY), ("day_of_week", weekday / _SUNDAY)):
             if name in self.names:

@@ -43,6 +43,8 @@ class PeriodState(Reply):
     left: float
     shadow_price: float
     """The utility that a unit of money had to earn to be spent in this slot."""
+    projected: float | None = when_present()
+    """What the whole period is expected to cost."""
 
 
 class SiteExplanation(Reply):

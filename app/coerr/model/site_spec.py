@@ -10,7 +10,9 @@ from coerr.model.fields import WHOLE, Demand, Money, Name, Rate, Strict, VmCount
 from coerr.model.limits import MAX_LABELS, MAX_OFFERS, MAX_VMS
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
-FORMULA_FIELDS = ("vm_options", "vm_ghz", "price_per_vm", "tasks_per_vm", "uplink_mbps", "radio")
+FORMULA_FIELDS = ("vm_options", "vm_ghz", "price_per_vm", "tasks_per_vm", "uplink_mbps", "radio", "saving_ms")
+DELAY_FIELDS = ("vm_ghz", "uplink_mbps", "radio")
+Saving = Annotated[float, Field(ge=-1e12, le=1e12)]
 _SLOWEST_UPLINK_MBPS = 1e-9
 
 
@@ -49,7 +51,7 @@ class OfferSpec(Strict):
     price: Money
     capacity: Demand
     """Tasks that it can serve in one slot."""
-    saving_ms: Annotated[float, Field(ge=-1e12, le=1e12)]
+    saving_ms: Saving
     """Delay saved per task, beside the cloud."""
 
 
@@ -85,6 +87,8 @@ class SiteTerms(Strict):
     """Tasks that one VM can serve in one slot."""
     uplink_mbps: Rate | None = None
     radio: Radio | None = None
+    saving_ms: Saving | None = None
+    """The measured delay saved per task, in place of the delay model."""
     offers: Annotated[list[OfferSpec], Field(min_length=1, max_length=MAX_OFFERS)] | None = None
     """A price table, in place of all the fields above."""
     min_vms: VmCount | None = None
@@ -94,6 +98,9 @@ class SiteTerms(Strict):
     def _consistent(self) -> Self:
         if self.radio and self.uplink_mbps:
             raise InvalidInput("radio", "give either radio or uplink_mbps")
+        for field in DELAY_FIELDS if self.saving_ms is not None else ():
+            if getattr(self, field) is not None:
+                raise InvalidInput(field, "has no effect beside saving_ms; remove one of the two")
         if self.vm_options and (len(set(self.vm_options)) < len(self.vm_options) or not any(self.vm_options)):
             raise InvalidInput("vm_options", "list each number of VMs once, and at least one above 0")
         if self.offers:

@@ -101,6 +101,8 @@ class FleetSpec(Strict):
     period_budget: PeriodBudget | None = None
     start_cost: Annotated[float, Field(ge=0, le=1e18)] = 0.0
     """Utility that a VM must earn, in seconds, to be worth starting."""
+    min_return: Annotated[float, Field(ge=0, le=1e18)] = 0.0
+    """The seconds that one unit of money must save to be spent."""
     slot_minutes: Annotated[int, Field(ge=1, le=31 * 1440), WHOLE] = 180
     slot_origin: str = "1970-01-01T00:00:00Z"
     """Slots start at this time plus a multiple of `slot_minutes`."""
@@ -125,6 +127,8 @@ class FleetSpec(Strict):
         filled = {**DEFAULT_TERMS, **terms.model_dump(exclude_none=True)}
         if terms.radio:
             del filled["uplink_mbps"]
+        if terms.saving_ms is not None:
+            del filled["uplink_mbps"], filled["vm_ghz"]
         return SiteTerms(**filled)
 
     @model_validator(mode="after")

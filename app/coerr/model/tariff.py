@@ -6,7 +6,7 @@ from coerr.model import delay
 from coerr.model.errors import InvalidInput
 from coerr.model.money import MAX_MONEY, price_in_millionths
 from coerr.model.offers import NOTHING, Menu, Offer
-from coerr.model.site_spec import SiteTerms
+from coerr.model.site_spec import DELAY_FIELDS, SiteTerms
 from coerr.model.spec import DEFAULT_TERMS, FleetSpec, TaskSpec
 
 
@@ -23,6 +23,7 @@ class Tariff:
     uplink_mbps: float
     table: tuple[Offer, ...] = ()
     min_vms: int = 0
+    saving_ms: float | None = None  # in place of the delay model
 
     @classmethod
     def default_of(cls, spec: FleetSpec) -> "Tariff":
@@ -38,6 +39,10 @@ class Tariff:
         given = {name: value for name in SiteTerms.__pydantic_fields__ if (value := getattr(terms, name)) is not None}
         if not given:
             return self
+        for field in DELAY_FIELDS if self.table or self.saving_ms is not None else ():
+            if field in given:
+                cure = "a table of measured savings; give offers" if self.table else "an inherited saving_ms; give that"
+                raise InvalidInput(field, f"has no effect on {cure} instead")
         if radio := given.pop("radio", None):
             given["uplink_mbps"] = radio.uplink_mbps()
         if options := given.get("vm_options"):
@@ -52,14 +57,13 @@ class Tariff:
         return replace(self, **given)
 
     def _amended_table(self, terms: SiteTerms) -> tuple[Offer, ...]:
-        for field in ("vm_ghz", "uplink_mbps", "radio"):
-            if getattr(terms, field) is not None:
-                raise InvalidInput(field, "has no effect on a table of measured savings; give offers instead")
         rows = [self.offer(vms, "vm_options") for vms in sorted(terms.vm_options or ()) if vms] or list(self.table)
         if terms.price_per_vm is not None:
             rows = [row._replace(price=_price_of(row.vms, terms.price_per_vm, "price_per_vm")) for row in rows]
         if terms.tasks_per_vm is not None:
             rows = [row._replace(capacity=terms.tasks_per_vm * row.vms) for row in rows]
+        if terms.saving_ms is not None:
+            rows = [row._replace(saving=terms.saving_ms / 1000) for row in rows]
         return tuple(rows)
 
     def offer(self, vms: int, field: str = "") -> Offer:
@@ -74,7 +78,8 @@ class Tariff:
             raise InvalidInput(field, f"the site's offers have no row for {vms} VMs, only for {sizes}")
         at_edge = delay.edge_delay(self.task.input_mb, self.task.gigacycles, self.uplink_mbps, self.vm_ghz * vms)
         price = _price_of(vms, self.price_per_vm, field or "price_per_vm")
-        return Offer(vms, price, self.tasks_per_vm * vms, self.cloud_delay - at_edge)
+        saving = self.cloud_delay - at_edge if self.saving_ms is None else self.saving_ms / 1000
+        return Offer(vms, price, self.tasks_per_vm * vms, saving)
 
     def menu(self) -> Menu:
         offers = self.table or tuple(map(self.offer, self.vm_options))

@@ -32,6 +32,7 @@ class Detail:
     reasons: IntArray
     binding_rows: BoolArray | None = None  # of the version's rules
     row_behind_reason: IntArray | None = None
+    start_charges: FloatArray | None = None  # site × option; a decision without them paid each start in full
 
     def packed(self) -> bytes:
         values = {name: value for name, value in vars(self).items() if name != "forecast" and value is not None}

@@ -1,4 +1,4 @@
-"""Yardsticks that know what no live policy could. They maximise utility, and pay no heed to `start_cost`."""
+"""Yardsticks that know what no live policy could. They are charged `min_return`, but not `start_cost`."""
 
 from itertools import islice
 
@@ -31,7 +31,7 @@ def best_fixed(scenario: Scenario, tick: Tick = silently) -> Run:
     offers, knapsacks = scenario.offers, Knapsacks(scenario)
     value = np.zeros(offers.price.shape)
     for demand in scenario.demand:
-        value += offers.utility(np.nan_to_num(demand))
+        value += np.nan_to_num(knapsacks.net_utility(demand, offers))
         tick()
     budget = steady_budget(scenario)
     choice = knapsacks.for_values(value, offers, budget)
@@ -83,7 +83,7 @@ def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, mone
     period is solved again. Only then may the answer fall a little short of the optimum.
     """
     price = np.stack([each.price for each in offers])
-    value = np.stack([each.utility(row) for each, row in zip(offers, demand, strict=True)])
+    value = np.stack([knapsacks.net_utility(row, each) for each, row in zip(offers, demand, strict=True)])
     allowed = np.stack([each.allowed for each in offers])
     rows = demand.size, price.shape[2]
     ceiling, rules = fleet.budget, None

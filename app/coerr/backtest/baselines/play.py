@@ -11,6 +11,7 @@ from coerr.learning import pacing
 from coerr.learning.floor import floor_of
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
+from coerr.model.money import MILLION
 from coerr.model.offers import Offers, taken
 from coerr.solver.exact import solve
 from coerr.solver.knapsack import Knapsack
@@ -69,8 +70,12 @@ class Knapsacks:
         self.unproved += solution.status != "optimal"
         return solution.choice
 
+    def net_utility(self, demand: FloatArray, offers: Offers) -> FloatArray:
+        """Less the charge of `min_return`."""
+        return offers.utility(demand) - self._fleet.spec.min_return * offers.price / MILLION
+
     def for_demand(self, demand: FloatArray, offers: Offers, budget: int) -> IntArray:
-        return self.for_values(offers.utility(demand), offers, budget)
+        return self.for_values(self.net_utility(demand, offers), offers, budget)
 
     def for_values(self, value: FloatArray, offers: Offers, budget: int) -> IntArray:
         key = value.tobytes(), offers.allowed.tobytes(), budget

@@ -13,7 +13,6 @@ from coerr.learning.cells import CellStats
 from coerr.learning.planner import Plan, plan_slot
 from coerr.learning.policy import SlotView
 from coerr.learning.reasons import Reason
-from coerr.model.arrays import IntArray
 from coerr.model.contexts import carry_forward
 from coerr.model.errors import quote
 from coerr.model.fleet import require_payable
@@ -23,13 +22,14 @@ from coerr.model.requests import DecideRequest
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts, context_warnings, sent_contexts
 from coerr.service.deciding.horizon_doubling import cells_for_round
+from coerr.service.deciding.slot_inputs import RowReader, first_slot_with, read_ledger, running_before
 from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.errors import Conflict, require_unpruned
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting.deduplicate import merged
 from coerr.service.reporting.rebuild_cells import Rebuilder
 from coerr.service.reporting.score_slot import score
-from coerr.store import cells, decisions, fleets, reports
+from coerr.store import decisions, fleets, reports
 from coerr.store.decisions import Detail
 from coerr.store.fleets import FleetRow
 from coerr.store.tables import SCORES
@@ -108,14 +108,14 @@ def _plan(
 
     basis_round, warnings = cells_for_round(backend, connection, rebuilder, row, version, request.dry_run)
     policy = version.policies.at(basis_round)
-    running = _running_before(backend, connection, row, version, slot)
+    running = running_before(backend, connection, row, version, slot)
     view = SlotView(slot, round_, fleet.contexts.scale(slot, used), offers, budget, running)
-    cell = policy.cells(view.contexts)
-    stats = cells.read(connection, row.id, version.keys, cell, policy.width)
-    ledger = _ledger(connection, row, version, slot)
+    rows_under = RowReader(connection, row, version, policy)
+    stats = rows_under(view.contexts)
+    ledger = read_ledger(connection, row, version, slot)
 
     began = time.perf_counter()
-    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver.engine)
+    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver, rows_under)
     backend.on_solve(time.perf_counter() - began, plan.solution.overruled)
 
     warnings += context_warnings(version, sent, used, offers.available)
@@ -132,58 +132,36 @@ def _plan(
         exploration_budget=plan.limits.exploration,
         contexts=used,
         running=running,
-        cells=cell,
+        cells=policy.cells(view.contexts),
         counts=stats.count,
         forecast=plan.forecast,
         vms=plan.vms,
         choice=plan.choice,
         reasons=plan.reasons,
+        start_charges=plan.start_charges,
         binding_rows=effects.binds if effects else None,
         row_behind_reason=np.maximum(effects.raised_by, effects.lowered_by) if effects else None,
     )
     values = {
         **_columns(view, plan),
-        "period": _period(ledger, fleet.period_amount, plan.cost),
+        "period": _period(ledger, fleet.period_amount, plan),
         "warnings": warnings,
         "unmet_rules": unmet or None,
     }
     return StoredDecision(version, values, detail), stats, last.packed_with(used)
 
 
-def _running_before(
-    backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slot: int
-) -> IntArray:
-    """What ran in the previous slot. Only a start cost needs it."""
-    running = np.zeros(len(version.keys), dtype=np.int64)
-    previous = slot - version.fleet.grid.seconds
-    stored = decisions.find(connection, row.id, previous) if version.fleet.spec.start_cost else None
-    if stored and stored.detail:
-        decided = read_back(backend, connection, stored)
-        ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.version.keys).rented)
-        then = decided.version.positions(version.keys)
-        running = np.where(then >= 0, ran[then], 0)
-    return running
-
-
-def _ledger(connection: Connection, row: FleetRow, version: FleetVersion, slot: int) -> pacing.Ledger | None:
-    fleet = version.fleet
-    if fleet.spec.period_budget is None:
-        return None
-    period = fleet.grid.period(slot, fleet.spec.period_budget.period)
-    decided, spent = decisions.costs(connection, row.id, period, besides=slot)
-    curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, slot))
-    return pacing.Ledger(period, _first_slot(row, slot), decided, spent, curves)
-
-
-def _first_slot(row: FleetRow, slot: int) -> int:
-    return slot if row.first_slot is None else min(int(row.first_slot), slot)
-
-
-def _period(ledger: pacing.Ledger | None, amount: int | None, cost: int) -> dict[str, int] | None:
+def _period(ledger: pacing.Ledger | None, amount: int | None, plan: Plan) -> dict[str, int] | None:
     if ledger is None or amount is None:
         return None
     own = ledger.own_slots
-    return {"start": own.start, "end": own.stop, "amount": ledger.share(amount), "left": ledger.left(amount) - cost}
+    money = {"amount": ledger.share(amount), "left": ledger.left(amount) - plan.cost}
+    return {
+        "start": own.start,
+        "end": own.stop,
+        **money,
+        "projected": max(plan.projected or 0, ledger.spent + plan.cost),
+    }
 
 
 def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
@@ -213,7 +191,7 @@ def _store(connection: Connection, row: FleetRow, decided: StoredDecision, last_
         "rounds": values["round"],
         "explore_rounds": row.explore_rounds + (values["phase"] == "explore"),
         "spend": row.spend + values["cost"],
-        "first_slot": _first_slot(row, slot),
+        "first_slot": first_slot_with(row, slot),
         "latest_slot": slot,
         "last_contexts": last_contexts,
     }

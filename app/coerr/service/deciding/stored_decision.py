@@ -34,6 +34,7 @@ REASONS = {
     Reason.UNAFFORDABLE: "every offer costs more than this slot may spend",
     Reason.NOT_WORTH_STARTING: "the gain is less than start_cost",
     Reason.SAVED_FOR_LATER: "the money will earn more later in the period",
+    Reason.BELOW_MIN_RETURN: "no offer would save as much as min_return asks for its price",
     Reason.RULE_MINIMUM: "rented to meet the rule {}",
     Reason.RULE_MAXIMUM: "held back by the rule {}",
 }
@@ -65,6 +66,7 @@ def _period_state(period: Mapping[str, int], pace: float) -> PeriodState:
         amount=from_millionths(period["amount"]),
         left=from_millionths(period["left"]),
         shadow_price=pace,
+        projected=from_millionths(period["projected"]) if "projected" in period else None,
     )
 
 
@@ -134,7 +136,9 @@ class StoredDecision:
         contexts = fleet.contexts.scale(values["slot"], detail.contexts)
         slot = SlotView(values["slot"], values["round"], contexts, self.offers, values["budget"], detail.running)
         limits = Limits(values["ceiling"], detail.exploration_budget, values["pace"])
-        worth = worth_of_one_more_unit(fleet, self.policy, slot, detail.forecast, detail.counts, limits)
+        worth = worth_of_one_more_unit(
+            fleet, self.policy, slot, detail.forecast, detail.counts, limits, detail.start_charges
+        )
         return MarginalBudget(one_more_unit=worth, shadow_price=values["shadow_price"])
 
 

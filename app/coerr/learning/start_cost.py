@@ -1,0 +1,64 @@
+"""What starting VMs costs a slot, once the slots that they are expected to stay have paid their part.
+
+At the going price of money, each site's future is a small dynamic programme over its offers. It says what it is worth
+to enter the next slot with each offer running, which is at most the cost of starting that offer then.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from coerr.learning.cells import CellStats
+from coerr.learning.exploration import explore
+from coerr.learning.policy import Forecast, Policy, SlotView
+from coerr.model.arrays import FloatArray
+from coerr.model.fleet import Fleet
+from coerr.model.money import MILLION
+from coerr.model.slots import DAY
+from coerr.solver.bound import spend_curve
+from coerr.solver.knapsack import Knapsack
+
+RowsUnder = Callable[[FloatArray], CellStats]  # every site's row under these contexts
+_FEWEST_SLOTS = 8
+
+
+def lookahead(fleet: Fleet) -> list[int]:
+    """How many slots ahead to forecast: 1, 2, 4... within a day. Each stands for those since the one before."""
+    slots = max(DAY // fleet.grid.seconds, _FEWEST_SLOTS) if fleet.spec.start_cost else 0
+    return [2**power for power in range(slots.bit_length())]
+
+
+def full_charges(fleet: Fleet, slot: SlotView) -> FloatArray:
+    """Site × option: the cost of the VMs that each option would start."""
+    return np.asarray(fleet.spec.start_cost * np.maximum(slot.offers.vms - slot.running[:, None], 0))
+
+
+def net_charges(
+    fleet: Fleet, policy: Policy, slot: SlotView, now: Forecast, rows_under: RowsUnder, exploring: int, pace: float
+) -> FloatArray:
+    """The same, less what each option spares later slots. Those are taken to have this slot's offers and money."""
+    offers, ahead = slot.offers, lookahead(fleet)
+    start_cost, head_start = fleet.spec.start_cost * offers.vms, np.zeros(offers.vms.shape)
+    for offset, slots in reversed(list(zip(ahead, np.diff([0, *ahead]), strict=True))):
+        start = slot.start + offset * fleet.grid.seconds
+        later = replace(slot, start=start, contexts=fleet.contexts.moved(start, slot.contexts))
+        stats = rows_under(later.contexts)
+        forecast = policy.forecast(later, stats)
+        forecast = replace(forecast, mean=np.where(stats.count > 0, forecast.mean, now.mean))
+        value = policy.expected_served(forecast, offers.capacity) * offers.saving
+        allowed = explore(fleet, later, forecast, stats.count, exploring).allowed
+        going_rate = max(_shadow_price(Knapsack(offers.price, value, allowed, slot.budget)), pace)
+
+        worth = np.where(allowed, slots * (value - going_rate * offers.price / MILLION) + head_start, -np.inf)
+        stepping_down = np.maximum.accumulate(worth, axis=1)
+        stepping_up = np.maximum.accumulate((worth - start_cost)[:, ::-1], axis=1)[:, ::-1] + start_cost
+        best = np.maximum(stepping_down, stepping_up)
+        head_start = best - best[:, :1]
+    return full_charges(fleet, slot) - head_start
+
+
+def _shadow_price(knapsack: Knapsack) -> float:
+    worth, price = spend_curve(knapsack)
+    room = knapsack.budget - np.where(knapsack.allowed, knapsack.price, np.inf).min(axis=1).sum()
+    return float(worth[price.cumsum() > room].max(initial=0))

@@ -1,0 +1,58 @@
+"""What the planner needs from the database, for a decision or for a look ahead."""
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.learning import pacing
+from coerr.learning.cells import CellStats
+from coerr.learning.policy import Policy
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.service.backend import Backend
+from coerr.service.deciding.stored_decision import read_back
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.deduplicate import merged
+from coerr.store import cells, decisions, reports
+from coerr.store.fleets import FleetRow
+
+
+class RowReader:
+    """Every site's learned row under given contexts. The same cells are read once."""
+
+    def __init__(self, connection: Connection, row: FleetRow, version: FleetVersion, policy: Policy) -> None:
+        self._connection, self._fleet_id, self._keys, self._policy = connection, row.id, version.keys, policy
+        self._read: dict[bytes, CellStats] = {}
+
+    def __call__(self, contexts: FloatArray) -> CellStats:
+        cell = self._policy.cells(contexts)
+        if (key := cell.tobytes()) not in self._read:
+            self._read[key] = cells.read(self._connection, self._fleet_id, self._keys, cell, self._policy.width)
+        return self._read[key]
+
+
+def running_before(
+    backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slot: int
+) -> IntArray:
+    """What ran in the previous slot. Only a start cost needs it."""
+    running = np.zeros(len(version.keys), dtype=np.int64)
+    previous = slot - version.fleet.grid.seconds
+    stored = decisions.find(connection, row.id, previous) if version.fleet.spec.start_cost else None
+    if stored and stored.detail:
+        decided = read_back(backend, connection, stored)
+        ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.version.keys).rented)
+        then = decided.version.positions(version.keys)
+        running = np.where(then >= 0, ran[then], 0)
+    return running
+
+
+def read_ledger(connection: Connection, row: FleetRow, version: FleetVersion, slot: int) -> pacing.Ledger | None:
+    fleet = version.fleet
+    if fleet.spec.period_budget is None:
+        return None
+    period = fleet.grid.period(slot, fleet.spec.period_budget.period)
+    decided, spent = decisions.costs(connection, row.id, period, besides=slot)
+    curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, slot))
+    return pacing.Ledger(period, first_slot_with(row, slot), decided, spent, curves)
+
+
+def first_slot_with(row: FleetRow, slot: int) -> int:
+    return slot if row.first_slot is None else min(int(row.first_slot), slot)
