@@ -100,3 +100,38 @@ def test_a_slots_price_applies_to_a_table_too():
 def test_a_slot_may_offer_more_sizes_than_the_fleet():
     offers = make_fleet().offers_with({"south": SiteOverride(vm_options=[1, 2, 3, 4, 5])})
     assert offers.allowed.sum(axis=1).tolist() == [4, 6]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("budget: 8\nsites:\n\t- id: a\n", "line 3, column 1: broken YAML: a tab"),
+        ("budget: 8\nsites:\n  - id: a\n  \tmin_vms: 1\n", "line 4, column 3: broken YAML: a tab"),
+        ("budget:\u00a08\nsites: [{id: a}]", "line 1, column 8: broken YAML: there is an invisible no-break space"),
+        ("budget: 8\u202f\nsites: [{id: a}]", "narrow no-break space"),
+        ("budget: 8\nsites:\n\u00a0\u00a0- id: a", "no-break space"),
+        ("budget: 8\nsites:\n  -\u00a0id: a", "no-break space"),
+        ("budget: 8\nsites:\n  - id:\u00a0a", "no-break space"),
+        ("\u200bbudget: 8\nsites: [{id: a}]", "zero width space"),
+        ('{"budget":\u00a08, "sites": [{"id": "a"}]}', "line 1, column 11: there is an invisible no-break space"),
+        ('{"budget": 8, // a slot\n"sites": [{"id": "a"}]}', "line 1, column 15: there is a comment"),
+        ('/* ours */\n{"budget": 8, "sites": [{"id": "a"}]}', "there is a comment"),
+        ('{"budget": 8, "sites": [{"id": "a"},],\n// end\n}', "there is a comment"),
+        ("budget: 8 // a slot\nsites: [{id: a}]", "there is a comment"),
+        ('budget: "8"\nsites: [{id: a}]', 'budget: should be a valid number, but "8" is in quotes'),
+        ('{"budget": 8, "sites": [{"id": "a", "min_vms": "1"}]}', "remove the quotes"),
+        ("budget: 8,5\nsites: [{id: a}]", '"8,5" is text; write it as 1234.5'),
+        ("# see:\u00a0x\nbudget: 8\nsites: [{id: http://a}", "broken YAML: did not find"),
+    ],
+)
+def test_a_slip_that_is_hard_to_see_is_named(text, message):
+    with pytest.raises(InvalidInput) as error:
+        read_fleet(text.encode())
+    assert message in str(error.value)
+
+
+def test_such_characters_stay_good_where_they_were():
+    assert (
+        read_fleet('{\n\t"budget": 8, # a slot\n\t"sites": [{"id": "a\u00a0// b"}]}'.encode()).sites[0].id
+        == "a\u00a0// b"
+    )

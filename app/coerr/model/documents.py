@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.errors import ODD_SPACE, InvalidInput, quote, shorten, stray_text
 from coerr.model.fields import validate
 from coerr.model.limits import MAX_NESTING, MAX_YAML_ALIAS_NODES
 from coerr.model.spec import FleetSpec
@@ -21,6 +21,11 @@ _MERGE = "<<"
 _NO_KEY = object()
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")
 _FLOAT = re.compile(r"[-+]?((0|[1-9][0-9]*+)(\.[0-9]*+)?|\.[0-9]++)([eE][-+]?[0-9]++)?")
+_LINES_BACK, _LONGEST_LINE = 10, 10_000
+# In the indentation, or after a colon or a comma, outside quotes and comments.
+_BETWEEN_TOKENS = r"""(?:[ -]*|(?:[^#"']|"[^"]*"|'[^']*')*?(?:[,\]}]|:(?!/)) *)"""
+_MISPLACED_EARLIER = re.compile(rf"{_BETWEEN_TOKENS}({ODD_SPACE.pattern}|//|/\*)")
+_MISPLACED = re.compile(rf"{_BETWEEN_TOKENS}({ODD_SPACE.pattern}|//|/\*|(?<![:,\]}}])\t)")
 _WORDS = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),
     **dict.fromkeys(("true", "True", "TRUE"), True),
@@ -30,15 +35,30 @@ _WORDS = {
 }
 
 
+class _NotQuiteJson(InvalidInput):
+    """Broken JSON whose fault YAML has no better words for."""
+
+
 def read_fleet(content: bytes) -> FleetSpec:
     """A fleet file, in YAML or JSON."""
     text = decode(content)
     try:
         data = parse_json(text)
+    except _NotQuiteJson as not_json:
+        # JSON with a comment of "#" is good YAML. With "//" it may be too, but then means something else.
+        try:
+            return _as_fleet(parse_yaml(text))
+        except InvalidInput:
+            raise not_json from None
     except InvalidInput:
         data = parse_yaml(text)
+    return _as_fleet(data)
+
+
+def _as_fleet(data: Any) -> FleetSpec:
     if not isinstance(data, dict):
-        raise InvalidInput("", "a fleet file is a mapping with at least budget and sites")
+        fault = stray_text(data) if isinstance(data, str) else ""
+        raise InvalidInput("", f"a fleet file is a mapping with at least budget and sites{fault and ', but '}{fault}")
     return validate(FleetSpec, data)
 
 
@@ -58,11 +78,37 @@ def parse_json(content: str | bytes) -> Any:
     except InvalidInput:
         raise
     except json.JSONDecodeError as error:
-        raise InvalidInput("", f"broken JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+        raise _json_fault(error) from None
     except RecursionError:
         raise InvalidInput("", f"the JSON is {_TOO_DEEP}") from None
     except ValueError:
         raise InvalidInput("", "the JSON holds a number with too many digits") from None
+
+
+def _json_fault(error: json.JSONDecodeError) -> InvalidInput:
+    place, here = f"broken JSON at line {error.lineno}, column {error.colno}", error.doc[error.pos : error.pos + 2]
+    if fault := stray_text(here if here.startswith("/") else here[:1]):
+        return (_NotQuiteJson if error.pos else InvalidInput)("", f"{place}: {fault}")
+    causes = {"#": "JSON has no comments; remove this one", "\t": "a tab inside quotes; remove it"}
+    causes |= dict.fromkeys("'‘’“”„", f'{here[:1]} is no quote mark in JSON; use "')
+    if error.doc[: error.pos].rstrip().endswith(","):
+        causes |= dict.fromkeys("]}", f"a comma comes before {here[:1]}; remove it")
+    return InvalidInput("", f"{place}: {causes.get(here[:1], error.msg)}")
+
+
+def _yaml_fault(text: str, error: yaml.MarkedYAMLError) -> InvalidInput:
+    """The parser often stops a line or so after a character that the eye cannot see."""
+    if (mark := error.problem_mark) is None:
+        return InvalidInput("", f"broken YAML: {shorten(error.problem or '')}")
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n", mark.line + 1)[: mark.line + 1]
+    for number in range(len(lines), 0, -1)[:_LINES_BACK]:
+        pattern = _MISPLACED if number == len(lines) else _MISPLACED_EARLIER
+        if found := pattern.match(lines[number - 1][:_LONGEST_LINE]):
+            fault = stray_text(found[1]) or "a tab stands here; use spaces"
+            return InvalidInput(f"line {number}, column {found.start(1) + 1}", f"broken YAML: {fault}")
+    return InvalidInput(
+        f"line {mark.line + 1}, column {mark.column + 1}", f"broken YAML: {shorten(error.problem or '')}"
+    )
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -83,9 +129,7 @@ def parse_yaml(text: str, most_values: float = math.inf) -> Any:
             except InvalidInput as error:
                 raise InvalidInput(f"line {event.start_mark.line + 1}", error.message) from None
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise InvalidInput(place, f"broken YAML: {shorten(error.problem or '')}") from None
+        raise _yaml_fault(text, error) from None
     except yaml.YAMLError as error:
         raise InvalidInput("", f"broken YAML: {shorten(str(error).splitlines()[0])}") from None
     return builder.documents[0] if builder.documents else None

@@ -79,4 +79,4 @@ def validate(model: type[Model], data: object) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        raise from_validation(error.errors(include_input=False)[0]) from None
+        raise from_validation(error.errors(include_url=False)[0]) from None
