@@ -7,6 +7,7 @@ from coerr.service.reporting import import_history
 from coerr.traces.bundled import bundled_path, bundled_trace
 from tests.support.api import FleetDriver, at, body, open_api, open_backend, refusal
 from tests.support.processes import coerr
+from tests.traces.helpers import zipped
 
 TWO_DAYS = f"slot,north,south\n{at(0)},100,\n{at(1)},7,8\n{at(8)},300,50\n"
 LEARNED = [("north", (0,), 2, 200), ("north", (1,), 1, 7), ("south", (0,), 1, 50), ("south", (1,), 1, 8)]
@@ -96,3 +97,24 @@ def test_a_longer_export_of_a_log_adds_to_a_shorter_one(fleet):
     body(post(fleet, whole))
     assert fleet.estimates() == [("north", (1,), 1, 2), ("north", (2,), 1, 3)]
     assert body(post(fleet, whole, partial="sum"))["accepted"] == 2
+
+
+def test_a_zip_of_a_file_per_site_is_one_history(fleet):
+    files = {
+        "north.csv": f"slot,demand\n{at(0)},100\n{at(1)},7\n{at(8)},300\n",
+        "south.csv": f"slot,demand\n{at(1)},8\n{at(8)},50\n",
+    }
+    assert body(post(fleet, zipped(files), "application/zip"))["accepted"] == 5
+    assert fleet.estimates() == LEARNED
+
+
+def test_every_flag_that_a_message_advises_is_a_parameter(fleet):
+    night = "date,hour,demand\n" + "".join(
+        f"2026-03-0{day},{hour},{hour}\n" for day in (2, 3) for hour in (7, 13, 19, 1)
+    )
+    assert "?day_starts 07:00" in refusal(post(fleet, night), 422)
+    options = {"day_starts": "07:00", "site_name": "north", "timezone": "Europe/Berlin", "step_seconds": 10_800}
+    receipt = body(post(fleet, night, **options))
+    assert "Times with no offset were taken as Europe/Berlin (?timezone)." in receipt["notes"]
+    assert fleet.estimates() == [("north", (cell,), 2, hour) for cell, hour in ((0, 1), (2, 7), (4, 13), (6, 19))]
+    assert "?ignore_columns" in refusal(post(fleet, TWO_DAYS.replace(",8\n", ",-8\n")), 422)

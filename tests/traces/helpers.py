@@ -2,6 +2,7 @@
 
 import io
 import math
+import zipfile
 from zoneinfo import ZoneInfo
 
 import openpyxl
@@ -58,6 +59,14 @@ def workbook(**sheets):
             sheet.append(row)
     file = io.BytesIO()
     book.save(file)
+    return file.getvalue()
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", method) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
     return file.getvalue()
 
 

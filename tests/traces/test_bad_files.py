@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import random
-import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,8 @@ import openpyxl
 import pytest
 
 from coerr.model.errors import InvalidInput
-from tests.traces.helpers import parquet, read, refusal, series, workbook
+from tests.traces.helpers import parquet, read, refusal, series, workbook, zipped
+from tests.traces.test_exports import CONSOLE, metric_data
 from tests.traces.test_formats import NINE, NOON, SWF_HEADER, reply, swf
 from tests.traces.test_text_files import SAVED
 
@@ -21,6 +21,10 @@ SAMPLES = {
     "local times": "Datum;Uhrzeit;Ort;Anzahl;Regen\n25.10.2026;02:00;a;1,5;2\n25.10.2026;02:00;a;1.000;3\n",
     "unix log": "ts,site\n1772442000,a\n1772442001.5,b\n",
     "prometheus": reply(({"site": "a"}, [1, 2, 3]), ({"site": "b"}, [4, 5, 6])),
+    "zip": zipped({"a.csv": series(1, 2), "b.zip": zipped({"c.csv": series(3, start=0)})}),
+    "across": "shop,13.03.2026,14.03.2026,Total\na,1K req,2,3\nb,4,,4\n",
+    "cloudwatch": metric_data(("m1", "a", [1, 2, 3]), ("m2", "b", [4, 5, 6])),
+    "console": CONSOLE,
     "swf": SWF_HEADER + swf((0, 1), (50, 2)),
     "xlsx": workbook(Data=[["time", "north"], [NINE, 1], [NOON, 2]]),
     "parquet": parquet(time=[NINE, NOON], site=["a", "b"], demand=[1.5, 2]),
@@ -66,17 +70,10 @@ def test_no_single_changed_byte_of_parquet_metadata_aborts_the_process():
         check_reads_or_refuses(data[:position] + b"\0" + data[position + 1 :])
 
 
-@pytest.mark.parametrize("format", [None, "csv", "xlsx", "parquet", "prometheus", "gwf", "swf"])
+@pytest.mark.parametrize("format", [None, "csv", "xlsx", "parquet", "prometheus", "cloudwatch", "gwf", "swf"])
 def test_random_bytes_are_refused_as_every_format(format):
     for size in (0, 1, 2, 10, 1000):
         assert refusal(random.Random(size).randbytes(size), format=format).isprintable()
-
-
-def zipped(text):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("trace.csv", text)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -88,7 +85,7 @@ def zipped(text):
         (b"<!DOCTYPE html><title>Sign in</title>", "web page"),
         (gzip.compress(series(1).encode())[:-9], "cut short"),
         (bz2.compress(b"time"), "bzip2"),
-        (zipped(series(1))[:-30], "zip file or workbook is damaged"),
+        (zipped({"a.csv": series(1)})[:-30], "zip file or workbook is damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "save it as xlsx"),
         (Path("no/such/trace.csv"), "no/such/trace.csv: cannot be read: No such file"),
     ],

@@ -147,9 +147,6 @@ def test_a_day_of_23_hours_has_no_hole():
     spring = [f"2026-03-29 {hour:02}:00" for hour in (1, 3, 4)]
     assert demand(at(*spring), zone="Europe/Berlin") == {"north": [7]}
     assert demand(at(*spring) + "2026-03-29 02:00,north,\n", zone="Europe/Berlin") == {"north": [7]}
-    assert refusal(at(*spring, "2026-03-29 02:00"), zone="Europe/Berlin").startswith(
-        "line 5: 2026-03-29T02:00:00 never happened in Europe/Berlin"
-    )
 
 
 @pytest.mark.parametrize(
@@ -185,3 +182,60 @@ def test_the_range_includes_its_start_and_not_its_end():
     text = series(1, 2, 3, 4)
     assert demand(text, minutes=60, since="2026-03-02T01:00:00Z", until="2026-03-02T03:00:00Z") == {"north": [2, 3]}
     assert "leave nothing" in refusal(text, since="2027-01-01")
+
+
+def berlin_night(*values, hours=(1, 2, 3, 4)):
+    return "time,north\n" + "".join(f"2026-03-29 0{hour}:00,{each}\n" for hour, each in zip(hours, values, strict=True))
+
+
+def test_a_figure_in_the_skipped_hour_is_dropped_if_the_next_hour_has_its_own():
+    assert demand(berlin_night(1, 50, 2, 4), zone="Europe/Berlin") == {"north": [7]}
+    assert "(first: line 3), which came to 50" in notes(berlin_night(1, 50, 2, 4), zone="Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("text", "zone", "total"),
+    [
+        (berlin_night(1, 2, "", 4), "Europe/Berlin", 7),
+        (berlin_night(1, 2, 4, hours=(1, 2, 4)), "Europe/Berlin", 7),
+        ("time,site\n2026-03-29 02:30,north\n2026-03-29 03:30,north\n", "Europe/Berlin", 2),
+        ("date,north\n2026-09-06,9\n", "America/Santiago", 9),
+    ],
+)
+def test_any_other_figure_in_the_skipped_hour_is_counted(text, zone, total):
+    assert demand(text, zone=zone) == {"north": [total]}
+    assert "Counted 1 reading in an hour that the clock skipped" in notes(text, zone=zone)
+
+
+def trading_days(row="2026-03-{day:02},{hour}:00,{n}\n", days=(2, 3), hours=(4, 10, 16, 22, 1)):
+    return [row.format(day=day, hour=hour, n=hour) for day in days for hour in hours]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,hour,north\n" + "".join(trading_days()),
+        "date,hour,north\n" + "".join(trading_days()[::-1]),
+        "time,north\n" + "".join(trading_days("{day}.3.2026 {hour}:00,{n}\n")),
+        "time,north\n" + "".join(trading_days("2026-03-{day:02}T{hour:02}:00:00Z,{n}\n")),
+    ],
+)
+def test_a_day_that_starts_in_the_morning_is_noticed_and_settled(text):
+    options = {"minutes": 60, "step_seconds": 3600, "date_order": "dmy"}
+    assert "give --day-starts 04:00" in refusal(text, **options)
+    assert demand(text, day_starts="04:00", **options) == {"north": [4, 10, 16, 22, 1] * 2}
+    assert slots(text, day_starts="4", **options)[-1] == "2026-03-04T01:00:00Z"
+    assert demand(text, day_starts="00:00", **options) == {"north": [1, 4, 10, 16, 22] * 2}
+
+
+def test_one_such_day_gets_a_note_and_ordinary_days_none():
+    assert "--day-starts 04:00" in notes("date,hour,north\n" + "".join(trading_days(days=[2])))
+    for hours in ((1, 4, 10, 16, 22), (22, 16, 10, 4, 1), (1, 10, 16, 22, 4)):
+        assert "--day-starts" not in notes("date,hour,north\n" + "".join(trading_days(hours=hours)))
+
+
+@pytest.mark.parametrize(
+    ("time", "start"), [("2026-03-02", "06:00"), ("2026-03-02T01:00+02:00", "06:00"), ("2026-03-02 01:00", "dawn")]
+)
+def test_a_start_of_day_that_cannot_apply_is_refused(time, start):
+    assert refusal(f"time,north\n{time},1\n", day_starts=start).startswith("--day-starts")

@@ -27,7 +27,7 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
     starts = run_starts(readings.site)
     steps, support = np.full(len(readings.names), np.nan), np.zeros(len(readings.names))
     for site, times in zip(readings.site[starts], np.split(readings.times, starts[1:]), strict=True):
-        steps[site], support[site] = _usual_gap(times)
+        steps[site], support[site] = usual_gap(times)
     gaps = np.diff(readings.times)[np.diff(readings.site) == 0]
     coarse, steady = steps > slot, steps <= slot
     if len(gaps) and not steady.any() and (gaps > slot).mean() >= _NEARLY_ALL:
@@ -43,7 +43,7 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
     return steps
 
 
-def _usual_gap(times: IntArray) -> tuple[float, int]:
+def usual_gap(times: IntArray) -> tuple[float, int]:
     """The gap that at least half of a site's readings keep, and how many do."""
     gaps = np.sort(np.diff(times))
     if len(gaps) < _FEWEST_GAPS:

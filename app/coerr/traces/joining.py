@@ -18,9 +18,13 @@ from coerr.traces.tables.dates import MONTHS
 _MOST_NOTES = 40
 _SHARED_TIME = 0.5  # of the shorter file: monthly exports may well share a day at their edges
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|log|json|xlsx|parquet|swf|gwf|gz|zip))+(?=/|$)", re.IGNORECASE)
-_YEAR, _MONTH = r"(?:19|20)\d\d", "|".join(MONTHS)
-_PERIOD = re.compile(  # 2026, 2026-03, 20260316, 16.03.2026, 2026/03, 2026-Q1, March 2026, and a browser's "(2)"
-    rf"(?<![^\W_])(?:{_YEAR}(?:[-_./]?[qwh]?\d\d?){{0,2}}|(?:\d\d[-_.]){{1,2}}{_YEAR}|{_MONTH})(?![^\W_])|\(\d+\)",
+_YEAR, _MONTH_NAME = r"(?:19|20)\d\d", "|".join(MONTHS)
+_MONTH = re.compile(rf"(?<![^\W_])(?:{_MONTH_NAME})(?![^\W\d_])", re.IGNORECASE)
+_LAST_MONTH = re.compile(rf"(.*){_MONTH.pattern}", re.IGNORECASE)
+_PERIOD = re.compile(  # 2026, 2026-03, 20260316, 16.03.2026, 2026/03, 2026-Q1, March 2026, 03/, and a browser's "(2)"
+    rf"(?<![^\W_])(?:(?:(?:\d\d[-_.]){{1,2}}|(?:{_MONTH_NAME})[-_ ]?){_YEAR}(?![-_.]\d)"
+    rf"|{_YEAR}(?:[-_./]?[qwh]?\d\d?){{0,2}})"
+    r"(?![^\W_])|\(\d+\)|(?<![^/])\d\d(?![^/])",
     re.IGNORECASE,
 )
 _PARTICULARS = re.compile(r'(?<= )\d[\d,]*(?= |\)|\.)|"[\d\W]+"')
@@ -61,6 +65,7 @@ def join(parts: list[Part], state: ReadState) -> Readings:
         contexts={
             name: np.concatenate([r.contexts.get(name, np.full(len(r), np.nan)) for r in each]) for name in contexts
         },
+        keys=tuple(key for key in each[0].keys if all(key in readings.keys for readings in each)),
         files=tuple(zip(offsets, files, (readings.unit for readings in each), strict=True)),
     )
 
@@ -95,34 +100,37 @@ def _site_names(parts: Sequence[Part], state: ReadState) -> list[tuple[str, ...]
 
 
 def _named_after_files(parts: Sequence[Part], state: ReadState) -> dict[str, str]:
+    """By the shortest naming that gives no site two files for one time: "2001" and "2002" may be years or counters."""
     stems = [_ENDINGS.sub("", part.file) for part in parts]
     shared = posixpath.commonpath([posixpath.dirname(stem) for stem in stems])
     stems = [stem.removeprefix(shared).lstrip("/") for stem in stems]
-    all_dated = all(map(_PERIOD.search, stems))  # or else a lone "cape-may" would lose its month
-    groups: dict[str, list[tuple[Part, str]]] = defaultdict(list)
-    for part, stem in zip(parts, stems, strict=True):
-        groups[_undated(stem)].append((part, stem))
-    # Files that cover the same time are not one site's months: "2001" and "2002" are then two counters.
-    names = {
-        part.file: undated or ONLY_SITE if are_periods else stem
-        for undated, group in groups.items()
-        for are_periods in [(all_dated or len(group) > 1) and not _overlap(part for part, _ in group)]
-        for part, stem in group
-    }
-    folders = {name: name.rpartition("/")[0] for name in names.values()}
-    if len({name.rpartition("/")[2] for name in folders}) == 1 < len(folders):  # alder/data.csv, birch/data.csv
-        names = {file: folders[name] or name for file, name in names.items()}
-    sites = sorted(set(names.values()))
+    by_month = len({month.lower() for stem in stems for month in _MONTH.findall(stem)}) > 1  # or else it is "cape-may"
+    undated = [_tidied(_PERIOD.sub("", _LAST_MONTH.sub(r"\1", stem) if by_month else stem)) for stem in stems]
+    unnumbered = [_tidied(name.rstrip("0123456789")) for name in undated]
+    namings = (
+        [posixpath.basename(name) for name in undated],
+        [posixpath.dirname(name) for name in undated],
+        unnumbered if 2 <= len(set(unnumbered)) <= len(parts) / 2 else undated,
+        undated if any(undated) else [ONLY_SITE] * len(parts),
+    )
+
+    def fits(naming: list[str]) -> bool:
+        groups: dict[str, list[Part]] = defaultdict(list)
+        for name, part in zip(naming, parts, strict=True):
+            groups[name].append(part)
+        return all(naming) and not any(map(_overlap, groups.values()))
+
+    names = min(filter(fits, namings), key=lambda naming: len(set(naming)), default=stems)
     doubt = " No two cover the same time; if they are all of one site, give its --site-name."
     state.note(
-        f"Files with no site column are named after the file: {listed(sites)}."
-        + (doubt if len(sites) > 1 and not _overlap(parts) else "")
+        f"Files with no site column are named after the file: {listed(sorted(set(names)))}."
+        + (doubt if len(set(names)) > 1 and not _overlap(parts) else "")
     )
-    return names
+    return dict(zip((part.file for part in parts), names, strict=True))
 
 
-def _undated(stem: str) -> str:
-    steps = (re.sub(r"([-_ ])[-_ ]+", r"\1", step).strip("-_. ") for step in _PERIOD.sub("", stem).split("/"))
+def _tidied(name: str) -> str:
+    steps = (re.sub(r"([-_ ])[-_ ]+", r"\1", step).strip("-_. ") for step in name.split("/"))
     return "/".join(filter(None, steps))
 
 

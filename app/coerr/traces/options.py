@@ -5,8 +5,8 @@ from typing import Any, Literal, get_args
 
 from coerr.model.errors import InvalidInput, unknown
 
-Format = Literal["csv", "xlsx", "parquet", "prometheus", "gwf", "swf"]
-Layout = Literal["long", "wide", "requests"]
+Format = Literal["csv", "xlsx", "parquet", "prometheus", "cloudwatch", "gwf", "swf"]
+Layout = Literal["long", "wide", "across", "requests"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "ms", "us", "ns", "excel"]
 DecimalMark = Literal["point", "comma"]
@@ -15,7 +15,7 @@ Values = Literal["count", "rate", "per-minute", "per-hour", "per-day", "counter"
 Stamped = Literal["start", "end"]
 Partial = Literal["missing", "sum", "scale"]
 
-FORMATS = "CSV, TSV, xlsx, Parquet, a Prometheus range-query reply, GWF and SWF"
+FORMATS = "CSV, TSV, xlsx, Parquet, a Prometheus range-query reply, CloudWatch's JSON, GWF and SWF"
 RATE_SECONDS: dict[Values, int] = {"rate": 1, "per-minute": 60, "per-hour": 3600, "per-day": 86_400}
 
 
@@ -29,7 +29,10 @@ class ReadOptions:
 
     format: Format | None = field(default=None, metadata=_about("The file's format; csv covers TSV too."))
     layout: Layout | None = field(
-        default=None, metadata=_about("A row per time and site (long), a column per site (wide), or a row per request.")
+        default=None,
+        metadata=_about(
+            "A row per time and site (long), a column per site (wide) or per time (across), or a row per request."
+        ),
     )
     encoding: str | None = field(default=None, metadata=_about("The text encoding, such as cp1252 or shift_jis."))
     delimiter: str | None = field(default=None, metadata=_about('The character between fields, or "tab".'))
@@ -80,6 +83,9 @@ class ReadOptions:
     site_name: str | None = field(
         default=None,
         metadata=_about('The site of a file that names none: by default "all", or among several its name.'),
+    )
+    day_starts: str | None = field(
+        default=None, metadata=_about("The time, such as 06:00, before which a row still carries the last day's date.")
     )
 
     def check(self) -> None:

@@ -8,6 +8,7 @@ from coerr.model.errors import InvalidInput
 from coerr.model.slots import SlotGrid, format_time
 from coerr.traces import screening
 from coerr.traces.formats import detect, job_logs
+from coerr.traces.formats.cloudwatch import read_cloudwatch
 from coerr.traces.formats.decoding import to_utf8
 from coerr.traces.formats.delimited import read_delimited
 from coerr.traces.formats.packing import Load, Source, files_of
@@ -20,6 +21,7 @@ from coerr.traces.readings import SECOND, Readings
 from coerr.traces.sites import ONLY_SITE, sort_sites
 from coerr.traces.slotting import count_log, sum_readings
 from coerr.traces.state import NoReadings, ReadState, counted, duration, in_file, listed
+from coerr.traces.tables.across import as_long
 from coerr.traces.tables.table import Table
 from coerr.traces.tables.tabular import readings_of
 from coerr.traces.trace import Trace
@@ -43,7 +45,7 @@ def read_trace(
     readings = _readings(source, state)
     if options.site_name is not None:
         readings = replace(readings, names=tuple(options.site_name if n == ONLY_SITE else n for n in readings.names))
-    readings = sort_sites(screening.keep_range(readings, state))
+    readings = sort_sites(screening.keep_range(readings, state), state)
     screening.refuse_strays(readings, state)
     readings = readings.take(np.lexsort((readings.times, readings.site)))
     readings = screening.merge_repeats(readings, state)
@@ -76,6 +78,7 @@ def _readings(source: Source, state: ReadState) -> Readings:
 def _read_file(load: Load, state: ReadState) -> Readings:
     readings = _parse(load, state)
     if isinstance(readings, Table):
+        readings, state = as_long(readings, state)
         readings = readings_of(readings, state)
     readings = to_utc(readings, state)
     if not len(readings):
@@ -94,6 +97,8 @@ def _parse(load: Load, state: ReadState) -> Table | Readings:
     kind = kind or detect.text_format(data, state)
     if kind == "csv":
         return read_delimited(data, state)
+    if kind == "cloudwatch":
+        return read_cloudwatch(data, state)
     if kind == "prometheus":
         return read_prometheus(data, state)
     return job_logs.read_job_log(data, job_logs.SWF if kind == "swf" else job_logs.GWF, state)

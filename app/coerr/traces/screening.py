@@ -1,26 +1,40 @@
 """Checks on the readings as a whole: the time range, stray times, and rows that repeat."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import parse_time
-from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
+from coerr.traces.readings import DAY_MS, HOUR_MS, SECOND, Readings, first, run_means, run_starts
 from coerr.traces.state import ReadState, counted
 
 _LONG_GAP_DAYS = 366  # a few readings this far from the rest are strays
 _ABSURD_GAP_DAYS = 3660  # and so are any number of them this far
 _FEW = 0.1
+_NIGHT = 5 * HOUR_MS  # every zone's repeated hour lies between 23:00 and 04:00
+_MOST_KEYS = 3
+_SUM_IN_QUERY = "query sum by (site) (increase(...)) instead"
+
+
+def in_range(times: IntArray, on_wall_clock: BoolArray | bool, state: ReadState) -> BoolArray:
+    """Which times --since and --until keep."""
+    inside, grid = np.ones(len(times), dtype=bool), state.grid
+    for flag, text, keeps in (
+        ("--since", state.options.since, np.greater_equal),
+        ("--until", state.options.until, np.less),
+    ):
+        if text is not None:
+            bound = parse_time(text, grid.zone, flag)
+            offset = int((grid.local(bound).utcoffset() or timedelta()).total_seconds())
+            inside &= keeps(times, (bound + offset * on_wall_clock) * SECOND)
+    return inside
 
 
 def keep_range(readings: Readings, state: ReadState) -> Readings:
-    since, until, zone = state.options.since, state.options.until, state.grid.zone
-    inside = np.ones(len(readings), dtype=bool)
-    if since is not None:
-        inside &= readings.times >= parse_time(since, zone, "--since") * SECOND
-    if until is not None:
-        inside &= readings.times < parse_time(until, zone, "--until") * SECOND
+    inside = in_range(readings.times, False, state)
     if not inside.any():
         earliest, latest = (readings.time_text(int(pick(readings.times))) for pick in (np.argmin, np.argmax))
         raise InvalidInput("", f"--since and --until leave nothing of a file that runs from {earliest} to {latest}")
@@ -57,38 +71,68 @@ def refuse_strays(readings: Readings, state: ReadState) -> None:
 
 
 def merge_repeats(readings: Readings, state: ReadState) -> Readings:
-    """Leave one reading for each site and time. They must be sorted by those, and else be in the file's order."""
+    """Leave one reading for each site and time. They must be sorted by those, and else be in the file's order.
+
+    Under every rule a blank is passed over, so the result is blank only if all of its rows are.
+    """
     starts, values, rule = run_starts(readings.site, readings.times), readings.values, state.options.repeated
     if values is None or len(starts) == len(readings):
         return readings
-    sizes = np.diff(starts, append=len(readings))
+    count = counted(len(readings) - len(starts), "repeated reading")
     if rule is None:
-        repeats = starts[sizes > 1]
-        raise _repeat_error(readings, int(repeats[readings.lines[repeats + 1].argmin()]), state)
-    if rule == "sum" and state.options.values == "counter":
-        raise InvalidInput(
-            "--repeated", "counters restart apart and cannot be added up; query sum by (site) (increase(...)) instead"
-        )
-    state.note(f"Merged {counted(len(readings) - len(starts), 'repeated reading')} by --repeated {rule}.")
-    if rule in ("first", "last"):
-        return readings.take(starts if rule == "first" else starts + sizes - 1)
+        _refuse_repeats(readings, values, starts, state)
+        state.note(f"Counted once: {count} that two files have alike.")
+    elif rule == "sum" and state.options.values == "counter":
+        raise InvalidInput("--repeated", f"counters restart apart and cannot be added up; {_SUM_IN_QUERY}")
+    merged = _merged(values, starts, rule or "first")
+    if rule is not None:
+        blanks = (np.logical_or.reduceat(np.isnan(values), starts) & ~np.isnan(merged)).sum()
+        passed = f" In {counted(blanks, 'case')} a blank was passed over, and the figures beside it kept."
+        state.note(f"Merged {count} by --repeated {rule}.{passed if blanks else ''}")
+    for_contexts = rule if rule in ("first", "last") else "mean"
+    contexts = {name: _merged(column, starts, for_contexts) for name, column in readings.contexts.items()}
+    rows = np.append(starts[1:], len(readings)) - 1 if rule == "last" else starts
+    return replace(readings.take(rows), values=merged, contexts=contexts)
+
+
+def _merged(values: FloatArray, starts: IntArray, rule: str) -> FloatArray:
     if rule == "mean":
-        merged = run_means(values, starts)
+        return run_means(values, starts)
+    if rule == "max":
+        return np.fmax.reduceat(values, starts)
+    blank = np.isnan(values)
+    if rule == "sum":
+        merged = np.add.reduceat(np.where(blank, 0, values), starts)
     else:
-        merged = (np.add if rule == "sum" else np.fmax).reduceat(values, starts)
-    contexts = {name: run_means(column, starts) for name, column in readings.contexts.items()}
-    return replace(readings.take(starts), values=merged, contexts=contexts)
+        pick, never = (np.minimum, len(values) - 1) if rule == "first" else (np.maximum, 0)
+        merged = values[pick.reduceat(np.where(blank, never, np.arange(len(values))), starts)]
+    return np.where(np.logical_and.reduceat(blank, starts), np.nan, merged)
 
 
-def _repeat_error(readings: Readings, index: int, state: ReadState) -> InvalidInput:
-    site = quote(readings.names[readings.site[index]])
-    if readings.lines[index] == readings.lines[index + 1]:
-        problem = f"{site} has two readings for {readings.time_text(index)}, as when two columns share a name"
+def _refuse_repeats(readings: Readings, values: FloatArray, starts: IntArray, state: ReadState) -> None:
+    """All but those where exports overlap, as at the turn of a month, and agree."""
+    repeats = np.delete(np.arange(len(readings)), starts)
+    files = [
+        np.searchsorted([before for before, _, _ in readings.files], readings.lines[rows])
+        for rows in (repeats - 1, repeats)
+    ]
+    highest, lowest = (pick.reduceat(values, starts) for pick in (np.fmax, np.fmin))
+    differ = (highest > lowest)[np.searchsorted(starts, repeats) - 1]
+    repeats = repeats[differ | (files[0] == files[1])]
+    if not len(repeats):
+        return
+    index = int(repeats[readings.lines[repeats].argmin()])
+    site, time = quote(readings.names[readings.site[index]]), readings.time_text(index)
+    if readings.lines[index - 1] == readings.lines[index]:
+        problem = f"{site} has two readings for {time}, as when two columns share a name"
     else:
-        problem = f"{site} at {readings.time_text(index)} is repeated from {readings.place(index)}"
-    cure = "say what to do with --repeated sum, first, last, mean or max"
-    if len(readings.names) == 1:
-        cure += ", or name the --site-column"
-    if readings.on_wall_clock[index] and state.grid.zone.key == "UTC":
-        cure += "; if the clock went back, give the --timezone"
-    return readings.error(index + 1, f"{problem}; {cure}")
+        problem = f"{site} at {time} is repeated from {readings.place(index - 1)}"
+    cures = [f"give --site-column {quote(key)}, which tells them apart" for key in readings.keys[:_MOST_KEYS]]
+    if state.options.values == "counter":
+        cures.append(f"say what to do with --repeated first, last or max, or {_SUM_IN_QUERY}")
+    else:
+        cures.append("say what to do with --repeated sum, first, last, mean or max")
+    at_night = ((readings.times[repeats] + HOUR_MS) % DAY_MS < _NIGHT).all()
+    if at_night and readings.on_wall_clock[index] and state.grid.zone.key == "UTC":
+        cures.append("if the clock went back, give the --timezone")
+    raise readings.error(index, f"{problem}; {'; or '.join(cures)}")

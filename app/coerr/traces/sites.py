@@ -12,7 +12,7 @@ from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.fields import check_name
 from coerr.model.limits import MAX_NAME_LENGTH
 from coerr.traces.readings import Readings, first
-from coerr.traces.state import ReadState, listed
+from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.tables.names import SITE, TOTALS, best_matches, snake_case
 
 ONLY_SITE = "all"  # the id of the site in a file that names none
@@ -32,10 +32,16 @@ def _tidy(name: str) -> str:
     return name.removeprefix("'") if _FORMULA.match(name) else name
 
 
-def sort_sites(readings: Readings) -> Readings:
+def sort_sites(readings: Readings, state: ReadState) -> Readings:
     """Check the ids and number them in order, so that the order of rows and columns changes nothing."""
     tidied = [_tidy(name) for name in readings.names]
-    used = np.flatnonzero(np.bincount(readings.site, minlength=len(tidied))).tolist()
+    counts, is_blank = np.bincount(readings.site, minlength=len(tidied)), np.array([not name for name in tidied])
+    # With half of them blank, it is the wrong column, or one whose cells were merged.
+    if 0 < 2 * (blanks := counts[is_blank].sum()) < len(readings):
+        nameless = is_blank[readings.site]
+        state.note(f"Left out {counted(blanks, 'reading')} with no site (first: {readings.place(first(nameless))}).")
+        readings, counts[is_blank] = readings.take(~nameless), 0
+    used = np.flatnonzero(counts).tolist()
     for code in used:
         try:
             if len(check_name(tidied[code])) > MAX_NAME_LENGTH:
@@ -112,7 +118,7 @@ def sites_from_labels(labels: Sequence[Mapping[str, str]], state: ReadState) -> 
         found = found or [pool[position] for position in best_matches(pool, SITE)] or pool
         if len(found) != 1 and len(labels) > 1:
             raise InvalidInput(
-                "", f"the site could be in any of the labels {listed(keys)}; name one with --site-column"
+                "", f"the site could be in any of the labels {listed(varying or keys)}; name one with --site-column"
             )
         if len(found) != 1:
             return (ONLY_SITE,)

@@ -9,6 +9,7 @@ from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 from coerr.model.slots import format_time
 from coerr.traces.cadence import HOLE, site_steps
+from coerr.traces.counters import increases, warn_of_counters
 from coerr.traces.options import RATE_SECONDS
 from coerr.traces.placement import anchors, check_days, clock_stretch
 from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
@@ -17,7 +18,6 @@ from coerr.traces.trace import Trace
 
 _BYTES_PER_CELL = 8
 _LONG_SILENCE = 7 * DAY_MS
-_FEWEST_COUNTER_STEPS = 24  # rising this many times in a row, and never falling, is not how demand moves
 
 
 def count_log(readings: Readings, state: ReadState) -> Trace:
@@ -48,7 +48,7 @@ def sum_readings(readings: Readings, values: FloatArray, state: ReadState) -> Tr
     if options.values == "counter":
         values = _increases(readings, values, step, state)
     elif options.values is None:
-        _warn_of_counters(readings, values, state)
+        warn_of_counters(readings, values, state)
     at_end = options.stamped == "end" and options.values != "counter"
     stamps = readings.times
     readings = replace(readings, times=anchors(readings, step, state, at_end=at_end))
@@ -105,20 +105,17 @@ def _borders_hole(readings: Readings, slot: IntArray, step: FloatArray, state: R
 
 
 def _increases(readings: Readings, totals: FloatArray, step: FloatArray, state: ReadState) -> FloatArray:
-    """What a counter gained from each sample to the next. After a restart it has gained all that it shows."""
-    following = np.roll(totals, -1)
-    unknown = _gaps_after(readings) > HOLE * np.nan_to_num(step, nan=state.grid.seconds * SECOND / HOLE)
-    restarted = (following < totals) & ~unknown
-    state.note(
-        f"Demand is the counter's increase from each sample to the next, over {counted(restarted.sum(), 'restart')}."
-    )
-    return np.where(unknown, np.nan, np.where(restarted, following, following - totals))
-
-
-def _warn_of_counters(readings: Readings, values: FloatArray, state: ReadState) -> None:
-    changes = np.diff(values)[readings.site[1:] == readings.site[:-1]]
-    if (changes > 0).sum() >= _FEWEST_COUNTER_STEPS and not (changes < 0).any():
-        state.note("The values never fall. If they are running totals, give --values counter.")
+    """A blank sample is as good as an absent one. With --partial sum, a gain across either counts within its slot."""
+    if (blank := np.isnan(totals)).any():
+        gains = totals.copy()
+        if not blank.all():
+            gains[~blank] = _increases(readings.take(~blank), totals[~blank], step[~blank], state)
+        return gains
+    gaps, length = _gaps_after(readings), state.grid.seconds * SECOND
+    linked = gaps <= HOLE * np.nan_to_num(step, nan=length / HOLE)
+    if state.options.partial == "sum":
+        linked |= readings.times + gaps <= _slots_of(readings.times, state) * SECOND + length
+    return increases(readings, totals, linked, state)
 
 
 def _describe_steps(
@@ -169,7 +166,7 @@ def _check_demand(
             raise readings.error(
                 starts[first(partial)], f"no slot has all of its readings; give fewer --slot-minutes, or else {choices}"
             )
-        raise InvalidInput("", "every reading is blank or stands alone; check the export, and --demand-column")
+        raise InvalidInput("", "every reading is blank or stands alone; check the export")
     if partial.any():
         rule = state.options.partial or "missing"
         outcome = {

@@ -34,17 +34,36 @@ def to_utc(readings: Readings, state: ReadState) -> Readings:
             f"repeated hour, {len(second):,} went to its second pass, by their order in the file."
         )
     skipped = wall & (before < after)[index]
-    if not skipped.any():
-        return replace(readings, times=times)
-    # Some exports give every day 24 rows, and leave the hour that never was blank or zero.
-    if (real := skipped if readings.values is None else skipped & (readings.values > 0)).any():
-        raise readings.error(
-            first(real),
-            f"{readings.time_text(first(real)).removesuffix('Z')} never happened in {zone}, where the clock skipped "
-            "it; check --timezone",
+    readings = replace(readings, times=times)
+    return _settle_skipped(readings, skipped, state) if skipped.any() else readings
+
+
+def _settle_skipped(readings: Readings, skipped: BoolArray, state: ReadState) -> Readings:
+    """A time that never was now stands for the same time in the next hour, unless the site has a figure for that."""
+    dropped = np.zeros(len(readings), dtype=bool)
+    lost = 0.0
+    if (values := readings.values) is not None:
+        near = np.flatnonzero(np.isin(readings.times, readings.times[skipped]))
+        cell, moved, filled = (
+            readings.times[near] * len(readings.names) + readings.site[near],
+            skipped[near],
+            values[near] > 0,
         )
-    state.note(f"Left out the empty readings of an hour that the clock skipped ({readings.place(first(skipped))}).")
-    return replace(readings, times=times).take(~skipped)
+        # Some exports give every day 24 rows, and leave one of the two blank or zero.
+        yields = ~moved & ~filled & np.isin(cell, cell[moved & filled])
+        dropped[near] = yields | (moved & (np.isnan(values[near]) | np.isin(cell, cell[~moved & ~yields])))
+        lost = float(np.nansum(values[dropped]))
+    where = f"in an hour that the clock skipped in {state.grid.zone}"
+    if (kept := skipped & ~dropped).any():
+        state.note(
+            f"Counted {counted(kept.sum(), 'reading')} {where} in the next hour (first: {readings.place(first(kept))})."
+        )
+    if (gone := skipped & dropped).any():
+        state.note(
+            f"Left out {counted(gone.sum(), 'reading')} {where} (first: {readings.place(first(gone))})"
+            + (f", which came to {lost:,.15g}. If the file's clock never changes, check --timezone." if lost else ".")
+        )
+    return readings.take(~dropped)
 
 
 def _offsets(wall_times: IntArray, zone: ZoneInfo, fold: int) -> IntArray:

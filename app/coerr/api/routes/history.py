@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, ConfigDict, Field, create_model
@@ -13,6 +14,7 @@ from coerr.api.problems import WRITE_ERRORS
 from coerr.api.routes.parameters import FleetInPath
 from coerr.api.runtime import ThisCall
 from coerr.model.errors import InvalidInput
+from coerr.model.fields import ZoneName
 from coerr.model.replies import ImportReceipt
 from coerr.model.slots import SlotGrid
 from coerr.service.backend import Backend
@@ -39,6 +41,7 @@ class _ImportOptions(BaseModel):
 
     correct: bool = Field(False, description="Replace readings that the record holds with another value.")
     skip_unknown_sites: bool = Field(False, description="Leave out the file's sites that the fleet lacks.")
+    timezone: ZoneName | None = Field(None, description="The zone of times with no offset, if not the fleet's.")
 
 
 _READING: dict[str, Any] = {
@@ -53,7 +56,7 @@ def _as_parameters(text: str) -> str:
 
     def parameter(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")
-        return f"?{name}" if name in HistoryOptions.model_fields else flag[0]
+        return next((f"?{each}" for each in (name, f"{name}s") if each in HistoryOptions.model_fields), flag[0])
 
     return re.sub(r"--([a-z][a-z-]+)", parameter, text)
 
@@ -73,8 +76,12 @@ async def post_history(
     given = dict(options)
     reading = ReadOptions(**{option: given.pop(option) for option in _READING})
 
+    zone = given.pop("timezone")
+
     def read(grid: SlotGrid) -> Trace:
-        return read_trace(content, grid, reading, max_bytes=call.runtime.settings.max_body_bytes)
+        in_zone = dataclasses.replace(grid, zone=ZoneInfo(zone)) if zone else grid
+        trace = read_trace(content, in_zone, reading, max_bytes=call.runtime.settings.max_body_bytes)
+        return dataclasses.replace(trace, grid=grid, notes=tuple(map(_as_parameters, trace.notes)))
 
     def work(backend: Backend) -> ImportReceipt:
         try:

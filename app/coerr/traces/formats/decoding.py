@@ -1,7 +1,10 @@
-"""From text in any encoding to UTF-8 with plain line ends."""
+"""From text in any encoding to UTF-8 with plain line ends, and from that to JSON's values."""
 
 import codecs
 import re
+from typing import Any
+
+import orjson
 
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.state import ReadState
@@ -26,6 +29,17 @@ _NON_ASCII_RUN = re.compile("[^\x00-\x7f]+")
 _LONGEST_WESTERN_RUN = 2  # "Größe" has two in a row; a word in Cyrillic, Greek or Chinese has more
 _WORD_EDGE = re.compile(r'[,;\t "\r\n]')
 _OTHER_CODE_PAGES = ("cp1250", "cp1251", "cp1252", "cp932", "gbk", "cp949")
+# The shortest sample, `[1767225600,"0"],`, has 3 marks in 17 bytes. Denser JSON would only fill the memory.
+_JSON_MARKS, _BYTES_PER_MARK, _SPARE_MARKS = b"[{,", 5, 10_000
+
+
+def load_json(text: bytes) -> Any:
+    if sum(map(text.count, _JSON_MARKS)) > len(text) // _BYTES_PER_MARK + _SPARE_MARKS:
+        raise InvalidInput("", "this JSON is not the reply to a Prometheus range query, nor CloudWatch's")
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise InvalidInput(f"line {error.lineno}", f"the JSON is broken ({error.msg}); fetch the reply again") from None
 
 
 def to_utf8(data: bytes, state: ReadState) -> bytes:

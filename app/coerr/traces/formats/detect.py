@@ -17,6 +17,7 @@ _NOT_READ = {
 }
 _AS_CSV = "convert it to CSV with the columns time and site, and demand unless each row is one request"
 _JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_CLOUDWATCH = re.compile(rb'"(MetricDataResults|Datapoints|Timestamps)"\s*:\s*\[')
 _JSON_LINES = re.compile(rb"\s*(\{.*\}|\[.*\])[ \t]*\n\s*[{\[]")
 _COMMENTS = re.compile(rb"(?:\s*+(?:(?://|#)[^\n]*+|/\*.*?\*/))++", re.DOTALL)
 _ACCESS_LOG = re.compile(rb'(?:\S+ ){3,4}\[\d\d/\w{3}/\d{4}(?::\d\d){3} [+-]\d{4}\] "')
@@ -46,8 +47,10 @@ def text_format(text: bytes, state: ReadState) -> Format:
         if _JSON_LINES.match(text, start, _BLOCK):
             raise _unsupported("JSON Lines", _AS_CSV)
         if comments:
-            raise _unsupported("JSON with a comment", "remove the comment if the rest is a Prometheus reply")
-        return "prometheus"
+            raise _unsupported(
+                "JSON with a comment", "remove the comment if the rest is a reply of Prometheus or CloudWatch"
+            )
+        return "cloudwatch" if _CLOUDWATCH.search(text, 0, _BLOCK) else "prometheus"
     if _MARKUP.match(text):
         raise InvalidInput("", "the file is a web page or XML, as a failed download leaves; export it again as CSV")
     lines = (line.strip() for line in text[:_BLOCK].split(b"\n"))

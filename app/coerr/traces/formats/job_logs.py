@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from coerr.model.arrays import BoolArray
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.slots import parse_time
 from coerr.traces.readings import SECOND, Readings, first
@@ -38,6 +39,7 @@ SWF = LogFormat("SWF", (*_SHARED_FIELDS.split(), "preceding_job", "think_time"),
 GWF = LogFormat("GWF", (*_SHARED_FIELDS.split(), *_GRID_FIELDS.split()), "run_site")
 
 _UNKNOWN = "-1"
+_PARTIAL = ("2", "3", "4")  # the status of a line that is only a part of its job
 _SUBMIT_FIELD = 1
 _BLOCK = 2**22
 _HEADER_BYTES = 2**20
@@ -50,7 +52,10 @@ def read_job_log(text: bytes, kind: LogFormat, state: ReadState) -> Readings:
         raise unknown("--site-column", f"{kind.name} field", site_field, kind.fields)
     state.note(f"Read as a job log in {kind.name}, with the sites from each job's {site_field} (--site-column).")
     header = text[:_HEADER_BYTES].decode(errors="ignore")
-    table = _known_jobs(_jobs(text, kind, site_field), state)
+    table, is_part = _jobs(text, kind, site_field)
+    if kind is SWF and is_part.any():
+        table = table.keep(~_further_parts(text, header, is_part, state))
+    table = _known_jobs(table, state)
     submitted, site = table.columns
     if not (numeric := flags(pc.match_substring_regex(submitted.distinct, r"^[0-9]{1,15}(\.[0-9]*)?$"))).all():
         raise table.error(submitted, first(~numeric[submitted.codes]), "is not a number of seconds; mend the line")
@@ -79,8 +84,9 @@ def _blocks(text: bytes) -> Iterator[pa.Array]:
         start = stop + 1
 
 
-def _jobs(text: bytes, kind: LogFormat, site_field: str) -> Table:
-    times, sites, numbers, next_line = [], [], [], 1
+def _jobs(text: bytes, kind: LogFormat, site_field: str) -> tuple[Table, BoolArray]:
+    """Each line's submit time and site, and whether it is a partial execution."""
+    times, sites, numbers, parts, next_line = [], [], [], [], 1
     for block in _blocks(text):
         trimmed = pc.ascii_trim_whitespace(block)
         is_job = ~flags(pc.match_substring_regex(trimmed, _NOT_A_JOB))
@@ -101,10 +107,22 @@ def _jobs(text: bytes, kind: LogFormat, site_field: str) -> Table:
         times.append(pc.list_element(fields, _SUBMIT_FIELD))
         sites.append(pc.list_element(fields, kind.fields.index(site_field)))
         numbers.append(lines)
+        parts.append(flags(pc.is_in(pc.list_element(fields, kind.fields.index("status")), pa.array(_PARTIAL))))
     if not sum(map(len, numbers)):
         raise InvalidInput("", "the log has no jobs")
     columns = Column.of("submit_time", pa.chunked_array(times)), Column.of(site_field, pa.chunked_array(sites))
-    return Table(columns, np.concatenate(numbers))
+    return Table(columns, np.concatenate(numbers)), np.concatenate(parts)
+
+
+def _further_parts(text: bytes, header: str, is_part: BoolArray, state: ReadState) -> BoolArray:
+    """A job that was swapped out has a line for each part, under one number, and mostly one for the whole as well."""
+    further = is_part.copy()
+    if not re.search(r"^;[ \t]*Preemption:[ \t]*Double", header, re.MULTILINE | re.IGNORECASE) or is_part.all():
+        job = _jobs(text, SWF, "job")[0].columns[1].codes
+        alone = np.flatnonzero(~np.isin(job, job[~is_part]))
+        further[alone[np.unique(job[alone], return_index=True)[1]]] = False
+    state.note(f"Each job counts once: passed over {counted(further.sum(), 'partial execution')} (status 2 to 4).")
+    return further
 
 
 def _known_jobs(table: Table, state: ReadState) -> Table:

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import orjson
 
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
+from coerr.traces.formats.decoding import load_json
 from coerr.traces.options import FORMATS
 from coerr.traces.readings import SECOND, Readings, first
 from coerr.traces.sites import ONLY_SITE, sites_from_labels
@@ -15,8 +15,6 @@ from coerr.traces.state import ReadState
 from coerr.traces.tables.times import EARLIEST, LATEST
 
 _MOST_WARNINGS = 3
-# The shortest sample, `[1767225600,"0"],`, has 3 marks in 17 bytes. Denser JSON would only fill the memory.
-_MARKS, _BYTES_PER_MARK, _SPARE_MARKS = b"[{,", 5, 10_000
 _GROWING_SHARE = 0.9  # of a counter's steps; the rest are restarts
 
 
@@ -46,16 +44,12 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
         series + 1,
         "series",
         has_site_column=names != (ONLY_SITE,),
+        keys=tuple(key for key in labels[0] if len({each.get(key) for each in labels} - {None}) == len(labels) > 1),
     )
 
 
 def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
-    if sum(map(text.count, _MARKS)) > len(text) // _BYTES_PER_MARK + _SPARE_MARKS:
-        raise InvalidInput("", "this JSON is not the reply to a Prometheus range query; fetch /api/v1/query_range")
-    try:
-        reply = orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        raise InvalidInput(f"line {error.lineno}", f"the JSON is broken ({error.msg}); fetch the reply again") from None
+    reply = load_json(text)
     result = reply
     if isinstance(reply, dict):
         if reply.get("status") == "error":
@@ -68,7 +62,7 @@ def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
     if not isinstance(result, list) or not all(map(_is_series, result)):
         raise InvalidInput(
             "",
-            "the JSON is not a matrix of series, and no other JSON is supported; save the reply of "
+            "the JSON is not a matrix of series, nor CloudWatch's, and no other JSON is supported; save the reply of "
             f"/api/v1/query_range, or export the data as CSV. The formats are {FORMATS}",
         )
     if not any(series["values"] for series in result):

@@ -79,6 +79,13 @@ def split_time(text: str) -> Spelling | None:
     return (f"{text[: clock.start()]} {text[clock.end() :]}", of_day, offset) if of_day <= 24 * HOUR_MS else None
 
 
+def by_pattern(text: str, pattern: str) -> Spelling | None:
+    try:
+        return spelling_of(datetime.strptime(text, pattern))  # noqa: DTZ007 (the zone is applied later)
+    except (ValueError, re.error):
+        return None
+
+
 def spelling_of(moment: datetime) -> Spelling:
     offset = moment.utcoffset()
     of_day = moment.hour * HOUR_MS + moment.minute * _MINUTE_MS + moment.second * SECOND + moment.microsecond // 1000

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, takewhile
+from math import isclose
 from statistics import median_high
 
 from coerr.model.errors import InvalidInput
-from coerr.traces.state import NoReadings, ReadState
-from coerr.traces.tables.dates import is_spelled_time
-from coerr.traces.tables.names import is_time_name, suggests_time
+from coerr.traces.state import NoReadings, ReadState, listed
+from coerr.traces.tables.dates import by_pattern, is_spelled_time
+from coerr.traces.tables.names import is_time_name, snake_case, suggests_time
 from coerr.traces.tables.table import Row
 from coerr.traces.tables.units import check_unit
 
@@ -16,7 +18,11 @@ HEAD_ROWS = 200  # how far into a file to look
 _EDGE_CELLS = 12  # in a very wide row, the time is near one end
 _NUMBER = re.compile(r"[+-]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 _NUMERIC_TIME = re.compile(r"(\d{5}|\d{8,19})([.,]\d+)?(e0)?")
+_TIME_AS_NUMBER = re.compile(r"[3-6]\d{4}(\.\d+(e0)?)?|(19|20)\d{6}(\d{4}|\d{6})?|[12]\d{9}(\d{3})?")
 _MOST_UNIT_ROWS = 2
+_MOST_LABELS = 30  # rows above the times that run across, or columns before them
+_FEWEST_NUMBERED = 3
+_CONSOLE_ROWS = ("id", "status_code", "messages", "full_label", "label")
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,10 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
     lines = [line for line, _ in head]
     if stated and stated not in lines:
         raise InvalidInput("--header-line", f"{unit} {stated} is blank, or not among the first {HEAD_ROWS}")
+    if stated is None and (console := _console_header(head, state)):
+        return console
+    if stated is None and (across := row_of_times(head, state)) is not None:
+        return Header(list(head[across][1]), head[across + 1][0])
     position = _likeliest(head) if stated is None else lines.index(stated) if stated else None
     if position is None:
         state.note(f"No {unit} names the columns, so they go by number; if one does, give its --header-line.")
@@ -67,6 +77,75 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
     # Cells under no name are kept only if blank: otherwise a separator inside a value has shifted the row.
     width = max(len(cells), min((len(row) for _, row in body if not "".join(row[len(cells) :]).strip()), default=0))
     return Header([*cells, *[""] * (width - len(cells))], body[units][0] if body else line + HEAD_ROWS)
+
+
+def _console_header(head: Sequence[Row], state: ReadState) -> Header | None:
+    """CloudWatch's console heads each metric with several rows, each of which says in its first cell what it holds."""
+    rows = {
+        snake_case(cells[0]): (line, cells) for line, cells in takewhile(lambda row: not holds_time(row[1][:1]), head)
+    }
+    known = {key: rows[key] for key in _CONSOLE_ROWS if key in rows}
+    if "label" not in known or len(known) == 1:
+        return None
+    state.note("The header is that of CloudWatch's console, with a column for each metric.")
+    width = max(_extent(cells) for _, cells in known.values())
+    by_key = {key: [cell.strip() for cell in (*cells, *[""] * width)[1:width]] for key, (_, cells) in known.items()}
+    labels = distinct_labels(*(by_key[key] for key in ("label", "full_label", "id") if key in by_key))
+    note_incomplete(labels, by_key.get("status_code", []), state)
+    return Header(["time", *labels], max(line for line, _ in known.values()) + 1)
+
+
+def distinct_labels(*choices: Sequence[str]) -> Sequence[str]:
+    """The first of these ways to name the metrics that tells them all apart."""
+    return next((labels for labels in choices if len(set(labels) - {""}) == len(labels)), choices[0])
+
+
+def note_incomplete(labels: Sequence[str], statuses: Sequence[str], state: ReadState) -> None:
+    if cut := {
+        label: status for label, status in zip(labels, statuses, strict=False) if status not in ("Complete", "")
+    }:
+        state.note(f"CloudWatch did not give all of {listed(cut, every=True)}: {listed(sorted(set(cut.values())))}.")
+
+
+def time_span(cells: Sequence[str], pattern: str | None) -> range:
+    """From the first heading that is a time to the last. Numbers pass for times only in a steady run."""
+
+    def is_time(place: int) -> bool:
+        return bool(by_pattern(cells[place].strip(), pattern) if pattern else is_spelled_time(cells[place]))
+
+    edges = sorted({*range(len(cells))[:_MOST_LABELS], *range(len(cells))[-_EDGE_CELLS:]})
+    if places := [place for place in edges if is_time(place)]:
+        return range(places[0], places[-1] + 1)
+    places = [place for place in edges if _TIME_AS_NUMBER.fullmatch(cells[place].strip())]
+    if len(places) < _FEWEST_NUMBERED or not places[0]:
+        return range(0)
+    steps = [float(cells[right]) - float(cells[left]) for left, right in pairwise(places)]
+    steady = median_high(steps) and 2 * sum(isclose(step, median_high(steps), rel_tol=0.01) for step in steps) > len(
+        steps
+    )
+    return range(places[0], places[-1] + 1) if steady else range(0)
+
+
+def row_of_times(head: Sequence[Row], state: ReadState) -> int | None:
+    """The position of a header whose times run across, above rows that have figures and no times."""
+    if state.options.layout not in (None, "across"):
+        return None
+    pattern = state.options.time_format
+    for position, ((_, cells), (_, below)) in enumerate(pairwise(head[:_MOST_LABELS])):
+        span = time_span(cells, pattern)
+        if len(span) < (1 if state.options.layout else 2) or _extent(below) > len(cells):
+            continue
+        under = [cell.strip() for cell in below[span.start : span.stop][:_EDGE_CELLS]]
+        is_data = any(map(_NUMBER.match, under)) or not any(map(str.isalpha, "".join(under)))
+        timed = [time_span(later, pattern) for _, later in head[position + 1 : position + _EDGE_CELLS]]
+        # Below a title such as "Period,1 March 2026,31 March 2026", the times run down.
+        down = sum(
+            bool(each) and (each.start == 0 or each.start in span or not is_spelled_time(cells[span.start]))
+            for each in timed
+        )
+        if is_data and 2 * down < len(timed) and not (_names_time(cells) and not pattern):
+            return position
+    return None
 
 
 def _likeliest(head: Sequence[Row]) -> int | None:

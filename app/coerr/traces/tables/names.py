@@ -44,7 +44,25 @@ _REQUEST_WORDS = word_set(
     "ms rtt response"
 )
 TOTALS = word_set("total totals grand_total subtotal sum summe gesamt insgesamt overall all_sites average mean")
-CALENDAR = word_set("year quarter month week day weekday day_of_week hour minute")
+CALENDAR = word_set(
+    "year quarter month week day date weekday day_of_week dow day_of_year hour minute weekend is_weekend holiday "
+    "is_holiday jahr monat woche tag wochentag stunde"
+)
+STATUS = word_set("status flag flags quality qc qa qual valid validity validated estimated imputed qualität")
+COORDINATES = word_set("latitude longitude altitude elevation easting northing breitengrad längengrad")
+SHORT_COORDINATES = tuple(map(word_set, ("lat lon", "lat lng", "lat long")))
+WEATHER = word_set(
+    "temperature temperatur temp humidity precipitation precip rain rainfall snowfall wind windspeed dew dewpoint "
+    "pressure visibility niederschlag"
+)
+QUALIFIERS = word_set("min max mean avg air speed point relative c f mm")
+# What is measured at a site, and so no site's name.
+MEASURES = (_REQUEST_WORDS | _DEMAND_WORDS | _NOT_DEMAND) - word_set("port path agent client last") | word_set(
+    "up down uplink downlink upload download ul dl rx tx in out inbound outbound sent received packets throughput "
+    "bandwidth cpu mem memory disk util utilization utilisation usage users connections avg average mean median min "
+    "max std var p50 p90 p95 p99 pct percent ratio share score price cost revenue amount fare distance speed "
+    "occupancy capacity loss jitter signal snr sinr rssi rsrp battery voltage time seconds 4xx 5xx"
+)
 ROW_NUMBERS = frozenset({"", "index", "unnamed: 0", "__index_level_0__"})  # as pandas and R leave them
 
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
@@ -70,6 +88,12 @@ def best_matches(names: Sequence[str], role: Tiers) -> list[int]:
         if found := [position for position, known_by in enumerate(keys) if known_by & tier]:
             return found
     return []
+
+
+def words_of(name: str, *, units: bool = False) -> list[str]:
+    """Without a series' labels, and without a remark in brackets unless `units` are wanted."""
+    name = name.partition("{")[0]
+    return snake_case(name if units else re.sub(r" [(\[].*", "", name)).replace("_", " ").split()
 
 
 def _words(name: str) -> set[str]:

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5 and Grafana's 1.23 K."""
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5 and Grafana's 1.23K req/s."""
 
 # mypy: disable-error-code="import-untyped"
 
@@ -8,17 +8,20 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.errors import quote
+from coerr.model.limits import MAX_DEMAND
 from coerr.traces.options import DecimalMark
 from coerr.traces.readings import first
 from coerr.traces.state import ReadState
 from coerr.traces.tables.table import Column, Table, flags
+from coerr.traces.tables.units import CellUnit, read_suffix
 
 _MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "undefined", "no data", "\\n")
 _SPACERS = " '’"  # other spaces have been normalised to the plain one
-_SCALES = {" k": 1e3, " mil": 1e6, " bil": 1e9}
+_SUFFIXED = r"^(?P<number>[+-]?[0-9][0-9.,'’ ]*?)(?P<suffix> ?[A-Za-z/][A-Za-z/ ]{0,30})$"
 _SMALLEST_GROUPED = 1000
 
 
@@ -38,6 +41,8 @@ class Numbers:
     missing: BoolArray
     plain_thousands: BoolArray  # written as 1234, which a file that separates thousands would not do
     rounded: BoolArray  # written as 1.23 K
+    unit: NDArray[np.int8]  # an index into `units`, whose first is None
+    units: Sequence[CellUnit | None] = (None,)
 
     @property
     def is_numeric(self) -> bool:
@@ -49,6 +54,11 @@ class Numbers:
     @property
     def is_empty(self) -> bool:
         return bool(self.missing.all())
+
+    def either(self) -> FloatArray:
+        """The distinct numbers, while the decimal mark is not settled."""
+        values = np.fmin(self.point, self.comma)
+        return values[np.isfinite(values)]
 
     def only_under(self, mark: DecimalMark) -> BoolArray:
         this, other = (self.point, self.comma) if mark == "point" else (self.comma, self.point)
@@ -64,12 +74,12 @@ class Numbers:
 def scan_numbers(columns: Sequence[Column]) -> list[Numbers]:
     """All the text is scanned in one go, which matters in a table of thousands of columns."""
     texts = [column.distinct for column in columns if column.is_text]
-    scanned = _scan(pa.concat_arrays(texts)) if texts else ()
+    scanned, units = _scan(pa.concat_arrays(texts)) if texts else ((), [])
     found, start = [], 0
     for column in columns:
         if column.is_text:
             stop = start + len(column.distinct)
-            found.append(Numbers(column, *(each[start:stop] for each in scanned)))  # type: ignore[arg-type]
+            found.append(Numbers(column, *(each[start:stop] for each in scanned), units))  # type: ignore[arg-type, call-arg]
             start = stop
         else:
             found.append(_typed(column))
@@ -83,19 +93,15 @@ def _typed(column: Column) -> Numbers:
     else:
         values = column.distinct.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         missing = np.isnan(values)
-    return Numbers(column, values, values, missing, never, never)
+    return Numbers(column, values, values, missing, never, never, never.astype(np.int8))
 
 
-def _scan(texts: pa.Array) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray, BoolArray]:
+def _scan(texts: pa.Array) -> tuple[tuple[np.ndarray, ...], list[CellUnit | None]]:
     if not flags(pc.string_is_ascii(texts)).all():
         texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), "−", "-")
+    texts, scale, unit, units = _without_suffixes(texts)
     texts = pc.ascii_lower(texts)
     missing = flags(pc.is_in(texts, pa.array(_MISSING, pa.large_string())))
-    scale = np.ones(len(texts))
-    for suffix, factor in _SCALES.items():
-        if (scaled := flags(pc.ends_with(texts, suffix))).any():
-            scale[scaled] = factor
-            texts = pc.if_else(scaled, pc.utf8_slice_codeunits(texts, 0, -len(suffix)), texts)
     point, comma = _under(texts, ".", ","), _under(texts, ",", ".")
     # An exponent rules out thousands separators, so either mark is the decimal one.
     exponent = flags(pc.match_substring_regex(texts, r"^[+-]?[0-9]+([.,][0-9]*)?e[+-]?[0-9]{1,3}$"))
@@ -103,8 +109,23 @@ def _scan(texts: pa.Array) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray
     plain_thousands = flags(pc.ascii_is_decimal(texts)) & (point >= _SMALLEST_GROUPED)
     rounded = scale > 1
     for values in (point, comma):
-        values[rounded] = np.rint(np.clip(values[rounded], -1e100, 1e100) * scale[rounded])
-    return point, comma, missing, plain_thousands, rounded
+        values[rounded] = np.round(np.clip(values[rounded], -1e100, 1e100) * scale[rounded], 3)
+    return (point, comma, missing, plain_thousands, rounded, unit), units
+
+
+def _without_suffixes(texts: pa.Array) -> tuple[pa.Array, FloatArray, NDArray[np.int8], list[CellUnit | None]]:
+    """The texts less any multiple and unit, with each one's factor, and its index into a list of the units."""
+    scale, unit = np.ones(len(texts)), np.zeros(len(texts), dtype=np.int8)
+    units: dict[CellUnit | None, int] = {None: 0}
+    if (suffixed := flags(pc.match_substring_regex(texts, _SUFFIXED))).any():
+        numbers, suffixes = pc.extract_regex(texts.filter(suffixed), _SUFFIXED).flatten()
+        suffixes = suffixes.dictionary_encode()
+        meanings, index = list(map(read_suffix, suffixes.dictionary.to_pylist())), suffixes.indices.to_numpy()
+        scale[suffixed] = np.array([factor for factor, _ in meanings])[index]
+        unit[suffixed] = np.array([units.setdefault(each, len(units)) for _, each in meanings])[index]
+        known = ~np.isnan(scale)
+        texts = pc.replace_with_mask(texts, pa.array(suffixed & known), numbers.filter(known[suffixed]))
+    return texts, scale, unit, list(units)
 
 
 def _under(texts: pa.Array, mark: str, separator: str) -> FloatArray:
@@ -167,20 +188,35 @@ def _settle_by_habit(unclear: Numbers, wanted: Sequence[Numbers], table: Table, 
     return mark
 
 
-def values_of(numbers: Numbers, mark: DecimalMark, allowed: tuple[float, float], table: Table) -> FloatArray:
-    """The column's number in each row, with NaN for a missing one."""
-    values = numbers.point if mark == "point" else numbers.comma
-    if (wrong := np.isnan(values) & ~numbers.missing).any():
-        row = numbers.first_row(wrong)
-        if "/s" in numbers.column.cell(row):
-            cure = "export it without units (in Grafana, turn off Formatted data), and give --values rate"
-        elif numbers.only_under("comma" if mark == "point" else "point")[numbers.column.codes[row]]:
+def check_cell_units(columns: Sequence[Numbers], table: Table, state: ReadState) -> None:
+    """The cells must agree on their unit, and --values with a rate among them."""
+    found: dict[CellUnit, tuple[Column, int]] = {}
+    for each in columns:
+        for code in np.flatnonzero(np.bincount(each.unit)).tolist() if len(each.units) > 1 else []:
+            if (unit := each.units[code]) and unit not in found:
+                found[unit] = each.column, each.first_row(each.unit == code)
+    for unit, (column, row) in list(found.items())[:1]:
+        for other, other_row in list(found.values())[1:]:
+            problem = f"has another unit than {quote(column.cell(row))} on {table.place(row)}; write them alike"
+            raise table.error(other, other_row, problem + ("" if other is column else ", or give --ignore-column"))
+        if unit.rate and state.options.values not in (unit.rate, "count"):
+            cure = f"give --values {unit.rate}, or --values count to add the figures up as they are"
+            raise table.error(column, row, f"is a rate; {cure}")
+        if unit.kind != "tasks":
+            state.note(f"Cells such as {quote(column.cell(row))} were read in {unit.kind}, and so is tasks_per_vm.")
+
+
+def values_of(
+    numbers: Numbers, mark: DecimalMark, low: float, table: Table, wanted: BoolArray, otherwise: str = ""
+) -> FloatArray:
+    """The column's number in each row, with NaN for a missing one. A fault outside the `wanted` rows does no harm."""
+    values, codes = numbers.point if mark == "point" else numbers.comma, numbers.column.codes
+    wrong = ~(numbers.missing | ((values >= low) & (values <= MAX_DEMAND)))
+    if wrong.any() and (rows := wrong[codes] & wanted).any():
+        row = first(rows)
+        problem = "is not a number" if np.isnan(values[codes[row]]) else f"is not from {low:g} to {MAX_DEMAND:g}"
+        cure = f"mend it, or leave it blank if it is unknown{otherwise}"
+        if np.isnan(values[codes[row]]) and numbers.only_under("comma" if mark == "point" else "point")[codes[row]]:
             cure = f"it does not fit --decimal {mark}"
-        else:
-            cure = "mend it, or leave it blank if it is unknown"
-        raise table.error(numbers.column, row, f"is not a number; {cure}")
-    low, high = allowed
-    if (wrong := (values < low) | (values > high)).any():
-        problem = f"is not from {low:g} to {high:g}; mend it, or leave it blank if it is unknown"
-        raise table.error(numbers.column, numbers.first_row(wrong), problem)
-    return (values + 0.0)[numbers.column.codes]  # adding zero turns -0 into 0
+        raise table.error(numbers.column, row, f"{problem}; {cure}")
+    return np.where(wrong, np.nan, values + 0.0)[codes]  # adding zero turns -0 into 0

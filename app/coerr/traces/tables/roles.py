@@ -2,14 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NoReturn
 
+import numpy as np
+
+from coerr.model.arrays import IntArray
 from coerr.model.errors import InvalidInput, quote, unknown
+from coerr.traces.cadence import usual_gap
 from coerr.traces.state import ReadState, listed
-from coerr.traces.tables import names
+from coerr.traces.tables import names, wide
 from coerr.traces.tables.numbers import Numbers, scan_numbers
 from coerr.traces.tables.table import Column, Table
 from coerr.traces.tables.units import rate_named
+
+_SAMPLE_ROWS = 50_000
+_USUAL_DISTINCT_SHARE = 0.75  # a long table of two sites or more has at most half; a clock change barely dents it
+_REPEATED_BY_CLOCK = 0.01
+_FEWEST_IRREGULAR = 10
+_MOSTLY_BLANK = 0.3
+_SPARSEST = 10  # at least one site in this many has a row at the usual time
 
 
 @dataclass(frozen=True)
@@ -18,6 +30,45 @@ class Roles:
     demand: list[Numbers]  # none in a log, one in a long table, one a site in a wide table
     extras: list[Numbers]  # possible contexts
     is_wide: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What the rows' times say of the layout. The earliest rows stand for all, wherever in the file they are."""
+
+    times: IntArray
+
+    @cached_property
+    def _sample(self) -> tuple[IntArray, IntArray, IntArray]:
+        """Those rows, their distinct times, and each row's index into these."""
+        last = min(_SAMPLE_ROWS, len(self.times)) - 1
+        rows = np.flatnonzero(self.times <= np.partition(self.times, last)[last])[: last + 1]
+        return rows, *np.unique(self.times[rows], return_inverse=True)
+
+    @property
+    def repeats(self) -> bool:
+        rows, distinct, _ = self._sample
+        return len(distinct) < _USUAL_DISTINCT_SHARE * len(rows)
+
+    @property
+    def is_irregular(self) -> bool:
+        """As the times of requests are."""
+        return len(self._sample[1]) >= _FEWEST_IRREGULAR and np.isnan(usual_gap(self._sample[1])[0])
+
+    def is_key(self, column: Column | None) -> bool:
+        """Whether it tells apart the rows of each time, but for as few as a clock change repeats."""
+        rows, _, index = self._sample
+        cells = np.sort(index if column is None else index * len(column.distinct) + column.codes[rows])
+        return bool((np.diff(cells) == 0).mean() <= _REPEATED_BY_CLOCK) if len(rows) > 1 else True
+
+    def keys(self, columns: Sequence[Column]) -> list[Column]:
+        """Those that could name the site: each value comes again at other times, as a figure or an id would not."""
+        rows, distinct, _ = self._sample
+        most = (
+            min(len(self.times) // 2, _SPARSEST * len(rows) // len(distinct)) if len(distinct) > 1 else len(self.times)
+        )
+        found = [each for each in columns if 1 < len(each.distinct) <= most and self.is_key(each)]
+        return sorted(found, key=lambda each: len(each.distinct))
 
 
 def column_named(table: Table, name: str, flag: str) -> Column:
@@ -35,7 +86,7 @@ def by_name(columns: Sequence[Column], role: names.Tiers) -> list[Column]:
     return [columns[position] for position in names.best_matches([column.name for column in columns], role)]
 
 
-def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
+def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
     """`table` no longer has its time columns."""
     options = state.options
     site = None if options.site_column is None else column_named(table, options.site_column, "--site-column")
@@ -43,18 +94,29 @@ def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
     contexts = [column_named(table, name, "--context-column") for name in options.context_columns]
     free = [column for column in table.columns if column not in (site, demand, *contexts)]
     if options.layout == "wide":
-        return _wide(scan_numbers(free), contexts, table, state)
+        return _wide(scan_numbers(free), contexts, table, timing, state)
 
-    site = site or _only(by_name(free, names.SITE), "name the site", "--site-column")
+    def only(found: list[Column], role: str, flag: str) -> Column | None:
+        if len(found) > 1:
+            or_wide = ", or give --layout wide if they are sites" if _may_be_wide(found, timing, state) else ""
+            raise InvalidInput(
+                "", f"{listed(each.name for each in found)} could each {role}; choose one with {flag}{or_wide}"
+            )
+        return found[0] if found else None
+
+    site = site or only(by_name(free, names.SITE), "name the site", "--site-column")
     free = [column for column in free if column is not site]
     if options.layout != "requests":
         hinted = [column for column in free if site and names.suggests_demand(column.name)]
         hinted = hinted or [column for column in free if site and _is_request_rate(column.name)]
-        demand = demand or _only(by_name(free, names.DEMAND) or hinted, "be the demand", "--demand-column")
+        demand = demand or only(by_name(free, names.DEMAND) or hinted, "be the demand", "--demand-column")
     rest = scan_numbers([column for column in free if column is not demand])
     numeric = [each for each in rest if each.is_numeric and not _numbers_rows(each)]
-    if site is None and times_repeat:
-        site = _site_by_content([each.column for each in rest if not each.is_numeric and not each.is_empty], demand)
+    if site is None and timing.repeats:
+        texts = _sites_by_content(rest, timing, state)
+        if demand or len(texts) == 1:
+            site = only(texts, "name the site", "--site-column")
+        site = None if site and names.describes_a_request(site.name) and not (demand and timing.keys([site])) else site
         if site and not demand and len(numeric) == 1 and not names.describes_a_request(numeric[0].column.name):
             demand = numeric.pop().column
     extras = scan_numbers(contexts) if contexts else numeric
@@ -62,20 +124,24 @@ def assign_roles(table: Table, times_repeat: bool, state: ReadState) -> Roles:
     if options.layout == "requests":
         return Roles(site, [], extras if contexts else [])
     if demand is not None:
-        if site is None and numeric and not (options.layout or options.demand_column or times_repeat):
+        if site is None and numeric and not (options.layout or options.demand_column or timing.repeats):
             raise InvalidInput(
                 "",
-                f"no column names the site, so {listed(each.column.name for each in numeric)} may be sites "
-                f"(--layout wide) or contexts of one site's {quote(demand.name)} (--layout long)",
+                f"no column names the site, so {listed((each.column.name for each in numeric), every=True)} may be "
+                f"sites (--layout wide) or contexts of one site's {quote(demand.name)} (--layout long, or "
+                f"--demand-column {quote(demand.name)})",
             )
         return Roles(site, scan_numbers([demand]), extras)
     unexplained = [
         each.column for each in rest if _holds_figures(each) and not names.describes_a_request(each.column.name)
     ]
-    if site is None and options.layout is None and unexplained:
-        return _wide(rest, contexts, table, state)
+    # Where a column tells the rows of each time apart, the table is long, whatever its columns are called.
+    keys = timing.keys(free) if site is None and not options.repeated and timing.repeats else []
+    if site is None and options.layout is None and unexplained and not keys:
+        return _wide(rest, contexts, table, timing, state)
     if site is None or unexplained or options.layout == "long":
-        _refuse_without_demand(unexplained or list(table.columns), table)
+        figures = unexplained or [each.column for each in numeric]
+        _refuse_without_demand([each for each in figures if each not in keys[:1]], table, timing, state, keys)
     if numeric and not contexts:
         state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
     return Roles(site, [], extras if contexts else [])
@@ -86,44 +152,55 @@ def _is_request_rate(name: str) -> bool:
     return rate_named(name) is not None and names.snake_case(name).startswith(("req", "rp", "qp", "tp"))
 
 
-def _only(found: list[Column], role: str, flag: str) -> Column | None:
-    if len(found) > 1:
-        raise InvalidInput(
-            "",
-            f"{listed(column.name for column in found)} could each {role}; choose one with {flag}, or give "
-            "--layout wide if they are sites",
-        )
-    return found[0] if found else None
+def _sites_by_content(columns: list[Numbers], timing: Timing, state: ReadState) -> list[Column]:
+    """Where times repeat, the site is a column of text that is seldom blank: of several, one that tells rows apart."""
+    texts = [each.column for each in columns if not each.is_numeric]
+    filled = [each for each in texts if (~each.blank()).sum() > 1 and each.blank()[each.codes].mean() < _MOSTLY_BLANK]
+    keys = [] if state.options.repeated else timing.keys(filled) or timing.keys([each.column for each in columns])
+    return [each for each in keys if each in filled] if keys else filled
 
 
-def _site_by_content(texts: list[Column], demand: Column | None) -> Column | None:
-    """Where times repeat, a lone column of text that is never blank is what tells the rows apart."""
-    filled = [column for column in texts if not column.blank().any() and len(column.distinct) > 1]
-    if len(filled) > 1 and demand is not None:
-        _only(filled, "name the site", "--site-column")
-    return filled[0] if len(filled) == 1 and not names.describes_a_request(filled[0].name) else None
+def _may_be_wide(figures: Sequence[Column], timing: Timing, state: ReadState) -> bool:
+    options = state.options
+    if options.site_column or options.demand_column or options.layout or (timing.repeats and not options.repeated):
+        return False
+    return bool(figures) and all(each.is_numeric for each in scan_numbers(figures))
 
 
-def _refuse_without_demand(candidates: list[Column], table: Table) -> NoReturn:
-    among = f" among {listed(column.name for column in candidates)}" if candidates else ""
-    raise InvalidInput(
-        table.place(0),
-        f"no column{among} is known as the demand; name it with --demand-column, or give --layout requests if each "
-        "row is one request, or --layout wide if each column is a site",
-    )
+def _refuse_without_demand(
+    figures: list[Column], table: Table, timing: Timing, state: ReadState, keys: Sequence[Column] = ()
+) -> NoReturn:
+    """Advise only what could work on this table."""
+    cures = ["name it with --demand-column"] if figures else []
+    if figures and keys:
+        cures[0] += f" and the site with --site-column, such as {quote(keys[0].name)}"
+    cures.append("give --layout requests if each row is one request")
+    if _may_be_wide(figures, timing, state):
+        cures.append("give --layout wide if they are sites, with --ignore-column for any that is not")
+    among = f" among {listed((column.name for column in figures), every=True)}" if figures else ""
+    raise InvalidInput(table.place(0), f"no column{among} is known as the demand; {', or '.join(cures)}")
 
 
-def _wide(columns: list[Numbers], contexts: list[Column], table: Table, state: ReadState) -> Roles:
+def _wide(columns: list[Numbers], contexts: list[Column], table: Table, timing: Timing, state: ReadState) -> Roles:
     filled = [each for each in columns if not each.is_empty or each.column.name]
-    sites = [each for each in filled if each.is_empty or _holds_figures(each)]
-    if state.options.layout is None:
-        sites = [each for each in sites if names.snake_case(each.column.name) not in names.TOTALS | names.CALENDAR]
-    sites = [each for each in sites if each.column.name]
-    if not sites:
-        _refuse_without_demand([each.column for each in columns], table)
+    figures = [each for each in filled if each.column.name and (each.is_empty or _holds_figures(each))]
+    plain, stated = wide.plainly_no_sites(figures), state.options.layout is not None
+    left_out = set() if stated else {each.column for each in plain}
+    sites = [each for each in figures if each.column not in left_out]
+    measures = wide.named_as_measures(sites) if sites else []
+    suspect = {each.column for each in (*plain, *measures, *wide.unlike_the_rest(sites))}
+    doubtful = [each for each in sites if each.column in suspect]
+    # Sites would not be mostly named as measures are, nor be mixed with such columns at the odd times of a log.
+    unlikely = (measures and 2 * len(doubtful) > len(sites)) or (suspect and timing.is_irregular)
+    if not sites or (unlikely and not stated):
+        _refuse_without_demand([each.column for each in figures], table, timing, state)
     kept = {each.column for each in sites}
     if others := [each.column.name for each in filled if each.column not in kept]:
-        state.note(f"Left out as no site's demand: {listed(others)}.")
+        cure = " Give --context-column to use one as a context, or --layout wide to keep numbers as sites."
+        state.note(f"Left out as no site's demand: {listed(others, every=True)}.{cure if left_out else ''}")
+    wide.note_doubts(doubtful, state)
+    if not stated and timing.is_irregular:
+        state.note("The times are as irregular as a log's. If each row is one request, give --layout requests.")
     return Roles(None, sites, scan_numbers(contexts), is_wide=True)
 
 
@@ -132,7 +209,7 @@ def _numbers_rows(numbers: Numbers) -> bool:
 
 
 def _holds_figures(numbers: Numbers) -> bool:
-    """Figures with a unit, as in "12 req/s", count too: they must be refused, and not passed over as text."""
+    """Figures with a unit, as in "12 km", count too: they must be refused, and not passed over as text."""
     if numbers.is_numeric:
         return not _numbers_rows(numbers)
     words = numbers.column.cell(numbers.first_row(~numbers.missing)).split()

@@ -2,31 +2,29 @@
 
 import numpy as np
 
-from coerr.model.arrays import FloatArray
+from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 from coerr.traces.readings import Readings
+from coerr.traces.screening import in_range
 from coerr.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers, without_totals
 from coerr.traces.state import ReadState, listed
 from coerr.traces.tables.names import snake_case
-from coerr.traces.tables.numbers import settle_mark, values_of
-from coerr.traces.tables.roles import Roles, assign_roles
+from coerr.traces.tables.numbers import check_cell_units, settle_mark, values_of
+from coerr.traces.tables.roles import Roles, Timing, assign_roles
 from coerr.traces.tables.table import Table
 from coerr.traces.tables.timeline import take_times
 from coerr.traces.tables.units import check_unit
 
-_SAMPLE_ROWS = 100_000
-_USUAL_DISTINCT_SHARE = 0.75  # a long table of two sites or more has at most half; a clock change barely dents it
-
 
 def readings_of(table: Table, state: ReadState) -> Readings:
     times, table = take_times(table, state)
-    sample = times.milliseconds[:_SAMPLE_ROWS]
-    roles = assign_roles(table, len(np.unique(sample)) < _USUAL_DISTINCT_SHARE * len(sample), state)
+    timing, wanted = Timing(times.milliseconds), in_range(times.milliseconds, times.on_wall_clock, state)
+    roles = assign_roles(table, timing, state)
     rows, copies = len(table.lines), len(roles.demand) if roles.is_wide else 1
     state.check_readings(rows * copies, len(roles.extras))
     if roles.is_wide:
-        state.note(f"Each column of numbers is a site: {listed(each.column.name for each in roles.demand)}.")
+        state.note(f"Each of these columns is a site: {listed(each.column.name for each in roles.demand)}.")
         site = np.repeat(np.arange(copies, dtype=np.int32), rows)
         names = sites_from_headers([each.column.name for each in roles.demand], state)
     else:
@@ -46,20 +44,34 @@ def readings_of(table: Table, state: ReadState) -> Readings:
         on_wall_clock=for_each_site(times.on_wall_clock),
         site=site,
         names=names,
-        values=_demand(roles, table, state),
+        values=_demand(roles, table, wanted, state),
         lines=for_each_site(table.lines),
         unit=table.unit,
         has_site_column=roles.site is not None,
-        contexts={name: for_each_site(column) for name, column in _contexts(roles, table, state).items()},
+        keys=_keys(roles, table, timing, state),
+        contexts={name: for_each_site(column) for name, column in _contexts(roles, table, wanted, state).items()},
     )
+    if table.sparse and readings.values is not None:
+        readings = readings.take(~np.isnan(readings.values))
     return readings if roles.site is None else merge_spellings(without_totals(readings, state), state)
 
 
-def _demand(roles: Roles, table: Table, state: ReadState) -> FloatArray | None:
+def _keys(roles: Roles, table: Table, timing: Timing, state: ReadState) -> tuple[str, ...]:
+    """The columns to advise as the site, should the rows turn out to repeat."""
+    others = [
+        column for column in table.columns if column not in (roles.site, *(each.column for each in roles.demand[:1]))
+    ]
+    if roles.is_wide or not roles.demand or state.options.repeated or not others or timing.is_key(roles.site):
+        return ()
+    return tuple(column.name for column in timing.keys(others))
+
+
+def _demand(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> FloatArray | None:
     if not roles.demand:
         return None
     for each in roles.demand:
         check_unit(each.column.name, "", state)
+    check_cell_units(roles.demand, table, state)
     mark = settle_mark(roles.demand, roles.extras, table, state)
     if rounded := next((each for each in roles.demand if each.rounded.any()), None):
         row = rounded.first_row(rounded.rounded)
@@ -67,10 +79,11 @@ def _demand(roles: Roles, table: Table, state: ReadState) -> FloatArray | None:
             f"Figures such as {quote(rounded.column.cell(row))} on {table.place(row)} are rounded; for exact ones, "
             "export from Grafana with Formatted data off."
         )
-    return np.concatenate([values_of(each, mark, (0, MAX_DEMAND), table) for each in roles.demand])
+    otherwise = "; if the column is no site, give --ignore-column" if len(roles.demand) > 1 else ""
+    return np.concatenate([values_of(each, mark, 0, table, wanted, otherwise) for each in roles.demand])
 
 
-def _contexts(roles: Roles, table: Table, state: ReadState) -> dict[str, FloatArray]:
+def _contexts(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> dict[str, FloatArray]:
     """A faulty column stops the reading only if the user asked for it."""
     contexts: dict[str, FloatArray] = {}
     for extra in roles.extras:
@@ -79,7 +92,7 @@ def _contexts(roles: Roles, table: Table, state: ReadState) -> dict[str, FloatAr
             if not name or name in contexts:
                 raise InvalidInput(f"column {quote(extra.column.name)}", "a context needs a name of its own")
             mark = settle_mark([extra], roles.demand, table, state)
-            contexts[name] = values_of(extra, mark, (-MAX_DEMAND, MAX_DEMAND), table)
+            contexts[name] = values_of(extra, mark, -MAX_DEMAND, table, wanted)
         except InvalidInput as error:
             if state.options.context_columns:
                 raise

@@ -1,5 +1,6 @@
 """Giving each row its time, and setting aside the rows that are not data."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from coerr.traces.readings import DAY_MS, first
 from coerr.traces.state import NoReadings, ReadState, counted, listed
 from coerr.traces.tables import names
 from coerr.traces.tables.dates import is_spelled_time
+from coerr.traces.tables.day_start import settle_day_start
 from coerr.traces.tables.header import holds_time
 from coerr.traces.tables.roles import by_name, column_named
 from coerr.traces.tables.table import Column, Table
@@ -18,6 +20,7 @@ from coerr.traces.tables.times import Times, add_clock, check_years, parse_times
 
 _SAMPLE_ROWS = 5
 _LONGEST_FOOTER = 10
+_RECENT_TIME = re.compile(r"([12]\d{9}(\d{3}){0,3}|(19|20)\d{6}(\d{4}|\d{6})?)([.,]\d+(e0)?)?")  # Unix, or 20260302
 
 
 def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
@@ -27,7 +30,7 @@ def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
     table = replace(table, columns=tuple(column for column in table.columns if column not in ignored))
     table = _without_blanks(table)
     stated = options.time_column
-    time = _time_column(table) if stated is None else column_named(table, stated, "--time-column")
+    time = _time_column(table, state) if stated is None else column_named(table, stated, "--time-column")
     times, position = parse_times(time, table, state), table.columns.index(time)
     if not times.valid.all():
         _check_fillers(times, time, table, state)
@@ -35,8 +38,10 @@ def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
         time = table.columns[position]
     check_years(times.milliseconds, table, time)
     clock = _clock_column(table, time, times, state)
+    dated = times.milliseconds
     if clock is not None:
         times = add_clock(times, clock, table, state)
+    times = settle_day_start(times, dated, clock or time, table, state)
     state.note(f"Times come from {' and '.join(quote(column.name) for column in (time, clock) if column)}.")
     return times, replace(table, columns=tuple(column for column in table.columns if column not in (time, clock)))
 
@@ -60,12 +65,12 @@ def _spelled(columns: Sequence[Column]) -> list[Column]:
     return [column for column in columns if any(map(is_spelled_time, _sample(column)))]
 
 
-def _time_column(table: Table) -> Column:
+def _time_column(table: Table, state: ReadState) -> Column:
     """By name among the columns that look like times; failing that, by looks alone or by name alone."""
     hinted = [column for column in table.columns if names.suggests_time(column.name)]
     timed = [column for column in hinted if holds_time(_sample(column))]
     found = by_name(timed, names.TIME) or _spelled(timed) or _spelled(table.columns) or timed
-    found = found or by_name(hinted, names.TIME) or [each for each in table.columns[:1] if holds_time(_sample(each))]
+    found = found or by_name(hinted, names.TIME) or _numbered(table, state)
     if len(found) > 1:
         raise InvalidInput("", f"{listed(each.name for each in found)} all hold times; choose one with --time-column")
     if not found:
@@ -76,6 +81,22 @@ def _time_column(table: Table) -> Column:
             f"The supported formats are {FORMATS}",
         )
     return found[0]
+
+
+def _numbered(table: Table, state: ReadState) -> list[Column]:
+    """Columns with no telling name whose numbers are times of our day; failing that, the first if it may be any."""
+    taken = (state.options.site_column, state.options.demand_column)
+    free = [column for column in table.columns if column.name not in taken]
+    recent = [
+        column
+        for column in free
+        if 2 * len(list(filter(_RECENT_TIME.fullmatch, _sample(column)))) > len(_sample(column))
+    ]
+    return (
+        recent[:1]
+        if recent and recent[0] is free[0]
+        else recent or [each for each in free[:1] if holds_time(_sample(each))]
+    )
 
 
 def _clock_column(table: Table, time: Column, times: Times, state: ReadState) -> Column | None:

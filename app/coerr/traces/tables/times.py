@@ -93,15 +93,8 @@ def _compact_format(sample: Column) -> str | None:
     """The pattern of numbers such as 20260302 and 202603020900."""
     texts = [text for text in sample.texts() if text[:1].isdecimal()]
     pattern = _COMPACT_FORMATS.get(len(texts[0])) if texts else None
-    fits = pattern and all(text.startswith(("19", "20")) and _by_pattern(text, pattern) for text in texts)
+    fits = pattern and all(text.startswith(("19", "20")) and dates.by_pattern(text, pattern) for text in texts)
     return pattern if fits else None
-
-
-def _by_pattern(text: str, pattern: str) -> dates.Spelling | None:
-    try:
-        return dates.spelling_of(datetime.strptime(text, pattern))  # noqa: DTZ007 (the zone is applied later)
-    except (ValueError, re.error):
-        return None
 
 
 def _from_numbers(column: Column, table: Table, state: ReadState) -> Times:
@@ -139,7 +132,11 @@ def _from_spellings(column: Column, pattern: str | None, table: Table, state: Re
 
     def parts() -> Iterator[tuple[int, int, int]]:
         for text in column.texts():
-            date, of_day, offset = (_by_pattern(text, pattern) if pattern else dates.split_time(text)) or ("", 0, 0)
+            date, of_day, offset = (dates.by_pattern(text, pattern) if pattern else dates.split_time(text)) or (
+                "",
+                0,
+                0,
+            )
             yield date_ids.setdefault(date, len(date_ids)), of_day, offset
 
     date_id, of_day, offset = np.fromiter(parts(), np.dtype((np.int64, 3)), len(column.distinct)).T

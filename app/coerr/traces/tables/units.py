@@ -1,6 +1,8 @@
-"""Units in a column's name. Adding up a rate as if it were a count is wrong by the length of its step."""
+"""Units in a column's name or cells. Adding up a rate as if it were a count is wrong by the length of its step."""
 
+import math
 import re
+from typing import NamedTuple
 
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.options import RATE_SECONDS, Values
@@ -8,7 +10,10 @@ from coerr.traces.state import ReadState
 from coerr.traces.tables.names import snake_case
 
 # A slash needs a thing that is counted before it, or "Nordhavn A/S" and "km/h" would be rates of demand.
-_COUNTED = r"(?:req|request|quer(?:y|ie)|hit|call|task|job|op|event|count|visit|user|session|anfragen)s?"
+_COUNTED = (
+    r"(?:req|request|quer(?:y|ie)|hit|call|task|job|op|event|count|visit|visitor|view|user|session|anfragen|message"
+    r"|msg|connection|packet|transaction|order)s?"
+)
 _PER = rf"(?:^|_)(?:per|pro|(?:{_COUNTED}|1)_slash|^slash)_"
 
 
@@ -28,6 +33,33 @@ _MULTIPLE = re.compile(
     re.IGNORECASE,
 )
 _LABELS = re.compile(r"\{.*\}")
+
+
+class CellUnit(NamedTuple):
+    """What follows a number, apart from a multiple such as K or Gi."""
+
+    kind: str  # tasks, bytes or bits
+    rate: Values | None
+
+
+_MULTIPLES = {"k": 1e3, "K": 1e3, "M": 1e6, "Mil": 1e6, "Mio": 1e6, "G": 1e9, "Bil": 1e9, "T": 1e12, "Tri": 1e12}
+_MULTIPLES |= {"mil": 1e6, "bil": 1e9, "B": 1e9, "P": 1e15} | {f"{c}i": 1024.0**n for n, c in enumerate("KMGTP", 1)}
+_SUFFIX = re.compile(
+    rf"(?P<multiple>{'|'.join(_MULTIPLES)})?? ?"
+    rf"(?:(?P<bytes>B|[Bb]ytes?)|(?P<bits>b|[Bb]its?)|(?P<tasks>(?i:{_COUNTED}|rd|wr|io|evt|rec|[cprqt])))??"
+    r"(?:(?: ?/ ?| per |(?<=\w)p)(?P<period>(?i:s|sec|second|m|min|minute|h|hr|hour|d|day)))?"
+)
+_NO_UNITS = ("b", "B", "G", "P", "T")  # as in "12B" and "5G", which are names
+_PERIODS: dict[str, Values] = {"s": "rate", "m": "per-minute", "h": "per-hour", "d": "per-day"}
+
+
+def read_suffix(suffix: str) -> tuple[float, CellUnit | None]:
+    """The factor and the unit of an ending such as "K req/s", "rpm" or "MiB". The factor is NaN for any other."""
+    match = _SUFFIX.fullmatch(suffix.strip()) or _SUFFIX.fullmatch(suffix.strip().lower())
+    if not match or suffix in _NO_UNITS or (len(match["tasks"] or "") == 1 and not match["period"]):
+        return math.nan, None
+    kind = next((kind for kind in ("bytes", "bits") if match[kind]), "tasks")
+    return _MULTIPLES.get(match["multiple"], 1.0), CellUnit(kind, _PERIODS.get((match["period"] or " ")[0].lower()))
 
 
 def rate_named(name: str) -> Values | None:

@@ -1,0 +1,82 @@
+"""From a counter's running totals to what it gained. A fall is a restart, a dip, or neither, and then unknown."""
+
+import numpy as np
+
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.errors import quote
+from coerr.traces.readings import Codes, Readings, run_starts
+from coerr.traces.state import ReadState, counted
+
+_BUSY_QUANTILE = 0.9  # of a site's rises: a busy step
+_MOST_STEPS_AT_ONCE = 10  # no step gains more than this many busy ones
+_DEEPEST_DIP = 3  # busy steps; a counter further behind would show no demand for long
+_SHALLOW = 0.9  # a restart that lands this close to the old total would be a coincidence
+_FEWEST_RISES = 24  # rising this many times for each fall is not how demand moves
+
+
+def warn_of_counters(readings: Readings, values: FloatArray, state: ReadState) -> None:
+    changes = np.diff(values)[readings.site[1:] == readings.site[:-1]]
+    if (changes > 0).sum() >= _FEWEST_RISES * max(falls := (changes < 0).sum(), 1):
+        state.note(
+            f"The values {'hardly ever' if falls else 'never'} fall. If they are running totals, give --values counter."
+        )
+
+
+def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: ReadState) -> FloatArray:
+    """What was gained from each sample to the next, or NaN where that is not `linked` to it."""
+    gains = np.where(linked, np.roll(totals, -1) - totals, np.nan)
+    falls = np.flatnonzero(gains < 0)
+    state.note("Demand is the counter's increase from each sample to the next.")
+    if not len(falls):
+        return gains
+    busy = _busy_gains(readings.site, gains)
+    old, new, most = totals[falls], totals[falls + 1], _MOST_STEPS_AT_ONCE * busy[readings.site[falls]]
+    ends = _false_low_ends(falls, totals, gains, _MOST_STEPS_AT_ONCE * busy[readings.site])
+    restarted = (new < _SHALLOW * old) & ~(new > most) & (ends == falls)
+    behind = (old - new <= most / _MOST_STEPS_AT_ONCE * _DEEPEST_DIP) | (new >= _SHALLOW * old) & np.isnan(most)
+    dipped = ~restarted & (ends <= falls + 1) & (behind | (gains[falls + 1] >= old - new))
+    unknown = ~restarted & ~dipped
+    spiked = unknown & (gains[falls - 1] > most) & (new >= totals[falls - 1])  # the sample before the fall was false
+
+    if dipped.any():
+        anew = ~(np.roll(gains, 1) >= 0)
+        anew[falls[dipped] + 1] = False
+        # Complex numbers are ordered by their real part first, so this is the highest total of each stretch so far.
+        highest = np.maximum.accumulate(np.cumsum(anew) + 1j * totals).imag
+        gains = np.where(linked, np.roll(highest, -1) - highest, np.nan)
+    gains[falls[restarted]] = new[restarted]
+    gains[falls[unknown]] = gains[falls[spiked] - 1] = np.nan
+    for start, end in np.column_stack([falls, ends])[unknown & (ends > falls)].tolist():
+        gains[start : end + 1] = np.nan
+
+    for chosen, noun, meaning in (
+        (restarted, "restart", "it began again from zero"),
+        (dipped, "dip", "nothing was gained until it passed its old total"),
+        (unknown, "unexplained fall", "too deep for a dip and too high for a restart, so the gain is missing"),
+    ):
+        if chosen.any():
+            index = int(falls[chosen][0])
+            state.note(
+                f"Assumed {counted(chosen.sum(), noun)} of a counter, as where "
+                f"{quote(readings.names[readings.site[index]])} fell from {totals[index]:,.15g} to "
+                f"{totals[index + 1]:,.15g} at {readings.time_text(index + 1)}: {meaning}."
+            )
+    return gains
+
+
+def _busy_gains(site: Codes, gains: FloatArray) -> FloatArray:
+    """By site, or NaN for one that never rose. A rise that follows a fall may only undo it, and is left out."""
+    busy, rose = np.full(site[-1] + 1, np.nan), (gains > 0) & ~(np.roll(gains, 1) < 0)
+    starts = run_starts(site[rose])
+    for code, rises in zip(site[rose][starts], np.split(gains[rose], starts[1:]), strict=False):
+        rank = int(_BUSY_QUANTILE * (len(rises) - 1))
+        busy[code] = np.partition(rises, rank)[rank]
+    return busy
+
+
+def _false_low_ends(falls: IntArray, totals: FloatArray, gains: FloatArray, most: FloatArray) -> IntArray:
+    """For each fall, the step that leaps back to where the counter would have been; or the fall itself if none does."""
+    unusual = np.flatnonzero(~(gains >= 0) | (gains > most))  # never empty after a fall: the last gain is unknown
+    ends = unusual[np.searchsorted(unusual, falls, side="right")]
+    ahead = totals[ends] + gains[ends] - totals[falls]
+    return np.where((gains[ends] > 0) & (ahead >= 0) & (ahead <= most[falls] * (ends - falls + 1)), ends, falls)
