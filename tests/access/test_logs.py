@@ -91,12 +91,15 @@ def test_a_fault_is_logged_with_its_trace_and_the_caller_gets_only_the_id(server
         ("postgresql://postgres:Walnut@127.0.0.1:1/Violet@{here}/postgres", "%40"),
         ("postgresql://postgres:Walnut@Violet@{here}/postgres", "%40"),
         ("postgresql://postgres:Walnut/postgres", "cannot be read"),
-        ("host=127.0.0.1 password=Walnut", "cannot be read"),
+        ("host=127.0.0.1 port={port} user=postgres dbname=absent password=Walnut", "does not exist"),
+        ("host=127.0.0.1 port={port} password=Walnut Violet=1", "cannot be read"),
+        ("postgresql://postgres:{safe}@{here},{here}/absent", "does not exist"),
+        ("postgresql://postgres:Walnut%Violet@{here},{here}/postgres", "cannot be read"),
         ("mysql://root:{safe}@{here}/coerr", "not supported"),
     ],
 )
 def test_a_failure_to_start_names_the_cause_and_no_secret(postgres, address, cause):
-    url = address.format(safe=quote(PASSWORD, safe=""), here=f"127.0.0.1:{postgres.port}")
+    url = address.format(safe=quote(PASSWORD, safe=""), here=f"127.0.0.1:{postgres.port}", port=postgres.port)
     result = forked_coerr("serve", "--port", 0, COERR_DATABASE_URL=url, COERR_ADMIN_KEY=ADMIN_KEY)
     [entry] = entries(result.stdout + result.stderr)
     assert (result.returncode, entry["level"]) == (1, "error")

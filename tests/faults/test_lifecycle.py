@@ -9,8 +9,8 @@ import httpx
 import pytest
 from sqlalchemy import create_engine, text
 
-from coerr.store.database import parse_url
 from coerr.store.schema import revisions
+from coerr.store.urls import parse_url
 from tests.support.api import FleetDriver, body, refusal
 from tests.support.forking import ForkedServer, forked_coerr
 from tests.support.locks import holding_fleet, wait_for_blocked

@@ -129,7 +129,8 @@ def test_running_out_of_connections_gets_503_until_one_is_free(own_postgres, url
     assert fleet.decide(0)["round"] == 1
 
 
-def test_a_database_that_turned_read_only_gets_503(own_postgres, url, server):
+@pytest.mark.parametrize("traffic", ["writes", "probes"])
+def test_a_database_that_turned_read_only_gets_503(own_postgres, url, server, traffic):
     fleet = FleetDriver(server.http)
 
     def set_read_only(value):
@@ -143,7 +144,9 @@ def test_a_database_that_turned_read_only_gets_503(own_postgres, url, server):
     assert fleet.summary()["decisions"] == 0
     # The name now leads to a primary, but the standby that we are connected to is still up.
     own_postgres.sql(f"ALTER DATABASE {url.rpartition('/')[2]} RESET default_transaction_read_only")
-    wait_until(lambda: fleet.post_decide(0).status_code == 200, "a connection that can write", seconds=20)
+    ask = {"writes": lambda: fleet.post_decide(0), "probes": lambda: server.http.get("/readyz")}[traffic]
+    wait_until(lambda: ask().status_code == 200, "a connection that can write", seconds=20)
+    assert fleet.decide(0)["round"] == 1
 
 
 def test_serve_ends_with_the_cause_if_the_database_is_away(own_postgres, url):

@@ -52,7 +52,8 @@ def _binaries(folder):
 class Postgres:
     """Use it as a context manager. `settings` are those of postgresql.conf; fsync is off unless they say otherwise."""
 
-    def __init__(self, **settings):
+    def __init__(self, standby_of=None, **settings):
+        self._primary = standby_of
         self.settings = {"fsync": "off", "max_connections": 200, **settings}
         self.port = free_port()
         self.folder = scratch_folder("coerr-postgres-")
@@ -62,8 +63,13 @@ class Postgres:
         self._names = (f"test{number}" for number in itertools.count(1))
 
     def __enter__(self):
-        options = ["--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C"]
-        command = [self.bin / "initdb", *options, self.folder / "data"]
+        if self._primary:
+            options = ["--write-recovery-conf", "--checkpoint=fast", "--dbname", self._primary.url()]
+            program = "pg_basebackup"
+        else:
+            options = ["--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C"]
+            program = "initdb"
+        command = [self.bin / program, "--no-sync", *options, "--pgdata", self.folder / "data"]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=self.folder, **unprivileged())
         self.start()
         return self
@@ -102,6 +108,14 @@ class Postgres:
                 return self.sql("SELECT 1")
 
         wait_until(answers, "PostgreSQL to start")
+
+    def catch_up(self):
+        """Wait until this standby has all that its primary has written."""
+        [(written,)] = self._primary.sql("SELECT pg_current_wal_lsn()")
+        wait_until(lambda: self.sql(f"SELECT pg_last_wal_replay_lsn() >= '{written}'")[0][0], "the standby")
+
+    def promote(self):
+        assert self.sql("SELECT pg_promote()") == [(True,)]
 
     def stop(self):
         self.process.send_signal(signal.SIGINT)

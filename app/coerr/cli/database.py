@@ -18,7 +18,9 @@ DEFAULT_URL = "sqlite:///coerr.db"
 DatabaseUrl = Annotated[
     str,
     typer.Option(
-        "--database-url", envvar="COERR_DATABASE_URL", help="postgresql://user:password@host/name, or sqlite:///FILE."
+        "--database-url",
+        envvar="COERR_DATABASE_URL",
+        help="postgresql://user:password@host/name or any libpq string, or sqlite:///FILE.",
     ),
 ]
 

@@ -59,7 +59,7 @@ def serve(
     from coerr.api.workers import connections_needed
     from coerr.service.configuring.fleets import configure
     from coerr.service.configuring.keys import adopt_admin_key
-    from coerr.store.database import passwords_in
+    from coerr.store.urls import passwords_in
 
     admin_key = os.environ.get("COERR_ADMIN_KEY", "").strip()  # never a flag, which any user could read
     secrets = [admin_key, os.environ.get("PGPASSWORD")]

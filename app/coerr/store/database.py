@@ -1,6 +1,7 @@
 """Connections and transactions, with every wait bounded."""
 
 import math
+import os
 import sqlite3
 import threading
 import time
@@ -9,26 +10,22 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, cast
 
 import psycopg
-from sqlalchemy import URL, Connection, Insert, Table, create_engine, event, exc, make_url
+from sqlalchemy import Connection, Insert, Table, create_engine, event, exc
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.engine import ExceptionContext
 
 from coerr.model.errors import InvalidInput
-from coerr.store import postgres
+from coerr.store import failures, postgres
 from coerr.store.errors import Unavailable
+from coerr.store.urls import POSTGRES, address_of, parse_url
 
-_DRIVERS = {"postgres": "postgresql+psycopg", "postgresql": "postgresql+psycopg", "sqlite": "sqlite"}
 _IDLE_FACTOR = 3  # a silent lock holder is dropped after this many timeouts
 _LOCK_SHARE = 0.8  # so that the server gives up on a lock before we give up on the server
 _STATEMENT_SHARE = 0.9  # and on a slow statement, which is then not mistaken for a frozen server
 _PING_SECONDS = 0.2
 _SQLITE_WAIT_SECONDS = 30.0
-_LOCK_NOT_AVAILABLE = "55P03"
-_DROPPED_FOR_IDLING = "25P03"
-_READ_ONLY = "25006"
 # A plan made for the given values would copy each array among them several times, and writes go by key anyway.
 _WRITING = "ISOLATION LEVEL READ COMMITTED; SET LOCAL plan_cache_mode = force_generic_plan"
-_SECRET_OPTIONS = ("password", "sslpassword")
 # A client that freezes in the middle of a statement escapes every timeout that PostgreSQL has before version 17.
 # So each transaction states in its name how long it may be silent, and whoever it holds up ends it after that.
 _NAME_PREFIX = "coerr, silent for at most ms: "
@@ -38,28 +35,6 @@ _END_SILENT_TRANSACTIONS = f"""
     AND clock_timestamp() - state_change
         > substring(application_name FROM '^{_NAME_PREFIX}([0-9]+)$')::bigint * interval '1 millisecond'
 """
-
-
-def parse_url(text: str) -> URL:
-    examples = "use postgresql://user:password@host/database or sqlite:///path/to/file.db"
-    try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        raise InvalidInput("COERR_DATABASE_URL", f"cannot be read; {examples}") from None
-    if url.get_backend_name() not in _DRIVERS:
-        raise InvalidInput("COERR_DATABASE_URL", f"names a database that is not supported; {examples}")
-    # Otherwise the password's tail would be read as the address, and shown in messages.
-    if url.password is not None and "@" in text.partition("://")[2].partition(":")[2].partition("@")[2]:
-        raise InvalidInput("COERR_DATABASE_URL", "holds more than one @; write one in a password or an option as %40")
-    if url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:"):
-        raise InvalidInput("COERR_DATABASE_URL", f"names no file; {examples}")
-    return url.set(drivername=_DRIVERS[url.get_backend_name()])
-
-
-def passwords_in(text: str) -> list[str]:
-    url = parse_url(text)
-    options = (value for name in _SECRET_OPTIONS for value in url.normalized_query.get(name, ()))
-    return [password for password in (url.password, *options) if password]
 
 
 def is_postgres(connection: Connection) -> bool:
@@ -83,7 +58,7 @@ class Database:
         self._closed = threading.Event()
         self._sqlite_writer = threading.Lock()  # SQLite's own waiting polls, and starves some writers
         self.engine = create_engine(
-            self.url,
+            f"{POSTGRES}://" if self.url.drivername == POSTGRES else self.url,  # libpq is given its parameters as is
             pool_size=connections,
             max_overflow=0,
             pool_timeout=timeout,
@@ -98,8 +73,11 @@ class Database:
             event.listen(self.engine, "handle_error", _leave_a_standby)
 
     def _connect_postgres(self, _dialect: Any, _record: Any, _args: Any, parameters: dict[str, Any]) -> Any:
-        defaults = {"connect_timeout": math.ceil(self._timeout), "application_name": "coerr", "client_encoding": "utf8"}
-        return postgres.connect({**defaults, **parameters})
+        defaults: dict[str, Any] = {"connect_timeout": math.ceil(self._timeout), "application_name": "coerr"}
+        if any("," in self.url.query.get(name, "") for name in ("host", "hostaddr")):
+            # libpq would settle for the first host that answers, though it be a standby.
+            defaults["target_session_attrs"] = os.environ.get("PGTARGETSESSIONATTRS", "read-write")
+        return postgres.connect({**defaults, **parameters, **self.url.query, "client_encoding": "utf8"})
 
     def _connect_sqlite(self, _dialect: Any, _record: Any, args: Any, parameters: dict[str, Any]) -> Any:
         parameters.update(isolation_level=None, timeout=_SQLITE_WAIT_SECONDS)
@@ -118,10 +96,7 @@ class Database:
 
     @property
     def address(self) -> str:
-        """For messages: no password, and no query that might hold one."""
-        return URL.create(
-            self.url.get_backend_name(), None, None, self.url.host, self.url.port, self.url.database
-        ).render_as_string()
+        return address_of(self.url)
 
     def close(self) -> None:
         self._closed.set()
@@ -140,15 +115,14 @@ class Database:
         except exc.TimeoutError:
             raise Unavailable("every database connection is busy") from None
         except exc.DBAPIError as error:
-            if not _may_pass(error):
+            if not failures.may_pass(error):
                 raise
-            if getattr(error.orig, "sqlstate", None) == _LOCK_NOT_AVAILABLE:
+            if failures.was_held_up(error):
                 self._try(_END_SILENT_TRANSACTIONS)
-                raise Unavailable("another request holds this fleet") from error
             timed_out = isinstance(error.orig, postgres.NoAnswer | psycopg.errors.ConnectionTimeout)
             if timed_out and self._silent.acquire(blocking=False):
                 threading.Thread(target=self._wait_for_an_answer, name="coerr-ping", daemon=True).start()
-            raise Unavailable("the database is not available") from error
+            raise Unavailable(failures.cause_of(error)) from error
 
     def _wait_for_an_answer(self) -> None:
         """Meanwhile requests are refused at once, so a queue of them does not wait one timeout each."""
@@ -218,13 +192,5 @@ def _driver(connection: Connection) -> postgres.PromptConnection:
 
 def _leave_a_standby(context: ExceptionContext) -> None:
     """After a failover the old primary may live on, read-only. Only new connections reach the new one."""
-    if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
+    if isinstance(context.original_exception, psycopg.errors.ReadOnlySqlTransaction):
         context.is_disconnect = True
-
-
-def _may_pass(error: exc.DBAPIError) -> bool:
-    return (
-        error.connection_invalidated
-        or isinstance(error, exc.OperationalError | exc.InterfaceError)
-        or getattr(error.orig, "sqlstate", None) == _DROPPED_FOR_IDLING
-    )

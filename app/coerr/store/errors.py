@@ -8,4 +8,4 @@ class Unavailable(CoerrError):
 
 
 class SchemaMismatch(CoerrError):
-    """The database's schema is not the one that this release works with."""
+    """The database's schema or encoding is not the one that this release works with."""

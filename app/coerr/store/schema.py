@@ -1,6 +1,7 @@
 """Bringing a database to this release's schema."""
 
 import logging
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -49,9 +50,20 @@ def _known_revision(connection: Connection) -> str | None:
     return revision
 
 
+def _require_unicode(connection: Connection) -> None:
+    """SQL_ASCII too: it stores any bytes, but cannot read JSON that holds a name from beyond ASCII."""
+    if is_postgres(connection) and (encoding := connection.scalar(text("SHOW server_encoding"))) != "UTF8":
+        raise SchemaMismatch(
+            f"the database's encoding is {encoding}, which cannot hold every name; make one with "
+            "`createdb --encoding=UTF8 --locale=C --template=template0 NEW`, copy any data with "
+            "`pg_dump --encoding=UTF8 OLD | psql NEW`, and point COERR_DATABASE_URL at it"
+        )
+
+
 def migrate(database: Database) -> bool:
     """Upgrade in one transaction, under a lock, so replicas may start together. Says whether anything changed."""
     with database.connect() as connection:
+        _require_unicode(connection)
         if _known_revision(connection) == revisions()[0]:
             return False
     with database.write(_MIGRATION_SECONDS) as connection:
@@ -64,11 +76,14 @@ def migrate(database: Database) -> bool:
     return True
 
 
-def require_current(database: Database) -> None:
-    try:
-        with database.connect() as connection:
-            revision = _stored_revision(connection)
-    except exc.ProgrammingError:
-        revision = None
+def require_ready(database: Database) -> None:
+    """The database answers, has this release's schema, and takes writes."""
+    revision = None
+    with suppress(exc.ProgrammingError), database.connect() as connection:
+        _require_unicode(connection)
+        revision = _stored_revision(connection)
+        if is_postgres(connection):
+            # It changes nothing, but a standby refuses it like any write, which makes us look for the primary.
+            connection.execute(text(f"UPDATE {VERSION_TABLE} SET version_num = version_num WHERE false"))
     if revision != revisions()[0]:
         raise SchemaMismatch(f"the database has schema {revision}, and this release needs {revisions()[0]}")

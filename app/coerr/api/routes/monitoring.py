@@ -11,7 +11,7 @@ from coerr.api.problems import documented
 from coerr.api.runtime import Runtime, ThisCall
 from coerr.service.backend import Backend
 from coerr.service.reading.metrics import read_vitals
-from coerr.store.schema import require_current
+from coerr.store.schema import require_ready
 
 router = APIRouter(tags=["monitoring"])
 _NO_KEY: dict[str, Any] = {"security": [{}]}
@@ -25,9 +25,9 @@ async def healthz() -> dict[str, str]:
 
 @router.get("/readyz", responses=documented(503), openapi_extra=_NO_KEY)
 async def readyz(request: Request) -> dict[str, str]:
-    """The database answers, and has this release's schema."""
+    """The database answers, has this release's schema, and takes writes."""
     runtime: Runtime = request.app.state.runtime
-    await runtime.workers.run(lambda: require_current(runtime.backend.database), "probe")
+    await runtime.workers.run(lambda: require_ready(runtime.backend.database), "probe")
     return {"status": "ok"}
 
 
