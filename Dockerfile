@@ -10,11 +10,11 @@ RUN python3 -m venv /opt/uv && /opt/uv/bin/pip install --no-cache-dir uv==0.13.1
 WORKDIR /src
 # The dependencies come first, so that a change to the source does not install them again.
 COPY pyproject.toml uv.lock ./
-RUN /opt/uv/bin/uv sync --locked --no-default-groups --no-install-project
+RUN /opt/uv/bin/uv sync --locked --no-default-groups --all-extras --no-install-project
 COPY README.md ./
 COPY migrations migrations
 COPY app app
-RUN /opt/uv/bin/uv sync --locked --no-default-groups --no-editable
+RUN /opt/uv/bin/uv sync --locked --no-default-groups --all-extras --no-editable
 
 FROM ${BASE}
 LABEL org.opencontainers.image.title="coerr" \

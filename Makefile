@@ -2,7 +2,7 @@
 PYTHON ?= python3
 UV_VERSION = 0.13.15
 UV = .tools/bin/uv
-SYNC = $(UV) sync --quiet --locked --inexact --compile-bytecode --python $(PYTHON)
+SYNC = $(UV) sync --quiet --locked --inexact --all-extras --compile-bytecode --python $(PYTHON)
 PYTEST = .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo install test test-long test-system test-all lint bench
@@ -22,7 +22,7 @@ test-long: $(UV)
 	$(SYNC)
 	$(PYTEST) -m "long and not system" $(ARGS)
 
-# The tests that also need curl, chromium, prometheus and pgbouncer on the PATH.
+# The tests that also need curl, chromium, prometheus, victoria-metrics, openssl and pgbouncer on the PATH.
 test-system: $(UV)
 	$(SYNC) --group deploy
 	$(PYTEST) -m system $(ARGS)

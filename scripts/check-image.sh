@@ -63,6 +63,7 @@ check "runs as the user coerr" 10001 "$(inside id -u)"
 check "can write to /data alone" /data "$(inside find / -path /proc -prune -o -path /sys -prune -o -path /dev -prune \
     -o -type d -writable -print 2>/dev/null)"
 check "holds no build or test tool" "" "$(inside find /opt -name uv -o -name pytest -o -name ruff)"
+check "holds the pilot's clients" "" "$(inside python -c 'import coerr.pilot.targets.aws, coerr.pilot.targets.kubernetes' 2>&1)"
 check "is unhealthy before it serves" unhealthy "$(healthy)"
 start
 check "is healthy once it serves" healthy "$(healthy)"
