@@ -8,6 +8,7 @@ from tests.support.processes import ROOT
 
 BIN = Path(sys.executable).parent
 ALERTS = ROOT / "deploy/helm/coerr/files/alerts.yml"
+PILOT_ALERTS = ALERTS.with_name("pilot-alerts.yml")
 DASHBOARD = ROOT / "deploy/helm/coerr/files/dashboard.json"
 
 

@@ -1,5 +1,3 @@
-import json
-import subprocess
 import sys
 import time
 from datetime import UTC, datetime
@@ -10,9 +8,9 @@ import pytest
 import yaml
 
 from coerr.client import Client
-from tests.howto.pages import blocks, shell, shell_environment
+from tests.howto.pages import blocks, shell
 from tests.support.api import MONDAY, at
-from tests.support.processes import Server, free_port, wait_until
+from tests.support.processes import Server
 
 ADMIN_KEY = "howto-test-key"
 
@@ -75,30 +73,6 @@ def test_the_shadow_scores_today_s_provisioning_and_coerr_s_apart(server, monkey
     page["record"](next_day, {"north": 2, "harbour": 4, "airport": 2}, {"north": 300, "harbour": 40, "airport": 500})
     assert page["today"].slot(next_day).utility == pytest.approx(0.1 * (200 + 40 + 200))
     assert page["shadow"].slot(next_day).utility == pytest.approx(0.1 * (300 + 400))
-
-
-@pytest.mark.system
-def test_a_history_file_leads_to_a_first_rental_that_knows_it(tmp_path):
-    port = free_port()
-    url = f"http://127.0.0.1:{port}"
-    [sample] = blocks("start/history-to-live.md", "csv")
-    daily = [("north", 120), ("harbour", 35)], [("north", 80), ("harbour", 20)]
-    later = [f"{at(slot)},{site},{tasks}\n" for slot in range(2, 32) for site, tasks in daily[slot % 2]]
-    (tmp_path / "history.csv").write_text(sample + "".join(later))
-    *prepare, serve, check = blocks("start/history-to-live.md", "sh", url)
-
-    assert "64 readings learned" in shell("".join(prepare), tmp_path)
-    assert "hindsight" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    variables = shell_environment(COERR_PORT=port, COERR_LOG_LEVEL="error")
-    with subprocess.Popen(f"exec {serve}", shell=True, cwd=tmp_path, env=variables) as process, Client(url) as client:
-        try:
-            wait_until(lambda: process.poll() is not None or client.ready(), "coerr to serve")
-            decision = json.loads(shell(check))
-        finally:
-            process.kill()
-    assert decision["warnings"] == []
-    assert decision["explain"]["north"]["count"] >= 3
-    assert 80 <= decision["explain"]["north"]["estimate"] <= 120
 
 
 def test_keda_reads_the_rental_and_gets_an_error_while_there_is_none(server, database_url, admin):

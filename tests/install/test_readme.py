@@ -12,7 +12,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 @pytest.mark.system
 def test_the_readmes_round_answers_as_its_comments_say(tmp_path):
     with Server(f"sqlite:///{tmp_path / 'coerr.db'}") as server:
-        [script] = blocks("../README.md", "sh", server.url)
+        _, script = blocks("../README.md", "sh", server.url)
         printed = shell(script)
     rental = r'"rental":\{.*?\}'
     assert len(re.findall(rental, script)) == 2

@@ -17,8 +17,11 @@ from coerr.cli.backtest import backtest
 from coerr.cli.demo import demo
 from coerr.cli.init import init
 from coerr.cli.paper import paper
+from coerr.cli.pilot import pilot
 from coerr.cli.play import play
+from coerr.cli.pull import pull
 from coerr.cli.serve import serve
+from coerr.cli.simulate import simulate
 from coerr.cli.trace import trace
 from coerr.model.errors import CoerrError
 
@@ -30,8 +33,8 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
         app.command(command.__name__.removesuffix("_"), rich_help_panel=panel)(command)
 
 
-_register("Run", demo, serve, play)
-_register("Study past demand", trace, init, backtest, paper)
+_register("Run", demo, serve, pilot, play, simulate)
+_register("Study past demand", pull, trace, init, backtest, paper)
 _register("Operate", data.import_, data.export, data.restore, data.prune, data.migrate)
 app.add_typer(keys.app, name="keys", rich_help_panel="Operate")
 

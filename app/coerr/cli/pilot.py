@@ -1,0 +1,101 @@
+"""`coerr pilot`: report demand, decide each slot, and scale the sites."""
+
+import logging
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from coerr.cli.showcase.stopping import until_stopped
+from coerr.cli.tables import format_table
+from coerr.model.errors import InvalidInput, shorten
+
+if TYPE_CHECKING:
+    from coerr.client import Client
+    from coerr.pilot.check import Checkup
+    from coerr.pilot.settings import PilotSettings
+
+log = logging.getLogger(__name__)
+
+PilotFile = Annotated[Path, typer.Argument(metavar="FILE", help="The pilot's file.", show_default=False)]
+_SIGNALLED = 128  # plus the signal's number, as shells report it
+
+
+def pilot(
+    path: PilotFile,
+    once: Annotated[bool, typer.Option("--once", help="One pass. The status is 0 only if every step worked.")] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Print what it finds and would do, and change nothing.")
+    ] = False,
+    host: Annotated[str, typer.Option(envvar="COERR_HOST", help="The address for --port.")] = "127.0.0.1",
+    port: Annotated[
+        int | None, typer.Option(envvar="COERR_PORT", min=0, max=65535, help="Serve /metrics and /healthz here.")
+    ] = None,
+    log_level: Annotated[
+        Literal["debug", "info", "warning", "error"], typer.Option(envvar="COERR_LOG_LEVEL", help="The least to log.")
+    ] = "info",
+) -> None:
+    """Report demand from Prometheus, decide each slot and scale the sites, until stopped. COERR_KEY gives the key."""
+    if once and check:
+        raise InvalidInput("--check", "changes nothing, while --once does; give one of the two")
+    with until_stopped() as stop:
+        from coerr.api.logs import log_as_json
+        from coerr.pilot.connect import connect, key_of
+        from coerr.pilot.passes import Pilot
+        from coerr.pilot.settings import read_settings
+
+        settings = read_settings(path)
+        log_as_json(log_level, [key_of(settings.service), *settings.secret_values()])
+        with connect(settings.service) as client:
+            if check:
+                raise typer.Exit(_check(settings, client))
+            if once:
+                raise typer.Exit(1 if Pilot(settings, client).run_pass().failed else 0)
+            _fly(settings, client, host, port)
+    if stop.signal and (once or check):
+        raise typer.Exit(_SIGNALLED + stop.signal)
+
+
+def _fly(settings: "PilotSettings", client: "Client", host: str, port: int | None) -> None:
+    from coerr.pilot.clock import Clock
+    from coerr.pilot.listener import listening
+    from coerr.pilot.monitor import Monitor, handler_for
+    from coerr.pilot.passes import Pilot
+
+    clock = Clock()
+    flying, monitor = Pilot(settings, client, clock), Monitor(client.fleet, clock)
+    with ExitStack() as stack:
+        if port is not None:
+            port = stack.enter_context(listening(handler_for(monitor), host, port))
+        log.info("started" if settings.applies() else "started in shadow", extra={"fleet": client.fleet, "port": port})
+        while True:
+            monitor.record(outcome := flying.run_pass())
+            clock.sleep(min(outcome.next_pass - clock.now(), settings.interval_seconds))  # a clock may be set back
+
+
+def _check(settings: "PilotSettings", client: "Client") -> int:
+    from coerr.pilot.check import check
+
+    found = check(settings, client, time.time())
+    problems = [finding.text for finding in found.findings if finding.is_problem]
+    notes = [finding.text for finding in found.findings if not finding.is_problem]
+    verdict = [f"PROBLEM {text}" for text in problems] or ["No problem found."]
+    text = "\n\n".join(filter(None, ["\n".join(notes), _site_table(found), "\n".join(verdict)]))
+    for secret in settings.secret_values():  # a server may echo one
+        text = text.replace(secret, "[redacted]") if len(secret) >= 8 else text
+    print(text)
+    return 1 if problems else 0
+
+
+def _site_table(found: "Checkup") -> str:
+    def figure(value: float | None) -> str:
+        return "-" if value is None else f"{value:,.0f}"
+
+    rows = [
+        (shorten(site), figure(row.demand), figure(row.size), figure(row.rental), row.target)
+        for site, row in found.sites.items()
+    ]
+    header = ("site", "last slot's demand", "VMs now", "rental", "target")
+    return format_table([header, *rows], left=(0, 4)) if rows else ""

@@ -1,0 +1,1 @@
+"""Reading demand, contexts and availability from a PromQL server."""

@@ -1,0 +1,137 @@
+"""Reporting the ended slots that lack figures."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from coerr.client import Client, Conflict, Invalid, NotFound
+from coerr.model.errors import CoerrError, InvalidInput
+from coerr.model.fleet import Fleet
+from coerr.model.replies import SlotRecord
+from coerr.model.slots import WEEK
+from coerr.pilot.demand.history import mismatches
+from coerr.pilot.demand.source import SlotDemand, Source
+from coerr.pilot.settings import PilotSettings
+from coerr.pilot.situation import Situation, ran
+from coerr.pilot.wording import named
+
+log = logging.getLogger(__name__)
+
+_FULL = 0.98  # of capacity: a measured figure seldom meets it exactly
+_PAUSE_SHARE = 0.25  # of its age: how long a slot with a gap rests before it is asked for again
+
+
+@dataclass
+class Report:
+    demand: dict[str, float] = field(default_factory=dict)
+    saturated: list[str] = field(default_factory=list)
+
+
+class Reporter:
+    def __init__(self, settings: PilotSettings, client: Client, source: Source) -> None:
+        self._settings, self._client, self._source = settings, client, source
+        self._rests_until: dict[int, float] = {}
+        self._notes: list[str] = []
+        self.missing: list[str] = []  # the sites that lack a figure for the latest ended slot
+
+    def owed(self, situation: Situation) -> dict[int, list[str]]:
+        """By settled slot, oldest first, the sites that could have a figure and have none."""
+        seconds = situation.grid.seconds
+        latest = situation.now - self._settings.demand.settling(seconds) - seconds
+        earliest = latest - max(WEEK, 2 * seconds)
+        everywhere = self._settings.demand.counts == "all"
+        return {
+            slot: [
+                site for site, vms in ran(record).items() if (vms or everywhere) and site not in (record.demand or {})
+            ]
+            for slot, record in situation.records.items()
+            if earliest <= slot <= latest
+        }
+
+    def report(self, situation: Situation, unsure: Mapping[int, set[str]]) -> None:
+        owed, now, seconds = self.owed(situation), situation.now, situation.grid.seconds
+        latest = max(owed, default=None)
+        self.missing = [] if latest is None else owed[latest]
+        self._rests_until = {slot: time for slot, time in self._rests_until.items() if time > now}
+        due = [slot for slot, sites in owed.items() if sites and slot not in self._rests_until]
+        faults = []
+        for run in _runs(due, seconds):
+            for slot, demand in self._source.demand(run).items():
+                record = situation.records[slot]
+                report = self._report_of(situation.fleet, record, owed[slot], demand, unsure.get(slot, set()))
+                faults += self._send(record, report)
+                if lacking := [site for site in owed[slot] if site not in report.demand]:
+                    log.warning(f"no figure yet for {named(lacking)}", extra={"slot": record.slot})
+                if slot == latest:
+                    self.missing = lacking
+                    self._name_mismatches(situation, demand, owed[slot])
+                    if not demand.labels & situation.sites_by_label.keys():
+                        faults.append(f"the source has no series for any site in {record.slot}")
+                        continue
+                self._rests_until[slot] = now + (now - slot - seconds) * _PAUSE_SHARE
+        if faults:
+            raise CoerrError("; ".join(faults))
+
+    def _report_of(
+        self, fleet: Fleet, record: SlotRecord, sites: Sequence[str], demand: SlotDemand, unsure: set[str]
+    ) -> Report:
+        counts, vms, report = self._settings.demand.counts, ran(record), Report()
+        for site in sites:
+            figure = demand.figures.get(self._settings.label_of(site))
+            if figure is None:
+                continue
+            # Where nothing may have run, a 0 is no reading. In shadow, nothing ran by this rental.
+            if counts != "all" and figure == 0 and (site in unsure or not self._settings.apply_of(site)):
+                continue
+            if counts == "served":
+                capacity = _capacity(fleet, site, vms[site])
+                if capacity is None or site in unsure:
+                    continue
+                if figure >= _FULL * capacity:
+                    report.saturated.append(site)
+                figure = min(figure, capacity)
+            report.demand[site] = figure
+        return report
+
+    def _send(self, record: SlotRecord, report: Report) -> list[str]:
+        """One slot that the service refuses must not keep the later ones from it."""
+        if not report.demand:
+            return []
+        try:
+            receipt = self._client.observe(record.slot, report.demand, saturated=report.saturated)
+        except Conflict:
+            log.info("another reporter was first; the rest follows later", extra={"slot": record.slot})
+        except (Invalid, NotFound) as error:
+            return [f"{record.slot}: {error}"]
+        else:
+            log.info("reported", extra={"slot": record.slot, "sites": receipt.accepted})
+            for warning in getattr(receipt, "warnings", ()):
+                log.warning(warning, extra={"slot": record.slot})
+        return []
+
+    def _name_mismatches(self, situation: Situation, demand: SlotDemand, owed: Sequence[str]) -> None:
+        expected = {
+            label: site for label, site in situation.sites_by_label.items() if label in demand.labels or site in owed
+        }
+        notes = mismatches(self._settings, demand.labels, expected)
+        for note in notes:
+            if note not in self._notes:
+                log.warning(note)
+        self._notes = notes
+
+
+def _capacity(fleet: Fleet, site: str, vms: int) -> float | None:
+    """None if the site, or that offer of it, has left the fleet since."""
+    try:
+        return fleet.tariffs[fleet.position[site]].offer(vms).capacity
+    except (KeyError, InvalidInput):
+        return None
+
+
+def _runs(slots: Sequence[int], seconds: int) -> Iterator[range]:
+    """Ascending slots as unbroken ranges."""
+    first = 0
+    for index, slot in enumerate(slots):
+        if index + 1 == len(slots) or slots[index + 1] != slot + seconds:
+            yield range(slots[first], slot + seconds, seconds)
+            first = index + 1

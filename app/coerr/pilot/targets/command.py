@@ -1,0 +1,63 @@
+"""Running a program for each site, with no shell."""
+
+import os
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+
+from coerr.model.errors import quote
+from coerr.pilot.placeholders import fill
+from coerr.pilot.targets.base import Finding, Place, TargetBusy, TargetError
+from coerr.pilot.wording import one_line
+
+_OUTPUT_BYTES = 400  # its last words usually give the cause
+
+
+class Command:
+    def __init__(self, command: Sequence[str], place: Place, timeout: float) -> None:
+        self._command, self._place, self._timeout = command, place, timeout
+        self.name = f"command {quote(command[0])}"
+        self.identity: Hashable = tuple(fill(argument, vars(place)) for argument in command)
+
+    def size(self) -> None:
+        return None
+
+    def running(self) -> None:
+        return None
+
+    def scale(self, slot: str, vms: int) -> None:
+        arguments = [fill(each, {**vars(self._place), "slot": slot, "vms": str(vms)}) for each in self._command]
+        variables = {name: value for name, value in os.environ.items() if name != "COERR_KEY"}
+        # A file and not a pipe, which a daemon that the program starts would hold open.
+        with tempfile.TemporaryFile() as output:
+            try:
+                process = subprocess.Popen(
+                    arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=variables, process_group=0
+                )
+            except (OSError, ValueError) as error:
+                raise TargetError(f"cannot run the {self.name}: {getattr(error, 'strerror', error)}") from None
+            try:
+                status = process.wait(self._timeout)
+            except subprocess.TimeoutExpired:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)  # a child that lived on could apply a stale rental
+                process.wait()
+                raise TargetError(f"the {self.name} was stopped after {self._timeout:g} s") from None
+            if status:
+                output.seek(max(output.seek(0, os.SEEK_END) - _OUTPUT_BYTES, 0))
+                said = one_line(output.read().decode(errors="replace"))
+                raise TargetBusy(f"the {self.name} ended with status {status}{f': {said}' if said else ''}")
+
+    def check(self, sizes: Sequence[int]) -> list[Finding]:
+        if not shutil.which(self._command[0]):
+            return [Finding(f"the {self.name} is not found, or may not be run")]
+        filled = [fill(each, vars(self._place)) for each in self._command]
+        for template, argument in zip(self._command, filled, strict=True):
+            if template == "--":
+                break
+            if argument.startswith("-") and not template.startswith("-"):
+                return [Finding(f'the program may take {quote(argument)} for an option; put "--" before it', False)]
+        return []

@@ -1,0 +1,335 @@
+"""Passes on a test clock, with a real service and a real Prometheus. Slots last an hour."""
+
+import logging
+import time
+import uuid
+
+import pytest
+from pytest import approx
+
+from coerr.client import Client, Retries
+from coerr.model.slots import DAY, format_time
+from coerr.pilot import side_by_side
+from coerr.pilot.check import check
+from coerr.pilot.passes import Pilot
+from coerr.pilot.targets.webhook import Webhook
+from tests.pilot.sources import Prometheus, steady
+from tests.pilot.stand_ins import Recorder, SetClock, settings_of
+from tests.support.processes import Server, coerr, free_port
+
+pytestmark = pytest.mark.system
+
+HOUR, KEY = 3600, "pilot-test-key"
+START = int(time.time()) // DAY * DAY - 6 * DAY
+T = START + 2 * DAY  # a midnight
+END = T + 3 * DAY
+DEMAND = {"north": 900, "south": 360, "east": 36}
+SERIES = [
+    *(steady("tasks", START - HOUR, END, tasks / HOUR, every=60, site=site) for site, tasks in DEMAND.items()),
+    steady("tasks", START, END, 1, every=60, site="stranger"),
+    steady("gappy", START, END, 1, every=60, site="north").without(T + 1200, T + HOUR + 600),
+    steady("gappy", START, END, 1, every=60, site="south"),
+    steady("price", START, END, 0, first=7, every=60),
+    *(steady("healthy", START, END, 0, first=up, every=60, site=site) for site, up in (("north", 0), ("south", 1))),
+]
+NOWHERE = f"http://127.0.0.1:{free_port()}"
+
+
+@pytest.fixture(scope="module")
+def prometheus(tmp_path_factory):
+    with Prometheus(tmp_path_factory.mktemp("prometheus"), SERIES) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def database_url(tmp_path_factory):
+    return f"sqlite:///{tmp_path_factory.mktemp('service') / 'coerr.db'}"
+
+
+@pytest.fixture(scope="module")
+def service(database_url):
+    with Server(database_url, COERR_ADMIN_KEY=KEY) as server:
+        yield server
+
+
+class Shop:
+    """A new fleet, whose budget buys the smallest offer at two of its three sites."""
+
+    def __init__(self, service, prometheus, hook):
+        self.client = Client(service.url, key=KEY, fleet=uuid.uuid4().hex, retries=Retries(attempts=1))
+        self.url, self.hook, self.clock, self._prometheus = service.url, hook, SetClock(T), prometheus
+        self.configure()
+
+    def configure(self, sites=DEMAND, **spec):
+        self.client.put_fleet({"budget": 4, "slot_minutes": 60, "sites": [{"id": site} for site in sites], **spec})
+
+    def settings(self, demand=(), **fields):
+        demand = {"prometheus": self._prometheus.url, "counter": "tasks", "history_days": 0, **dict(demand)}
+        return settings_of(**{"apply": {"webhook": {"url": self.hook.url}}, "demand": demand, **fields})
+
+    def pilot(self, client=None, **fields):
+        pilot = Pilot(self.settings(**fields), client or self.client, self.clock)
+
+        def pass_at(time):
+            self.clock.time = time
+            return pilot.run_pass()
+
+        return pass_at
+
+    def slot(self, time, **options):
+        return self.client.slot(format_time(time), **options)
+
+    def decide(self, time, **rental):
+        """Forces a rental."""
+        sites = {site: {"vm_options": [vms], "min_vms": vms} for site, vms in rental.items()}
+        sites |= {site: {"available": False} for site in DEMAND.keys() - rental.keys()}
+        self.client.decide(format_time(time), sites=sites, budget=100)
+
+    def applied(self):
+        return dict(self.hook.posted())
+
+    def problems(self, client=None, **fields):
+        found = check(self.settings(**fields), client or self.client, T + 100)
+        return "\n".join(finding.text for finding in found.findings if finding.is_problem)
+
+
+@pytest.fixture
+def shop(service, prometheus, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "coerr")
+    monkeypatch.setattr(side_by_side, "_PAUSES", ())
+    with Recorder() as hook:
+        shop = Shop(service, prometheus, hook)
+        with shop.client:
+            yield shop
+
+
+def test_a_pass_waits_for_the_ended_slot_reports_it_decides_and_applies(shop, caplog):
+    shop.pilot()(T + 100)
+    shop.applied()
+    outcome = shop.pilot()(T + HOUR)
+    assert (outcome.failed, shop.clock.time) == (set(), T + HOUR + 30)
+    assert shop.slot(T).demand == approx(DEMAND)
+    assert shop.applied() == shop.slot(T + HOUR).rental == outcome.vms
+    assert 'No site has the site "stranger"' in caplog.text
+
+
+def test_in_shadow_it_decides_and_reports_and_applies_nothing(shop):
+    for hour in range(2):
+        assert shop.pilot(apply=None)(T + hour * HOUR).failed == set()
+    assert (shop.client.summary().decisions, shop.client.summary().observations, shop.applied()) == (2, 3, {})
+
+
+@pytest.mark.parametrize(
+    ("counts", "demand", "saturated"),
+    [("rented", {"north": 900, "east": 36}, []), ("served", {"north": 300, "east": 36}, ["north"])],
+)
+def test_sites_report_only_what_they_could_have_seen(shop, counts, demand, saturated):
+    shop.decide(T, north=2, east=2)
+    shop.pilot(demand={"counts": counts})(T + HOUR)
+    assert (shop.slot(T).demand, shop.slot(T).saturated) == (approx(demand), saturated)
+
+
+def test_a_gap_stays_missing_and_is_asked_for_again(shop):
+    shop.decide(T, north=2, south=2)
+    outcome = shop.pilot(demand={"counter": "gappy"})(T + HOUR)
+    assert (outcome.failed, outcome.missing_figures) == (set(), ["north", "east"])
+    assert shop.slot(T).demand == {"south": approx(HOUR)}
+    shop.pilot()(T + 5 * HOUR)  # as if the gap had been filled
+    assert shop.slot(T).demand == approx({"north": 900, "south": HOUR, "east": 36})
+
+
+def test_a_query_that_returns_nothing_fails_the_report_alone(shop):
+    shop.decide(T, north=2)
+    assert shop.pilot(demand={"counter": "misspelt"})(T + HOUR).failed == {"report"}
+    assert (shop.slot(T).demand, shop.applied()) == ({}, shop.slot(T + HOUR).rental)
+
+
+def test_with_the_service_away_it_changes_nothing(shop):
+    with Client(NOWHERE, retries=Retries(attempts=1)) as away:
+        assert shop.pilot(away)(T + 100).failed == {"service"}
+    assert shop.applied() == {}
+
+
+def test_with_the_source_away_it_still_decides_and_applies_and_later_catches_up(shop):
+    history = {"history_days": 1}
+    for hour in range(2):
+        assert "history" in shop.pilot(demand={"prometheus": NOWHERE, **history})(T + hour * HOUR).failed
+        assert shop.applied() == shop.slot(T + hour * HOUR).rental
+    assert shop.pilot(demand=history)(T + 2 * HOUR).failed == set()
+    assert shop.client.summary().observations == 24 * 3
+    assert shop.slot(T).demand == shop.slot(T + HOUR).demand == approx(DEMAND)
+
+
+def test_history_is_taught_once_with_its_contexts(shop):
+    shop.configure(context=[{"name": "price", "min": 0, "max": 8}])
+    for second in (100, 200):
+        assert shop.pilot(demand={"history_days": 2, "contexts": {"price": "price"}})(T + second).failed == set()
+        assert shop.client.summary().observations == 48 * 3
+    north = shop.slot(T, explain=True).explain["north"]
+    assert (north.count, north.estimate, shop.slot(T).warnings) == (47, approx(900), [])  # the first has no price
+
+
+def test_a_key_that_may_not_teach_is_told_the_cure_and_still_flies(shop, database_url, caplog):
+    key = coerr("keys", "create", "pilot", "--role", "orchestrator", COERR_DATABASE_URL=database_url).stdout
+    with Client(shop.url, key=key, fleet=shop.client.fleet) as client:
+        assert "needs a key with the role admin" in shop.problems(client, demand={"history_days": 1})
+        assert shop.pilot(client, demand={"history_days": 1})(T + 100).failed == {"history"}
+    assert "needs a key with the role admin" in caplog.text
+    assert shop.applied() == shop.slot(T).rental
+
+
+@pytest.mark.parametrize(("counts", "sites"), [("all", DEMAND), ("rented", ["north"])])
+def test_yesterdays_demand_is_filled_in_from_what_was_seen(shop, monkeypatch, counts, sites):
+    shop.configure(context=[{"name": "previous_day_demand", "min": 0, "max": 30_000}])
+    shop.decide(T - HOUR, north=2)
+    sent, decide = {}, shop.client.decide
+    monkeypatch.setattr(
+        shop.client, "decide", lambda *slot, **facts: sent.update(facts) or decide(*slot, **facts), raising=False
+    )
+    shop.pilot(demand={"counts": counts})(T)
+    assert sent["contexts"] == {site: {"previous_day_demand": approx(24 * DEMAND[site])} for site in sites}
+
+
+def test_a_site_that_a_query_calls_down_is_not_rented_unless_all_are(shop):
+    shop.pilot(demand={"available": "healthy"})(T)
+    assert shop.applied() == {"north": 0, "south": 2, "east": 2}  # east has no series, which is not 0
+    assert shop.pilot(demand={"available": "tasks * 0"})(T + HOUR).failed == {"contexts"}
+    assert sum(shop.applied().values()) == 4
+
+
+def test_a_lead_starts_the_next_rental_early_and_ends_this_one_on_time(shop):
+    shop.decide(T, north=4, south=2)
+    shop.decide(T + HOUR, south=4, east=2)
+    pass_at = shop.pilot(lead_seconds=300, interval_seconds=3600)
+    assert pass_at(T + 3000).next_pass == T + 3300
+    assert shop.applied() == {"north": 4, "south": 2, "east": 0}
+    assert pass_at(T + 3300).next_pass == T + HOUR
+    assert {each.json["site"]: each.json["slot"] for each in shop.hook.requests}["east"] == format_time(T + HOUR)
+    assert shop.applied() == {"north": 4, "south": 4, "east": 2}
+    assert pass_at(T + HOUR).next_pass == T + HOUR + 30
+    assert (shop.applied(), shop.clock.time) == ({"north": 0, "south": 4, "east": 2}, T + HOUR)
+    pass_at(T + HOUR + 3400)
+    assert shop.client.summary().latest_slot == format_time(T + 2 * HOUR)
+    assert shop.pilot(lead_seconds=HOUR)(T).failed == {"service"}
+
+
+def test_after_a_days_downtime_it_pays_for_no_past_slot_and_reports_the_last_one(shop):
+    shop.pilot()(T)
+    shop.decide(T + 40 * HOUR, north=6)  # somebody's look ahead
+    shop.applied()
+    shop.pilot()(T + 30 * HOUR + 100)
+    assert (shop.client.summary().decisions, shop.slot(T).demand) == (3, approx(DEMAND))
+    assert shop.applied() == shop.slot(T + 30 * HOUR).rental
+
+
+def test_a_slot_that_ends_under_a_pass_is_not_left_applied(shop):
+    shop.decide(T, north=6)
+    shop.decide(T + HOUR, south=2)
+    shop.hook.answer = lambda request: (shop.clock.sleep(5), (200, ""))[1]
+    assert shop.pilot()(T + HOUR - 1).failed == set()
+    assert ("north", 6) not in [(each.json["site"], each.json["vms"]) for each in shop.hook.requests]
+    assert shop.applied() == {"north": 0, "south": 2, "east": 0}
+
+
+def test_a_site_that_leaves_runs_out_its_slot_and_is_then_scaled_to_nothing(shop):
+    shop.decide(T, north=2, east=2)
+    shop.configure(["north", "south"])
+    pass_at = shop.pilot()
+    pass_at(T + 100)
+    assert shop.applied()["east"] == 2
+    shop.hook.answer = lambda request: (500 if request.json["site"] == "east" else 200, "")
+    outcome = pass_at(T + HOUR)
+    assert (outcome.failed, outcome.departed_sites, shop.applied()["east"]) == ({"apply"}, ["east"], 0)
+    shop.hook.answer = lambda request: (200, "")
+    assert (pass_at(T + HOUR + 60).departed_sites, shop.applied()["east"]) == ([], 0)
+    pass_at(T + HOUR + 90)
+    assert "east" not in shop.applied()
+
+
+def test_a_site_that_leaves_with_its_target_is_named(shop):
+    shop.decide(T, north=2, east=2)
+    shop.configure(["north", "south"])
+    own = {"north": {"apply": {"webhook": {"url": shop.hook.url}}}}
+    outcome = shop.pilot(apply=None, sites=own)(T + HOUR)
+    assert (outcome.failed, outcome.departed_sites) == ({"apply"}, ["east"])
+
+
+@pytest.fixture
+def ready(monkeypatch):
+    """Lets the webhook say what runs, as a cloud does."""
+    ready = {}
+    monkeypatch.setattr(Webhook, "running", lambda target: ready.get(target.identity.site))
+    return ready
+
+
+def test_what_ran_is_read_once_vms_have_had_time_to_start(shop, ready):
+    shop.decide(T, north=4, south=2)
+    pass_at = shop.pilot(demand={"counts": "served"})
+    ready.update(north=0, south=0, east=0)
+    pass_at(T + 100)
+    ready.update(north=3, south=2, east=2)
+    pass_at(T + 1800)
+    ready.update(south=0)
+    pass_at(T + HOUR)
+    assert shop.slot(T).rented == {"north": 3, "east": 2}
+    assert shop.slot(T).demand == approx({"north": 450, "south": 300, "east": 36})
+
+
+def test_under_cron_what_ran_is_read_before_anything_is_scaled_again(shop, ready):
+    row = {"price": 1, "capacity": 100, "saving_ms": 50}
+    shop.configure(site_defaults={"offers": [{"vms": 2, **row}, {"vms": 4, **row}]})
+    shop.client.decide(format_time(T), sites={"north": {"min_vms": 4}}, budget=1)
+    ready.update(north=3)
+    shop.pilot()(T + HOUR)
+    ready.update(north=0, south=4)
+    shop.pilot()(T + HOUR + 60)
+    assert shop.slot(T).rented == {"north": 2}  # a table prices only its own rows
+
+
+def test_what_another_pilot_has_scaled_since_is_not_taken_for_what_ran(shop, monkeypatch):
+    shop.decide(T, north=4)
+    monkeypatch.setattr(Webhook, "running", lambda target: shop.decide(T + HOUR, south=2) or 0)
+    shop.pilot()(T + HOUR)
+    assert shop.slot(T).rented == {}
+
+
+def test_a_site_that_could_not_be_scaled_is_reported_as_it_last_was(shop):
+    shop.decide(T, north=2)
+    shop.decide(T + HOUR, south=4)
+    pass_at = shop.pilot(demand={"counts": "rented"})
+    pass_at(T + 100)
+    shop.hook.answer = lambda request: (500, "")
+    for second in (100, 1800, HOUR):
+        assert pass_at(T + HOUR + second).failing_sites
+    assert shop.slot(T + HOUR).rented == {"north": 2, "south": 0}
+    assert shop.slot(T + HOUR).demand == {"north": approx(900)}
+
+
+def test_a_check_changes_nothing(shop):
+    found = check(shop.settings(demand={"history_days": 1}), shop.client, T + 100)
+    assert not any(finding.is_problem for finding in found.findings)
+    assert "would first be taught 72 past figures" in " ".join(finding.text for finding in found.findings)
+    assert {site: row.demand for site, row in found.sites.items()} == approx(DEMAND)
+    assert sum(row.rental for row in found.sites.values()) == 4
+    summary = shop.client.summary()
+    assert (summary.decisions, summary.observations, shop.hook.requests) == (0, 0, [])
+
+
+@pytest.mark.parametrize(
+    ("fields", "problem"),
+    [
+        ({"demand": {"counter": "misspelt"}}, "demand: the query returns nothing"),
+        ({"demand": {"site_label": "region"}}, "Some series have no label region"),
+        ({"demand": {"prometheus": NOWHERE}}, "demand: no reply from 127.0.0.1"),
+        ({"demand": {"available": "misspelt"}}, "demand.available: the query returns nothing"),
+        ({"demand": {"contexts": {"price": "price"}}}, "demand.contexts.price: the fleet has no such context"),
+        ({"demand": {"scrape_seconds": 1}}, "every recent slot has a gap"),
+        ({"sites": {"east": {"label": "eats"}}}, 'There is no series for "east"'),
+        ({"sites": {"nort": {}}}, 'sites.nort: unknown site; did you mean "north"?'),
+        ({"lead_seconds": HOUR}, "must be less than the fleet's slot"),
+        ({"apply": {"command": ["no-such-program", "{site}", "{vms}"]}}, "is not found"),
+        ({"apply": {"webhook": {"url": NOWHERE}}}, '"north", "south", "east": no reply from 127.0.0.1'),
+    ],
+)
+def test_a_check_finds_what_would_go_wrong(shop, fields, problem):
+    assert problem in shop.problems(**fields)
