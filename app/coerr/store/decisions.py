@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, func, insert, select, update
 from coerr.learning.policy import Forecast
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.store.packing import pack, unpack
-from coerr.store.tables import AnyRow, decisions
+from coerr.store.tables import AnyRow, decisions, fleets
 
 DecisionRow = AnyRow
 
@@ -60,6 +60,11 @@ WITHOUT_DETAIL = [column for column in decisions.c if column.name not in ("detai
 
 def find(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
     return connection.execute(_FIND, {"of_fleet": fleet_id, "of_slot": slot}).first()
+
+
+def last_contexts(connection: Connection, fleet_id: int) -> bytes | None:
+    """Those that the fleet's decisions have used, which a plain read of its row leaves out for their size."""
+    return connection.execute(select(fleets.c.last_contexts).where(fleets.c.id == fleet_id)).scalar()
 
 
 def add(connection: Connection, values: Mapping[str, Any]) -> None:

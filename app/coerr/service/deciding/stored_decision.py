@@ -10,10 +10,11 @@ from sqlalchemy import Connection
 from coerr.learning.planner import Limits, worth_of_one_more_unit
 from coerr.learning.policy import SlotView
 from coerr.learning.reasons import Reason
+from coerr.learning.regret import Ran
 from coerr.model.arrays import IntArray
-from coerr.model.errors import quote
-from coerr.model.money import from_millionths
-from coerr.model.offers import Offers
+from coerr.model.errors import quote, shorten
+from coerr.model.money import from_millionths, total
+from coerr.model.offers import Offers, taken
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
@@ -90,6 +91,22 @@ class StoredDecision:
     def running(self, rented: IntArray) -> IntArray:
         """The VMs that ran: as decided, unless a report says otherwise."""
         return np.where(rented == AS_DECIDED, self.detail.vms, rented)
+
+    def terms_of(self, vms: IntArray) -> Ran:
+        """What these VMs offered and cost in the slot."""
+        fleet, offers, choice = self.version.fleet, self.offers, self.detail.choice
+        price, capacity, saving = (
+            taken(offers.price, choice),
+            taken(offers.capacity, choice),
+            taken(offers.saving, choice),
+        )
+        for position in np.flatnonzero(vms != self.detail.vms).tolist():
+            site, tariff = fleet.sites[position], fleet.tariffs[position]
+            if site in self.overrides:
+                tariff = tariff.amended(self.overrides[site])
+            offer = tariff.offer(int(vms[position]), f"rented.{shorten(site)}")
+            price[position], capacity[position], saving[position] = offer.price, offer.capacity, offer.saving
+        return Ran(capacity, saving, total(price))
 
     def rental(self) -> dict[str, int]:
         return dict(zip(self.version.fleet.sites, self.detail.vms.tolist(), strict=True))
