@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from coerr.learning.learner import Learner
 from coerr.learning.planner import plan_slot
-from coerr.learning.plus import spread
+from coerr.learning.plus import distribution
 from coerr.learning.policy import Evidence, SlotView
 from coerr.learning.registry import Policies
 from tests.support.demand import DAY_SHAPE, MONDAY, SLOT, daily_demand
@@ -60,10 +60,10 @@ def test_an_offer_is_valued_over_the_spread_of_demand(dispersion):
     capacity = np.array([[0, 30, 100, 900.0]])
     expected = [integrate.quad(lambda tasks: root.sf(np.sqrt(tasks)), 0, most)[0] for most in capacity[0]]
     mean, dispersions = np.array([root.moment(2)]), np.array([dispersion])
-    assert spread.served(mean, dispersions, capacity)[0] == pytest.approx(expected, rel=1e-6)
-    assert spread.interval(mean, dispersions)[1] == pytest.approx(root.ppf(0.9) ** 2, rel=1e-3)
+    assert distribution.served(mean, dispersions, capacity)[0] == pytest.approx(expected, rel=1e-6)
+    assert distribution.interval(mean, dispersions)[1] == pytest.approx(root.ppf(0.9) ** 2, rel=1e-3)
     above = root.expect(lb=12, conditional=True)
-    assert spread.root_above(np.array([10.0]), dispersions, np.array([12.0])) == pytest.approx(above, rel=1e-6)
+    assert distribution.tail_mean(np.array([10.0]), dispersions, np.array([12.0])) == pytest.approx(above, rel=1e-6)
 
 
 @pytest.mark.parametrize("noise", [0.05, 0.5])

@@ -15,17 +15,17 @@ _SATURDAY = 5
 
 
 class Moment(NamedTuple):
-    """A slot's place in each table of the rhythm."""
+    """A slot's place in each table of the profile."""
 
     part: int  # of the day
-    typical: int  # the part of a working day, or of a day of the weekend
-    twin: int  # the same part of the other kind of day
+    season: int  # the part of a working day, or of a day of the weekend
+    counterpart: int  # the same part of the other kind of day
     of_week: int  # the part of this very weekday
     hour: int
 
 
 class Clock:
-    """A memory is the time, in seconds, over which a report's weight falls to 1/e."""
+    """A time constant is the time, in seconds, over which a report's weight falls to 1/e."""
 
     def __init__(self, grid: SlotGrid) -> None:
         self._grid = grid
@@ -34,14 +34,14 @@ class Clock:
         self.share_of_part = min(slot / _PART, 1.0)
         self.share_of_hour = min(slot * HOURS / DAY, 1.0)
 
-        self.rhythm_memory = max(100 * DAY, 40 * slot)
-        self.lately_memory = max(12 * DAY, 8 * slot)
-        self.last_memory = 1.2 * slot
+        self.profile_tau = max(100 * DAY, 40 * slot)
+        self.recent_tau = max(12 * DAY, 8 * slot)
+        self.last_tau = 1.2 * slot
         today = max(math.sqrt(slot * _PART), slot)
-        self.level_memories = np.array([max(3.5 * DAY, 10 * slot), 3.2 * today, 0.45 * slot])
+        self.level_taus = np.array([max(3.5 * DAY, 10 * slot), 3.2 * today, 0.45 * slot])
 
         # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
-        self.patience = max(8 * DAY * math.sqrt(slot / _PART), 16 * slot)
+        self.revisit_interval = max(8 * DAY * math.sqrt(slot / _PART), 16 * slot)
 
     def moment(self, start: int) -> Moment:
         if self.slot > DAY:

@@ -1,27 +1,34 @@
-"""`coerr-plus`: forecast each site from its rhythm, level and contexts, and value offers over the forecast's spread."""
+"""`coerr-plus`: forecast each site from its profile, level and contexts, and value offers over the distribution."""
 
 import numpy as np
 
 from coerr.learning.cells import CellStats
-from coerr.learning.plus import effects, hope, report, sharing, spread
+from coerr.learning.plus import distribution, exploration, pooling, splines, update
 from coerr.learning.plus.clock import Clock
-from coerr.learning.plus.memory import VERSION, Memory, mean_of
-from coerr.learning.plus.outlook import Outlook, dispersion_of, fleet_blend, level_steps, site_blends, usual_error
+from coerr.learning.plus.regression import (
+    Design,
+    dispersion_of,
+    level_ratios,
+    long_run_error,
+    pooled_coefficients,
+    site_coefficients,
+)
+from coerr.learning.plus.state import VERSION, State, mean_of
 from coerr.learning.policy import Evidence, Forecast, SlotView
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet
 from coerr.model.slots import DAY
 
 _SITES_AT_ONCE = 2048  # so that their rows stay in the processor's cache
-_MEAN_REPORTS = 56  # the memory of the mean that people read
-_BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's rhythm counts as
+_MEAN_REPORTS = 56  # the window of the mean that people read
+_BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's profile counts as
 _FEW_REPORTS, _FEW_REPORTS_FLOOR = 0.7, 0.005  # the dispersion that they add, as a share and outright
-_DRIFT = 0.2  # the dispersion that a time of day gains when it goes unseen for a whole memory
+_DRIFT = 0.2  # the dispersion that a time of day gains when it goes unseen for a whole time constant
 _NEW_SITE = 0.25  # the dispersion of a site that has never reported
 
 
 class CoerrPlus:
-    """One row per site. A forecast's `shape` holds the dispersion, the optimism, the hunch and the drift."""
+    """One row per site. A forecast's `shape` holds the dispersion, the upper bound, the probe and the drift."""
 
     first_round = 1
     basis = f"coerr-plus {VERSION}"
@@ -30,7 +37,7 @@ class CoerrPlus:
         self._fleet = fleet
         self._clock = Clock(fleet.grid)
         self._sent = np.array(fleet.contexts.sent_columns, dtype=np.int64)  # the clock is read from the slot itself
-        self.width = Memory.width_for(self._clock, len(self._sent))
+        self.width = State.width_for(self._clock, len(self._sent))
 
     def cells(self, contexts: FloatArray) -> IntArray:
         return np.zeros(len(contexts), dtype=np.int64)
@@ -39,51 +46,53 @@ class CoerrPlus:
         return np.empty((len(cells), 0), dtype=np.int64)
 
     def learn(self, stats: CellStats, evidence: Evidence) -> CellStats:
-        state, count = stats.state.copy(), stats.count + 1
+        numbers, count = stats.state.copy(), stats.count + 1
         sent = evidence.contexts.take(self._sent, axis=1)
         for start in range(0, len(count), _SITES_AT_ONCE):
             rows = slice(start, start + _SITES_AT_ONCE)
-            memory = Memory(state[rows], self._clock, len(self._sent))
+            state = State(numbers[rows], self._clock, len(self._sent))
             demand, saturated = evidence.demand[rows], evidence.saturated[rows]
-            report.learn(memory, self._clock, evidence.slot, count[rows] == 1, sent[rows], demand, saturated)
+            update.learn(state, self._clock, evidence.slot, count[rows] == 1, sent[rows], demand, saturated)
         mean = stats.mean + (evidence.demand - stats.mean) / np.minimum(count, _MEAN_REPORTS)
-        return CellStats(count, mean, state)
+        return CellStats(count, mean, numbers)
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
-        memory = Memory(stats.state.copy(), self._clock, len(self._sent))
+        state = State(stats.state.copy(), self._clock, len(self._sent))
         at, is_known = self._clock.moment(slot.start), stats.count > 0
-        memory.fade(np.abs(slot.start - memory.latest))  # a report says as little of the far past as of the far future
-        error = usual_error(memory, sharing.fleet_error(memory))
+        state.discount(
+            np.abs(slot.start - state.latest)
+        )  # a report says as little of the far past as of the far future
+        error = long_run_error(state, pooling.pooled_error(state))
 
-        rhythm = sharing.fleet_rhythm(memory, is_known)
-        borrowed = rhythm.size * rhythm.shape[at.typical]
-        average = np.where(is_known, mean_of(memory.average), rhythm.size)
-        typical = mean_of(memory.typical[:, :, at.typical], borrowed, _BORROWED + _BORROWED_IF_NOISY * error**2)
-        steps = sharing.with_common_shock(*level_steps(memory, average, error), error)
-        effect = effects.shared_effect(memory, effects.nearness(memory, slot.contexts.take(self._sent, axis=1)))
-        outlook = Outlook.of(memory, at, average, typical * memory.departure(at), steps, effect)
-        root = outlook.root(site_blends(memory, fleet_blend(memory)))
+        pooled = pooling.pooled_profile(state, is_known)
+        prior = pooled.size * pooled.shape[at.season]
+        average = np.where(is_known, mean_of(state.average), pooled.size)
+        seasonal = mean_of(state.profile[:, :, at.season], prior, _BORROWED + _BORROWED_IF_NOISY * error**2)
+        ratios = pooling.with_common_shock(*level_ratios(state, average, error), error)
+        effect = splines.pooled_effect(state, splines.hat_basis(state, slot.contexts.take(self._sent, axis=1)))
+        design = Design.of(state, at, average, seasonal * state.seasonal_index(at), ratios, effect)
+        root = design.root(site_coefficients(state, pooled_coefficients(state)))
 
-        noise = dispersion_of(memory, outlook, root, error)
-        doubt = (_FEW_REPORTS * noise + _FEW_REPORTS_FLOOR) / (memory.typical[:, 1, at.typical] + 0.5)
-        dispersion = np.minimum(noise + doubt + _NEW_SITE * ~is_known, spread.MOST_DISPERSION)
-        mean = spread.mean_demand(root, dispersion)
-        neglect = hope.neglect(self._clock, slot, memory, is_known, rhythm)
-        hunch = hope.hunch(self._fleet, slot, neglect, is_known, mean)
-        missed = np.maximum(memory.unseen[:, at.part] - DAY, 0)  # a time of day comes only once a day
-        drift = _DRIFT * np.minimum(missed / self._clock.rhythm_memory, 1)
-        shape = np.column_stack([dispersion, hope.optimism(memory, at, dispersion), hunch, drift])
+        noise = dispersion_of(state, design, root, error)
+        uncertainty = (_FEW_REPORTS * noise + _FEW_REPORTS_FLOOR) / (state.profile[:, 1, at.season] + 0.5)
+        dispersion = np.minimum(noise + uncertainty + _NEW_SITE * ~is_known, distribution.MOST_DISPERSION)
+        mean = distribution.mean_demand(root, dispersion)
+        staleness = exploration.staleness_of(self._clock, slot, state, is_known, pooled)
+        probe = exploration.probe_demand(self._fleet, slot, staleness, is_known, mean)
+        missed = np.maximum(state.unseen[:, at.part] - DAY, 0)  # a time of day comes only once a day
+        drift = _DRIFT * np.minimum(missed / self._clock.profile_tau, 1)
+        shape = np.column_stack([dispersion, exploration.upper_bound_factor(state, at, dispersion), probe, drift])
         return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
 
     def expected_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        return spread.served(forecast.mean, forecast.shape[:, 0], capacity)
+        return distribution.served(forecast.mean, forecast.shape[:, 0], capacity)
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        dispersion, optimism, hunch, _ = forecast.shape.T
-        hoped = spread.served(forecast.mean * optimism, dispersion, capacity)
-        return np.asarray(np.maximum(hoped, np.minimum(hunch[:, None], capacity)))
+        dispersion, bound, probe, _ = forecast.shape.T
+        optimistic = distribution.served(forecast.mean * bound, dispersion, capacity)
+        return np.asarray(np.maximum(optimistic, np.minimum(probe[:, None], capacity)))
 
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
-        """Drift widens only this. Offers allow for it through the hunch."""
+        """Drift widens only this. Offers allow for it through the probe."""
         dispersion, _, _, drift = forecast.shape.T
-        return spread.interval(forecast.mean, np.minimum(dispersion + drift, spread.MOST_DISPERSION))
+        return distribution.interval(forecast.mean, np.minimum(dispersion + drift, distribution.MOST_DISPERSION))

@@ -7,7 +7,7 @@ That has no unit, is never negative, and runs from a narrow bell to mostly nothi
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln, xlogy
 
-from coerr.learning.plus.memory import TINY
+from coerr.learning.plus.state import TINY
 from coerr.model.arrays import FloatArray
 
 LEAST_DISPERSION, MOST_DISPERSION = 1e-4, 20.0
@@ -43,7 +43,7 @@ def served(mean: FloatArray, dispersion: FloatArray, capacity: FloatArray) -> Fl
     return np.asarray(within + capacity * (1 - chance))
 
 
-def root_above(root: FloatArray, dispersion: FloatArray, limit: FloatArray) -> FloatArray:
+def tail_mean(root: FloatArray, dispersion: FloatArray, limit: FloatArray) -> FloatArray:
     """The mean root, given that it is at least `limit`."""
     chance, share, _ = _below(root, dispersion, limit)
     far_tail = chance > 1 - 1 / _SURE

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coerr.learning.plus.memory import TINY, Memory
-from coerr.learning.plus.outlook import FIRST_ERROR
+from coerr.learning.plus.regression import FIRST_ERROR
+from coerr.learning.plus.state import TINY, State
 from coerr.model.arrays import BoolArray, FloatArray
 
 _WELL_KNOWN = 0.3  # reports, past which a part of the day counts alike however often it was seen
@@ -17,7 +17,7 @@ _COMMON_SHARE = np.array([0.0, 0.3, 0.0])  # of each level: how much of a site's
 _COMMON_EXTRA = np.array([0.0, 0.0, 0.2])  # a shock that many sites felt lasts longer than one site's own
 
 
-class Rhythm(NamedTuple):
+class PooledProfile(NamedTuple):
     """In roots."""
 
     size: FloatArray  # per site
@@ -25,18 +25,18 @@ class Rhythm(NamedTuple):
     shape: FloatArray  # per part of a working day and of a weekend
 
 
-def fleet_error(memory: Memory) -> float:
-    errors, weight = memory.errors[:, :, 0].sum(axis=0)
+def pooled_error(state: State) -> float:
+    errors, weight = state.errors[:, :, 0].sum(axis=0)
     return float((errors + _FLAT_PRIOR * FIRST_ERROR) / (weight + _FLAT_PRIOR))
 
 
-def fleet_rhythm(memory: Memory, is_known: BoolArray) -> Rhythm:
+def pooled_profile(state: State, is_known: BoolArray) -> PooledProfile:
     """Size times shape, as near as can be to every site's table. A new site is of the median size.
 
     The two are fitted in turn, since a site that is rented only at night is not thereby a small one.
     """
-    damping = memory.typical[:, 1] + _WELL_KNOWN
-    roots, weights = memory.typical[:, 0] / damping, memory.typical[:, 1] / damping
+    damping = state.profile[:, 1] + _WELL_KNOWN
+    roots, weights = state.profile[:, 0] / damping, state.profile[:, 1] / damping
     total = roots.sum(axis=1)
     is_active = total > TINY
     size, sites_seen = total / (weights.sum(axis=1) + TINY), is_active @ weights
@@ -44,15 +44,15 @@ def fleet_rhythm(memory: Memory, is_known: BoolArray) -> Rhythm:
         shape = ((is_active / (size + TINY)) @ roots + _FLAT_PRIOR) / (sites_seen + _FLAT_PRIOR)
         size = total / (weights @ shape + TINY)
     median = float(np.median(size[is_known])) if is_known.any() else 0.0
-    return Rhythm(np.where(is_known, size, median), median, shape)
+    return PooledProfile(np.where(is_known, size, median), median, shape)
 
 
-def with_common_shock(steps: FloatArray, freshness: FloatArray, error: FloatArray) -> FloatArray:
+def with_common_shock(ratios: FloatArray, freshness: FloatArray, error: FloatArray) -> FloatArray:
     """Each site's level steps, with what the whole fleet has just felt: rain, a holiday, a lockdown.
 
     The shock fills in for reports that a site lacks. It counts only as far as the sites agree on it.
     """
-    own = np.log(steps)
+    own = np.log(ratios)
     precision = 1 / (error**2 + _LEAST_ERROR**2)
     weight = precision @ freshness + TINY
     shock = precision @ own / weight

@@ -1,4 +1,4 @@
-"""The benefit of the doubt, which is all the exploring that the policy does.
+"""Exploration: an upper confidence bound, and forced probes of sites whose reports are stale.
 
 It costs something only where it changes the knapsack's answer, so money goes to the doubts that matter.
 """
@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coerr.learning.plus.clock import PARTS, Clock, Moment
-from coerr.learning.plus.memory import Memory, mean_of
-from coerr.learning.plus.sharing import Rhythm
+from coerr.learning.plus.pooling import PooledProfile
+from coerr.learning.plus.state import State, mean_of
 from coerr.learning.policy import SlotView
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.fleet import Fleet
@@ -19,54 +19,56 @@ from coerr.model.slots import DAY
 _STANDARD_ERRORS = 0.75
 _LEAST_DOUBT = 0.005
 _WHEN_FULL = 0.03  # more of the root, at a site that is always saturated
-_PART_PATIENCE = 4.0  # times the patience with a whole site
+_PART_PATIENCE = 4.0  # times the revisit interval with a whole site
 _SOME_DEMAND = 0.03  # of the median site's root
 _AS_BUSY = 0.55  # of the fleet's root at this time of day
 _BLANK = 0.04  # reports, under which a part of the day is as good as never seen
 _TWIN = 0.15  # what a report on the other kind of day counts for
-_FAINT = 0.01  # a hunch weaker than this is none, so that spare money is not spent on a dead site in every slot
-_SILENT_FLEET = 1e-3  # of the smallest capacity: what to hope for when no site has any demand
+_FAINT = 0.01  # a probe weaker than this is none, so that spare money is not spent on a dead site in every slot
+_SILENT_FLEET = 1e-3  # of the smallest capacity: what to probe for when no site has any demand
 _AMPLE = 0.8  # the share of sites that a budget pays for, at which looks are not rationed
 _DAYS_IN = {"day": 1, "week": 7, "month": 30}
 
 
-class Neglect(NamedTuple):
+class Staleness(NamedTuple):
     """Three reasons to look at each site. A look is due when one reaches 1."""
 
     site: FloatArray  # it has long gone unseen
     part: FloatArray  # it has long gone unseen at this time of day
-    blank: FloatArray  # it has hardly ever been seen at this time of day
+    sparse: FloatArray  # it has hardly ever been seen at this time of day
 
 
-def optimism(memory: Memory, at: Moment, dispersion: FloatArray) -> FloatArray:
+def upper_bound_factor(state: State, at: Moment, dispersion: FloatArray) -> FloatArray:
     """The factor on each site's demand that its few reports, or its saturated ones, leave room for."""
-    doubt = np.sqrt((np.minimum(dispersion, 1) + _LEAST_DOUBT) / (memory.typical[:, 1, at.typical] + 0.5))
-    return np.asarray((1 + _STANDARD_ERRORS * doubt + _WHEN_FULL * memory.full) ** 2)
+    uncertainty = np.sqrt((np.minimum(dispersion, 1) + _LEAST_DOUBT) / (state.profile[:, 1, at.season] + 0.5))
+    return np.asarray((1 + _STANDARD_ERRORS * uncertainty + _WHEN_FULL * state.saturation) ** 2)
 
 
-def neglect(clock: Clock, slot: SlotView, memory: Memory, is_known: BoolArray, rhythm: Rhythm) -> Neglect:
+def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray, pooled: PooledProfile) -> Staleness:
     at = clock.moment(slot.start)
     # Time in which the fleet made no decision, as after an imported history, was no chance missed.
-    newest = memory.latest[is_known].max() if is_known.any() else slot.start
-    idle = np.maximum(min(slot.start, newest + slot.round * clock.slot) - memory.latest, 0)
+    newest = state.latest[is_known].max() if is_known.any() else slot.start
+    idle = np.maximum(min(slot.start, newest + slot.round * clock.slot) - state.latest, 0)
 
     # Finding nothing at night, when little is to be found anywhere, says nothing of the day.
-    parts = slice(at.typical - at.part, at.typical - at.part + PARTS)
-    shape, is_seen = rhythm.shape[parts], memory.typical[:, 1, parts] > 0
-    has_demand = mean_of(memory.typical[:, :, parts]) > _SOME_DEMAND * rhythm.median_size * shape
-    is_telling = has_demand | (is_seen & (shape >= _AS_BUSY * shape[at.part]))
-    in_part = memory.unseen[:, at.part]
-    anywhere = idle + np.where(is_telling, memory.unseen, in_part[:, None]).min(axis=1)
+    parts = slice(at.season - at.part, at.season - at.part + PARTS)
+    shape, is_seen = pooled.shape[parts], state.profile[:, 1, parts] > 0
+    has_demand = mean_of(state.profile[:, :, parts]) > _SOME_DEMAND * pooled.median_size * shape
+    is_informative = has_demand | (is_seen & (shape >= _AS_BUSY * shape[at.part]))
+    in_part = state.unseen[:, at.part]
+    anywhere = idle + np.where(is_informative, state.unseen, in_part[:, None]).min(axis=1)
 
-    reports = memory.typical[:, 1, at.typical] + _TWIN * memory.typical[:, 1, at.twin]
-    return Neglect(
-        site=anywhere / clock.patience,
-        part=np.sqrt((idle + clock.slot) * (idle + in_part)) / (_PART_PATIENCE * clock.patience),
-        blank=_BLANK / (reports + _BLANK),
+    reports = state.profile[:, 1, at.season] + _TWIN * state.profile[:, 1, at.counterpart]
+    return Staleness(
+        site=anywhere / clock.revisit_interval,
+        part=np.sqrt((idle + clock.slot) * (idle + in_part)) / (_PART_PATIENCE * clock.revisit_interval),
+        sparse=_BLANK / (reports + _BLANK),
     )
 
 
-def hunch(fleet: Fleet, slot: SlotView, neglected: Neglect, is_known: BoolArray, mean: FloatArray) -> FloatArray:
+def probe_demand(
+    fleet: Fleet, slot: SlotView, staleness: Staleness, is_known: BoolArray, mean: FloatArray
+) -> FloatArray:
     """The tasks that a site might have by now, whatever it had before. No factor would find a site that had none.
 
     It passes the busiest site's forecast as a look falls due, and stops at what the smallest offer serves.
@@ -76,7 +78,7 @@ def hunch(fleet: Fleet, slot: SlotView, neglected: Neglect, is_known: BoolArray,
     smallest = pays.argmax(axis=1)
     capacity = taken(offers.capacity, smallest)
     ration = _ration(fleet, slot.budget, float(taken(offers.price, smallest).sum(dtype=np.float64)))
-    strength = (ration * neglected.site) ** 3 + (ration * neglected.part) ** 4 + ration * neglected.blank**2
+    strength = (ration * staleness.site) ** 3 + (ration * staleness.part) ** 4 + ration * staleness.sparse**2
     busiest = np.minimum(np.maximum(mean.max(), _SILENT_FLEET * capacity), capacity)
     return np.where(is_known, np.minimum(busiest * np.maximum(strength - _FAINT, 0), capacity), capacity)
 
