@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coerr.learning.plus import constants as const
 from coerr.model.slots import DAY, SlotGrid
 
 PARTS = 8  # of a day
@@ -34,14 +35,20 @@ class Clock:
         self.share_of_part = min(slot / _PART, 1.0)
         self.share_of_hour = min(slot * HOURS / DAY, 1.0)
 
-        self.profile_tau = max(100 * DAY, 40 * slot)
-        self.recent_tau = max(12 * DAY, 8 * slot)
-        self.last_tau = 1.2 * slot
+        self.profile_tau = max(const.PROFILE_DAYS * DAY, 40 * slot)
+        self.recent_tau = max(const.RECENT_DAYS * DAY, 8 * slot)
+        self.last_tau = const.LAST_SLOTS * slot
         today = max(math.sqrt(slot * _PART), slot)
-        self.level_taus = np.array([max(3.5 * DAY, 10 * slot), 3.2 * today, 0.45 * slot])
+        self.level_taus = np.array(
+            [
+                max(const.SLOW_LEVEL_DAYS * DAY, 10 * slot),
+                const.MIDDLE_LEVEL_PARTS * today,
+                const.FAST_LEVEL_SLOTS * slot,
+            ]
+        )
 
         # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
-        self.revisit_interval = max(8 * DAY * math.sqrt(slot / _PART), 16 * slot)
+        self.revisit_interval = max(const.REVISIT_DAYS * DAY * math.sqrt(slot / _PART), 16 * slot)
 
     def moment(self, start: int) -> Moment:
         if self.slot > DAY:

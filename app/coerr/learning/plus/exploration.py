@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import PARTS, Clock, Moment
 from coerr.learning.plus.pooling import PooledProfile
 from coerr.learning.plus.state import State, mean_of
@@ -16,17 +17,6 @@ from coerr.model.fleet import Fleet
 from coerr.model.offers import taken
 from coerr.model.slots import DAY
 
-_STANDARD_ERRORS = 0.75
-_LEAST_DOUBT = 0.005
-_WHEN_FULL = 0.03  # more of the root, at a site that is always saturated
-_PART_PATIENCE = 4.0  # times the revisit interval with a whole site
-_SOME_DEMAND = 0.03  # of the median site's root
-_AS_BUSY = 0.55  # of the fleet's root at this time of day
-_BLANK = 0.04  # reports, under which a part of the day is as good as never seen
-_TWIN = 0.15  # what a report on the other kind of day counts for
-_FAINT = 0.01  # a probe weaker than this is none, so that spare money is not spent on a dead site in every slot
-_SILENT_FLEET = 1e-3  # of the smallest capacity: what to probe for when no site has any demand
-_AMPLE = 0.8  # the share of sites that a budget pays for, at which looks are not rationed
 _DAYS_IN = {"day": 1, "week": 7, "month": 30}
 
 
@@ -40,8 +30,8 @@ class Staleness(NamedTuple):
 
 def upper_bound_factor(state: State, at: Moment, dispersion: FloatArray) -> FloatArray:
     """The factor on each site's demand that its few reports, or its saturated ones, leave room for."""
-    uncertainty = np.sqrt((np.minimum(dispersion, 1) + _LEAST_DOUBT) / (state.profile[:, 1, at.season] + 0.5))
-    return np.asarray((1 + _STANDARD_ERRORS * uncertainty + _WHEN_FULL * state.saturation) ** 2)
+    uncertainty = np.sqrt((np.minimum(dispersion, 1) + const.LEAST_VARIANCE) / (state.profile[:, 1, at.season] + 0.5))
+    return np.asarray((1 + const.STANDARD_ERRORS * uncertainty + const.WHEN_SATURATED * state.saturation) ** 2)
 
 
 def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray, pooled: PooledProfile) -> Staleness:
@@ -53,16 +43,16 @@ def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray
     # Finding nothing at night, when little is to be found anywhere, says nothing of the day.
     parts = slice(at.season - at.part, at.season - at.part + PARTS)
     shape, is_seen = pooled.shape[parts], state.profile[:, 1, parts] > 0
-    has_demand = mean_of(state.profile[:, :, parts]) > _SOME_DEMAND * pooled.median_size * shape
-    is_informative = has_demand | (is_seen & (shape >= _AS_BUSY * shape[at.part]))
+    has_demand = mean_of(state.profile[:, :, parts]) > const.SOME_DEMAND * pooled.median_size * shape
+    is_informative = has_demand | (is_seen & (shape >= const.AS_BUSY * shape[at.part]))
     in_part = state.unseen[:, at.part]
     anywhere = idle + np.where(is_informative, state.unseen, in_part[:, None]).min(axis=1)
 
-    reports = state.profile[:, 1, at.season] + _TWIN * state.profile[:, 1, at.counterpart]
+    reports = state.profile[:, 1, at.season] + const.COUNTERPART * state.profile[:, 1, at.counterpart]
     return Staleness(
         site=anywhere / clock.revisit_interval,
-        part=np.sqrt((idle + clock.slot) * (idle + in_part)) / (_PART_PATIENCE * clock.revisit_interval),
-        sparse=_BLANK / (reports + _BLANK),
+        part=np.sqrt((idle + clock.slot) * (idle + in_part)) / (const.PART_REVISIT * clock.revisit_interval),
+        sparse=const.SPARSE / (reports + const.SPARSE),
     )
 
 
@@ -79,12 +69,12 @@ def probe_demand(
     capacity = taken(offers.capacity, smallest)
     ration = _ration(fleet, slot.budget, float(taken(offers.price, smallest).sum(dtype=np.float64)))
     strength = (ration * staleness.site) ** 3 + (ration * staleness.part) ** 4 + ration * staleness.sparse**2
-    busiest = np.minimum(np.maximum(mean.max(), _SILENT_FLEET * capacity), capacity)
-    return np.where(is_known, np.minimum(busiest * np.maximum(strength - _FAINT, 0), capacity), capacity)
+    busiest = np.minimum(np.maximum(mean.max(), const.SILENT_FLEET * capacity), capacity)
+    return np.where(is_known, np.minimum(busiest * np.maximum(strength - const.LEAST_PROBE, 0), capacity), capacity)
 
 
 def _ration(fleet: Fleet, budget: float, price_of_all: float) -> float:
     """A fleet that can afford few of its sites must look at each less often, or it would do nothing else."""
     if period_budget := fleet.spec.period_budget:
         budget = min(budget, (fleet.period_amount or 0) * fleet.grid.seconds / (_DAYS_IN[period_budget.period] * DAY))
-    return min(budget / (_AMPLE * price_of_all), 1.0) if price_of_all else 1.0
+    return min(budget / (const.AMPLE * price_of_all), 1.0) if price_of_all else 1.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from coerr.learning.cells import CellStats
+from coerr.learning.plus import constants as const
 from coerr.learning.plus import distribution, exploration, pooling, splines, update
 from coerr.learning.plus.clock import Clock
 from coerr.learning.plus.regression import (
@@ -21,10 +22,6 @@ from coerr.model.slots import DAY
 
 _SITES_AT_ONCE = 2048  # so that their rows stay in the processor's cache
 _MEAN_REPORTS = 56  # the window of the mean that people read
-_BORROWED, _BORROWED_IF_NOISY = 0.4, 3.0  # reports that the fleet's profile counts as
-_FEW_REPORTS, _FEW_REPORTS_FLOOR = 0.7, 0.005  # the dispersion that they add, as a share and outright
-_DRIFT = 0.2  # the dispersion that a time of day gains when it goes unseen for a whole time constant
-_NEW_SITE = 0.25  # the dispersion of a site that has never reported
 
 
 class CoerrPlus:
@@ -67,20 +64,22 @@ class CoerrPlus:
         pooled = pooling.pooled_profile(state, is_known)
         prior = pooled.size * pooled.shape[at.season]
         average = np.where(is_known, mean_of(state.average), pooled.size)
-        seasonal = mean_of(state.profile[:, :, at.season], prior, _BORROWED + _BORROWED_IF_NOISY * error**2)
+        seasonal = mean_of(
+            state.profile[:, :, at.season], prior, const.POOLED_REPORTS + const.POOLED_IF_NOISY * error**2
+        )
         ratios = pooling.with_common_shock(*level_ratios(state, average, error), error)
         effect = splines.pooled_effect(state, splines.hat_basis(state, slot.contexts.take(self._sent, axis=1)))
         design = Design.of(state, at, average, seasonal * state.seasonal_index(at), ratios, effect)
         root = design.root(site_coefficients(state, pooled_coefficients(state)))
 
         noise = dispersion_of(state, design, root, error)
-        uncertainty = (_FEW_REPORTS * noise + _FEW_REPORTS_FLOOR) / (state.profile[:, 1, at.season] + 0.5)
-        dispersion = np.minimum(noise + uncertainty + _NEW_SITE * ~is_known, distribution.MOST_DISPERSION)
+        uncertainty = (const.FEW_REPORTS * noise + const.FEW_REPORTS_FLOOR) / (state.profile[:, 1, at.season] + 0.5)
+        dispersion = np.minimum(noise + uncertainty + const.NEW_SITE * ~is_known, distribution.MOST_DISPERSION)
         mean = distribution.mean_demand(root, dispersion)
         staleness = exploration.staleness_of(self._clock, slot, state, is_known, pooled)
         probe = exploration.probe_demand(self._fleet, slot, staleness, is_known, mean)
         missed = np.maximum(state.unseen[:, at.part] - DAY, 0)  # a time of day comes only once a day
-        drift = _DRIFT * np.minimum(missed / self._clock.profile_tau, 1)
+        drift = const.DRIFT * np.minimum(missed / self._clock.profile_tau, 1)
         shape = np.column_stack([dispersion, exploration.upper_bound_factor(state, at, dispersion), probe, drift])
         return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
 

@@ -8,28 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import Moment
 from coerr.learning.plus.distribution import LEAST_DISPERSION, MOST_DISPERSION
 from coerr.learning.plus.state import REGRESSORS, TINY, State, mean_of
 from coerr.model.arrays import FloatArray
 
-FIRST_BLEND = np.array([0.0, 0.0, 0.1, 0.0, 0.3, 0.6, 0.5])  # in the order of `Design.of`
-FIRST_ERROR = 0.3
-_LEVEL_PRIOR = np.array([1.5, 0.6, 0.05])  # in average reports: how firmly each level holds to the slower one
-_NOISY_LEVELS = 1.5  # and how much more firmly at a site that is hard to forecast
-_LAST_PRIOR = 0.04
-_SITE_PRIOR = 60.0  # how firmly a site's coefficients hold to those that it is given
-_FLEET_PRIOR = 3.0
-_BLEND_REPORTS = 300.0
-_LEVERAGE = 0.6  # keeps one report with wild regressors from settling the coefficients
-_FLOOR = 0.2  # of the base
-_NIGHT_NOISE = 0.12  # of the average: errors do not shrink to nothing along with the forecast
-_NOISE_POWER = 0.65
-_ERROR_REPORTS = np.array([200.0, 20.0])
-_ERROR_PRIORS = (1.0, 8.0)
-_WORST_ERROR = 4.0
 _MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute one
-_BURSTS = 0.2  # that ratio grows when demand comes in bursts
 
 _ROWS, _COLUMNS = np.triu_indices(REGRESSORS)
 _SQUARE = np.zeros((REGRESSORS, REGRESSORS), dtype=np.int64)
@@ -52,7 +37,7 @@ class Design:
         days, hours, slot = ratios.cumprod(axis=1).T * profile
         regressors = np.empty((len(profile), REGRESSORS))
         regressors[:, 0] = average - hours  # there is no profile
-        regressors[:, 1] = mean_of(state.last, average, _LAST_PRIOR) - hours  # nor any, but bursts go on
+        regressors[:, 1] = mean_of(state.last, average, const.LAST_PRIOR) - hours  # nor any, but bursts go on
         regressors[:, 2] = profile - hours  # the level will return to normal
         regressors[:, 3] = days - hours  # it will return to that of the last few days
         regressors[:, 4] = slot - hours  # it will stay as in the last slot
@@ -61,21 +46,23 @@ class Design:
         return cls(average, hours, regressors)
 
     def root(self, coefficients: FloatArray) -> FloatArray:
-        return np.asarray(np.maximum(self.base + (coefficients * self.regressors).sum(axis=1), _FLOOR * self.base))
+        return np.asarray(
+            np.maximum(self.base + (coefficients * self.regressors).sum(axis=1), const.LEAST_OF_BASE * self.base)
+        )
 
     def noise_scale(self, root: FloatArray) -> FloatArray:
         """What errors are measured against."""
         average = self.average + TINY
-        return np.asarray(average * (root / average + _NIGHT_NOISE) ** _NOISE_POWER)
+        return np.asarray(average * (root / average + const.NOISE_OFFSET) ** const.NOISE_POWER)
 
 
-def long_run_error(state: State, prior: float = FIRST_ERROR) -> FloatArray:
-    return mean_of(state.errors[:, :, 0], prior, _ERROR_PRIORS[0])
+def long_run_error(state: State, prior: float = const.PRIOR_ERROR) -> FloatArray:
+    return mean_of(state.errors[:, :, 0], prior, const.ERROR_PRIORS[0])
 
 
 def level_ratios(state: State, average: FloatArray, error: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Site × level: each level over the slower one before it, and how much of it rests on reports, from 0 to 1."""
-    prior = (average * (1 + _NOISY_LEVELS * error**2))[:, None] * _LEVEL_PRIOR + TINY
+    prior = (average * (1 + const.NOISY_LEVELS * error**2))[:, None] * const.LEVEL_PRIOR + TINY
     seen, expected = state.levels[:, 0], state.levels[:, 1]
     total = expected + prior
     from_reports, from_slower = seen / total + TINY, prior / total
@@ -87,11 +74,13 @@ def level_ratios(state: State, average: FloatArray, error: FloatArray) -> tuple[
 
 
 def pooled_coefficients(state: State) -> FloatArray:
-    return _ridge(state.products.sum(axis=0)[None], state.targets.sum(axis=0)[None], FIRST_BLEND, _FLEET_PRIOR)
+    return _ridge(
+        state.products.sum(axis=0)[None], state.targets.sum(axis=0)[None], const.PRIOR_COEFFICIENTS, const.RIDGE_PENALTY
+    )
 
 
 def site_coefficients(state: State, prior: FloatArray) -> FloatArray:
-    return _ridge(state.products, state.targets, prior, _SITE_PRIOR)
+    return _ridge(state.products, state.targets, prior, const.SITE_PENALTY)
 
 
 def _ridge(products: FloatArray, targets: FloatArray, prior: FloatArray, penalty: float) -> FloatArray:
@@ -101,24 +90,24 @@ def _ridge(products: FloatArray, targets: FloatArray, prior: FloatArray, penalty
 
 def dispersion_of(state: State, design: Design, root: FloatArray, error: FloatArray) -> FloatArray:
     """The spread that the site's recent errors imply for this forecast."""
-    recent = mean_of(state.errors[:, :, 1], error, _ERROR_PRIORS[1])
+    recent = mean_of(state.errors[:, :, 1], error, const.ERROR_PRIORS[1])
     square = np.minimum((recent * design.noise_scale(root) / (root + TINY)) ** 2, MOST_DISPERSION)
-    return np.minimum(square * (1 + _BURSTS * square) + LEAST_DISPERSION, MOST_DISPERSION)
+    return np.minimum(square * (1 + const.BURSTS * square) + LEAST_DISPERSION, MOST_DISPERSION)
 
 
 def learn_coefficients(state: State, design: Design, seen: FloatArray, reliability: FloatArray) -> None:
-    size = np.sqrt(design.noise_scale(design.base) ** 2 + _LEVERAGE * (design.regressors**2).sum(axis=1))
+    size = np.sqrt(design.noise_scale(design.base) ** 2 + const.LEVERAGE * (design.regressors**2).sum(axis=1))
     regressors = design.regressors / size[:, None]
-    weighted, kept = regressors * reliability[:, None], 1 - reliability[:, None] / _BLEND_REPORTS
+    weighted, kept = regressors * reliability[:, None], 1 - reliability[:, None] / const.REGRESSION_WINDOW
     state.products[:] = kept * state.products + weighted[:, _ROWS] * regressors[:, _COLUMNS]
     state.targets[:] = kept * state.targets + weighted * ((seen - design.base) / size)[:, None]
 
 
 def error_size(design: Design, root: FloatArray, seen: FloatArray) -> FloatArray:
-    return np.minimum(_MEAN_TO_DEVIATION * np.abs(seen - root) / design.noise_scale(root), _WORST_ERROR)
+    return np.minimum(_MEAN_TO_DEVIATION * np.abs(seen - root) / design.noise_scale(root), const.WORST_ERROR)
 
 
 def learn_errors(state: State, size: FloatArray, reliability: FloatArray) -> None:
-    state.errors *= (1 - reliability[:, None] / _ERROR_REPORTS)[:, None]
+    state.errors *= (1 - reliability[:, None] / const.ERROR_WINDOWS)[:, None]
     state.errors[:, 0] += (reliability * size)[:, None]
     state.errors[:, 1] += reliability[:, None]

@@ -6,13 +6,11 @@ does not matter, and a report teaches the two knots around it.
 
 import numpy as np
 
+from coerr.learning.plus import constants as const
 from coerr.learning.plus.state import KNOTS, TINY, State
 from coerr.model.arrays import FloatArray
 
 _KNOT_AT = np.arange(KNOTS) - (KNOTS - 1) / 2
-_PRIOR_REPORTS = 4.0
-_KNOT_REPORTS = 100.0  # a knot's window
-_SPREAD_REPORTS = 500.0  # the window of the mean and the variance
 
 
 def hat_basis(state: State, sent: FloatArray) -> FloatArray:
@@ -29,19 +27,19 @@ def own_effect(state: State, basis: FloatArray) -> FloatArray:
 def pooled_effect(state: State, basis: FloatArray) -> FloatArray:
     """The same, with the fleet's effect standing in at knots that the site has seldom been near."""
     weights = state.effect_weights
-    fleet = (weights * state.effects).sum(axis=0) / (weights.sum(axis=0) + _PRIOR_REPORTS)
-    return _total(basis * (state.effects + fleet * _PRIOR_REPORTS / (weights + _PRIOR_REPORTS)))
+    fleet = (weights * state.effects).sum(axis=0) / (weights.sum(axis=0) + const.KNOT_PRIOR)
+    return _total(basis * (state.effects + fleet * const.KNOT_PRIOR / (weights + const.KNOT_PRIOR)))
 
 
 def learn_effects(state: State, sent: FloatArray, basis: FloatArray, miss: FloatArray, reliability: FloatArray) -> None:
     """Share the miss among the knots by how unsure each is, so that contexts that agree are not counted twice."""
     weight = basis * reliability[:, None, None]
-    gain = weight / (state.effect_weights + _PRIOR_REPORTS)
+    gain = weight / (state.effect_weights + const.KNOT_PRIOR)
     state.effects += gain * (miss / (1 + _total(gain * basis)))[:, None, None]
-    np.minimum(state.effect_weights + weight, _KNOT_REPORTS, out=state.effect_weights)
+    np.minimum(state.effect_weights + weight, const.KNOT_WINDOW, out=state.effect_weights)
 
     known = ~np.isnan(sent)
-    np.minimum(state.context_count + known, _SPREAD_REPORTS, out=state.context_count)
+    np.minimum(state.context_count + known, const.CONTEXT_WINDOW, out=state.context_count)
     step = known / np.maximum(state.context_count, 1)
     distance = np.where(known, sent - state.context_mean, 0)
     state.context_mean += step * distance
