@@ -19,7 +19,7 @@ from coerr.backtest.derive import derive_fleet
 from coerr.backtest.replay import replay
 from coerr.backtest.run import Run
 from coerr.backtest.scenario import Scenario
-from coerr.learning.plus import constants, pooling, update
+from coerr.learning.plus import constants, exploration, pooling, update
 from coerr.learning.plus.policy import CoerrPlus
 from coerr.learning.policy import Forecast
 from coerr.model.errors import CoerrError
@@ -33,13 +33,15 @@ TUNING_SLOTS = 1000
 START_COST = 0.5  # seconds per task of a VM's capacity
 
 ABLATIONS: dict[str, Callable[[], Any]] = {
-    "weekday and recent-days tables": lambda: patch.multiple(constants, WEEKDAY_GAIN=0, RECENT_GAIN=0),
+    "the seasonal indices": lambda: patch.multiple(constants, WEEKDAY_GAIN=0, DAILY_GAIN=0),
     "learning the coefficients": lambda: patch.object(update, "learn_coefficients", lambda *_: None),
     "the common shock": lambda: patch.object(pooling, "with_common_shock", lambda steps, *_: steps),
     "valuing over the spread": lambda: patch(
         "coerr.learning.plus.distribution.served", lambda mean, _, capacity: np.minimum(mean[:, None], capacity)
     ),
-    "the upper confidence bound": lambda: patch.object(constants, "STANDARD_ERRORS", 0),
+    "the upper confidence bound": lambda: patch.object(
+        exploration, "upper_bound_factor", lambda *given: given[-1] * 0 + 1
+    ),
     "probes of unseen sites": lambda: patch.object(constants, "LEAST_PROBE", np.inf),
 }
 

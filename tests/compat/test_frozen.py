@@ -11,10 +11,13 @@ from pytest import approx
 from coerr.model.documents import read_fleet
 from coerr.model.fleet import Fleet
 from coerr.service.configuring.export_restore import restore_fleet
+from coerr.service.configuring.prune import prune
+from coerr.service.deciding import horizon_doubling
+from coerr.service.reporting import rebuild_cells
 from coerr.store.schema import alembic_config
 from tests.compat.freeze import FROZEN, KEY, SLOTS, contexts
 from tests.compat.interface import breaking_changes, flags, fleet_series
-from tests.support.api import FleetDriver, body, open_api, open_backend
+from tests.support.api import FleetDriver, at, body, open_api, open_backend
 
 
 @pytest.fixture(params=sorted(FROZEN.iterdir()), ids=lambda folder: folder.name)
@@ -38,6 +41,20 @@ def assert_holds(found, expected):
         assert found == (approx(expected, rel=1e-6, abs=1e-6) if isinstance(expected, float) else expected)
 
 
+def assert_decides_as(found, frozen, policy):
+    """A new decision. `coerr-plus` has changed since, so its forecasts need only be near. The rest is exact."""
+    frozen = copy.deepcopy(frozen)
+    if policy == "coerr-plus":
+        for site, why in frozen["explain"].items():
+            now, estimate, _ = found["explain"][site], why.pop("estimate"), why.pop("interval")
+            assert now["estimate"] == approx(estimate, rel=0.15)
+            assert now["interval"][0] < estimate < now["interval"][1]
+        assert found["expected_utility"] == approx(frozen.pop("expected_utility"), rel=0.15)
+        for part in ("period", "marginal_budget"):
+            assert found[part]["shadow_price"] == approx(frozen[part].pop("shadow_price"), rel=0.15)
+    assert_holds(found, frozen)
+
+
 def assert_resumes(http, release):
     expected = json.loads(thaw(release, "expected.json"))
     assert set(expected["series"]) <= set(fleet_series(http.get("/metrics").text))
@@ -48,7 +65,7 @@ def assert_resumes(http, release):
         assert_holds(fleet.decide(SLOTS - 1, contexts=contexts(SLOTS - 1), explain=True), frozen["last"])
         for demand in (1, 77):  # there and back, so that the site is rebuilt from the old record
             fleet.observe(4, {"north": demand}, correct=True)
-        assert_holds(fleet.decide(SLOTS, explain=True), frozen["next"])
+        assert_decides_as(fleet.decide(SLOTS, explain=True), frozen["next"], fleet.spec["policy"]["name"])
         assert fleet.observe(SLOTS, {"north": 5})["accepted"] == 1
 
 
@@ -57,14 +74,18 @@ def assert_schema_is_the_codes(backend):
         command.check(alembic_config(connection))
 
 
-@pytest.mark.parametrize("engine", ["sqlite", "postgres"])
-def test_a_frozen_database_upgrades_and_resumes(release, engine, postgres, tmp_path):
+def frozen_database(release, engine, postgres, tmp_path):
     if engine == "sqlite":
         (tmp_path / "coerr.db").write_bytes(thaw(release, "sqlite.db"))
-        url = f"sqlite:///{tmp_path / 'coerr.db'}"
-    else:
-        url = postgres.new_database()
-        postgres.sql(thaw(release, "postgres.sql"), url.rpartition("/")[2])
+        return f"sqlite:///{tmp_path / 'coerr.db'}"
+    url = postgres.new_database()
+    postgres.sql(thaw(release, "postgres.sql"), url.rpartition("/")[2])
+    return url
+
+
+@pytest.mark.parametrize("engine", ["sqlite", "postgres"])
+def test_a_frozen_database_upgrades_and_resumes(release, engine, postgres, tmp_path):
+    url = frozen_database(release, engine, postgres, tmp_path)
     with open_backend(url) as backend, open_api(backend) as http:
         assert_schema_is_the_codes(backend)
         assert http.get("/fleets").status_code == 401
@@ -78,6 +99,72 @@ def test_a_frozen_export_restores_and_resumes(release, new_database):
         for export in release.glob("*.jsonl.gz"):
             restore_fleet(backend, thaw(release, export.stem).splitlines(), None, "test")
         assert_resumes(http, release)
+
+
+@pytest.fixture(params=["sqlite", "postgres", "export"])
+def upgraded(request, release, postgres, tmp_path):
+    """The pruned `coerr-plus` fleet, with its rows as the release left them, and its backend."""
+    exported = request.param == "export"
+    url = f"sqlite:///{tmp_path}/new.db" if exported else frozen_database(release, request.param, postgres, tmp_path)
+    with open_backend(url) as backend, open_api(backend) as http:
+        if exported:
+            restore_fleet(backend, thaw(release, "plus.jsonl").splitlines(), None, "test")
+        else:
+            http.headers["Authorization"] = f"Bearer {KEY}"
+        yield FleetDriver.existing(http, "plus"), backend
+
+
+def frozen_plus(release):
+    return json.loads(thaw(release, "expected.json"))["fleets"]["plus"]
+
+
+def week_ahead(fleet):
+    return [square["demand"] for square in fleet.get("status/heat-map", site="north")["squares"]]
+
+
+def correct_and_add(fleet, backend):
+    fleet.observe(SLOTS - 1, {"north": 160, "Hüfferstraße": 648}, correct=True)  # north had 162
+
+
+FIRST_REQUESTS = {  # and the reports that each adds
+    "observe": (lambda fleet, _: fleet.observe(SLOTS - 1, {"Hüfferstraße": 648}), 1),
+    "correct": (lambda fleet, _: fleet.observe(4, {"north": 76}, correct=True), 0),
+    "correct and observe": (correct_and_add, 1),
+    "heat map": (lambda fleet, _: week_ahead(fleet), 0),
+    "dry run": (lambda fleet, _: fleet.decide(SLOTS, dry_run=True), 0),
+    "configure": (lambda fleet, _: fleet.configure(budget=10), 0),
+    "prune": (lambda fleet, backend: prune(backend, fleet.name, at(6), "test"), 0),
+}
+
+
+@pytest.mark.parametrize("first", FIRST_REQUESTS)
+def test_released_rows_survive_whichever_request_comes_first(release, upgraded, first, monkeypatch):
+    monkeypatch.setattr(rebuild_cells, "_COST_UNDER_LOCK", 0)  # as for a long record, which is read outside the lock
+    (fleet, backend), frozen = upgraded, frozen_plus(release)
+    request, added = FIRST_REQUESTS[first]
+    request(fleet, backend)
+    before_rebuild = week_ahead(fleet)
+    fleet.observe(8, {"harbour": 80}, correct=True)
+    explained = fleet.decide(SLOTS, explain=True)["explain"]
+    # Two reports of each site were pruned, and north had two imported ones before them.
+    assert [why["count"] for why in explained.values()] == [14, 12, 12, 6 + added]
+    assert explained["north"]["estimate"] == approx(frozen["next"]["explain"]["north"]["estimate"], rel=0.15)
+    assert len(before_rebuild) == 56
+    assert before_rebuild == approx(week_ahead(fleet), rel=0.15)
+    assert_holds(fleet.decide(SLOTS - 1, contexts=contexts(SLOTS - 1), explain=True), frozen["last"])
+
+
+def test_a_large_fleet_decides_on_converted_rows_while_they_are_rebuilt(release, upgraded, monkeypatch):
+    monkeypatch.setattr(horizon_doubling, "COST_WORTH_WAITING_FOR", 0)
+    (fleet, backend), frozen, waiting = upgraded, frozen_plus(release)["next"], []
+    monkeypatch.setattr(backend, "in_background", waiting.append)
+    decision = fleet.decide(SLOTS, explain=True)
+    assert "upgraded" in decision["warnings"].pop(0)
+    assert_decides_as(decision, frozen, "coerr-plus")
+    fleet.observe(SLOTS, {"north": 200})
+    waiting.pop()()
+    after = fleet.decide(SLOTS + 1, contexts=contexts(SLOTS), explain=True)
+    assert (after["warnings"], after["explain"]["north"]["count"], waiting) == ([], 15, [])
 
 
 def test_a_frozen_fleet_file_means_the_same(release):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from coerr.learning.coerr import Coerr
 from coerr.learning.horizon import Epoch, epoch_of
 from coerr.learning.plus.policy import CoerrPlus
+from coerr.learning.plus.upgrade import Layout
 from coerr.learning.policy import Policy
 from coerr.model.errors import unknown
 from coerr.model.fleet import Fleet
@@ -31,11 +32,22 @@ class Policies:
         """A digest of all that learned rows depend on, besides the record. When it changes they must be rebuilt."""
         return self._entry(round_)[1]
 
+    def released_layout(self, basis: str | None, round_: int) -> Layout | None:
+        """How to read rows with this digest, if an earlier release of this same policy learned them."""
+        policy = self.at(round_)
+        if basis == self.basis(round_) or not isinstance(policy, CoerrPlus):
+            return None
+        return next((layout for old, layout in policy.released_layouts().items() if self._digest(old) == basis), None)
+
     def _entry(self, round_: int) -> tuple[Policy, str]:
         spec = self._fleet.spec
         epoch = epoch_of(spec.policy, round_)
         if epoch not in self._built:
             policy = POLICIES[spec.policy.name](self._fleet, round_)
-            basis = [policy.basis, spec.timezone, spec.slot_minutes, [each.model_dump() for each in spec.context]]
-            self._built[epoch] = policy, hashlib.sha256(json.dumps(basis).encode()).hexdigest()
+            self._built[epoch] = policy, self._digest(policy.basis)
         return self._built[epoch]
+
+    def _digest(self, policy_basis: str) -> str:
+        spec = self._fleet.spec
+        basis = [policy_basis, spec.timezone, spec.slot_minutes, [each.model_dump() for each in spec.context]]
+        return hashlib.sha256(json.dumps(basis).encode()).hexdigest()

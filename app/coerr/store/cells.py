@@ -124,10 +124,13 @@ def save(connection: Connection, fleet_id: int, learned: CellTable, table: Table
         write(connection, fleet_id, site[batch], cell[batch], learned.get(site[batch], cell[batch]), table)
 
 
-def visited(connection: Connection, fleet_id: int, table: Table) -> tuple[IntArray, IntArray]:
+def visited(
+    connection: Connection, fleet_id: int, table: Table, only_sites: IntArray | None = None
+) -> tuple[IntArray, IntArray]:
     rows = connection.execute(select(table.c.site, table.c.cell).where(table.c.fleet_id == fleet_id)).all()
     site, cell = (np.array([row[column] for row in rows], dtype=np.int64) for column in (0, 1))
-    return site, cell
+    wanted = slice(None) if only_sites is None else np.isin(site, only_sites)
+    return site[wanted], cell[wanted]
 
 
 def clear(connection: Connection, fleet_id: int, only_sites: IntArray | None = None, table: Table = cells) -> None:

@@ -37,15 +37,9 @@ class Clock:
 
         self.profile_tau = max(const.PROFILE_DAYS * DAY, 40 * slot)
         self.recent_tau = max(const.RECENT_DAYS * DAY, 8 * slot)
-        self.last_tau = const.LAST_SLOTS * slot
         today = max(math.sqrt(slot * _PART), slot)
-        self.level_taus = np.array(
-            [
-                max(const.SLOW_LEVEL_DAYS * DAY, 10 * slot),
-                const.MIDDLE_LEVEL_PARTS * today,
-                const.FAST_LEVEL_SLOTS * slot,
-            ]
-        )
+        slow = max(const.SLOW_LEVEL_DAYS * DAY, 10 * slot)
+        self.level_taus = np.array([slow, const.MIDDLE_LEVEL_PARTS * today, const.FAST_LEVEL_SLOTS * slot])
 
         # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
         self.revisit_interval = max(const.REVISIT_DAYS * DAY * math.sqrt(slot / _PART), 16 * slot)

@@ -21,17 +21,16 @@ _DAYS_IN = {"day": 1, "week": 7, "month": 30}
 
 
 class Staleness(NamedTuple):
-    """Three reasons to look at each site. A look is due when one reaches 1."""
+    """Two reasons to look at each site. A look is due when one reaches 1."""
 
     site: FloatArray  # it has long gone unseen
-    part: FloatArray  # it has long gone unseen at this time of day
     sparse: FloatArray  # it has hardly ever been seen at this time of day
 
 
 def upper_bound_factor(state: State, at: Moment, dispersion: FloatArray) -> FloatArray:
-    """The factor on each site's demand that its few reports, or its saturated ones, leave room for."""
-    uncertainty = np.sqrt((np.minimum(dispersion, 1) + const.LEAST_VARIANCE) / (state.profile[:, 1, at.season] + 0.5))
-    return np.asarray((1 + const.STANDARD_ERRORS * uncertainty + const.WHEN_SATURATED * state.saturation) ** 2)
+    """The factor on each site's demand at one standard error above its root."""
+    uncertainty = np.sqrt(np.minimum(dispersion, 1) / (state.profile[:, 1, at.season] + 0.5))
+    return np.asarray((1 + uncertainty) ** 2)
 
 
 def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray, pooled: PooledProfile) -> Staleness:
@@ -51,7 +50,6 @@ def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray
     reports = state.profile[:, 1, at.season] + const.COUNTERPART * state.profile[:, 1, at.counterpart]
     return Staleness(
         site=anywhere / clock.revisit_interval,
-        part=np.sqrt((idle + clock.slot) * (idle + in_part)) / (const.PART_REVISIT * clock.revisit_interval),
         sparse=const.SPARSE / (reports + const.SPARSE),
     )
 
@@ -68,7 +66,7 @@ def probe_demand(
     smallest = pays.argmax(axis=1)
     capacity = taken(offers.capacity, smallest)
     ration = _ration(fleet, slot.budget, float(taken(offers.price, smallest).sum(dtype=np.float64)))
-    strength = (ration * staleness.site) ** 3 + (ration * staleness.part) ** 4 + ration * staleness.sparse**2
+    strength = (ration * staleness.site) ** 3 + ration * staleness.sparse**2
     busiest = np.minimum(np.maximum(mean.max(), const.SILENT_FLEET * capacity), capacity)
     return np.where(is_known, np.minimum(busiest * np.maximum(strength - const.LEAST_PROBE, 0), capacity), capacity)
 

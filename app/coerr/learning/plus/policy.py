@@ -4,16 +4,9 @@ import numpy as np
 
 from coerr.learning.cells import CellStats
 from coerr.learning.plus import constants as const
-from coerr.learning.plus import distribution, exploration, pooling, splines, update
+from coerr.learning.plus import distribution, exploration, pooling, splines, update, upgrade
 from coerr.learning.plus.clock import Clock
-from coerr.learning.plus.regression import (
-    Design,
-    dispersion_of,
-    level_ratios,
-    long_run_error,
-    pooled_coefficients,
-    site_coefficients,
-)
+from coerr.learning.plus.regression import Design, dispersion_of, level_ratios, pooled_coefficients
 from coerr.learning.plus.state import VERSION, State, mean_of
 from coerr.learning.policy import Evidence, Forecast, SlotView
 from coerr.model.arrays import FloatArray, IntArray
@@ -36,6 +29,10 @@ class CoerrPlus:
         self._sent = np.array(fleet.contexts.sent_columns, dtype=np.int64)  # the clock is read from the slot itself
         self.width = State.width_for(self._clock, len(self._sent))
 
+    def released_layouts(self) -> dict[str, upgrade.Layout]:
+        """How earlier releases held their rows, by the `basis` that they had."""
+        return {"coerr-plus 1": upgrade.first_layout(self._clock, len(self._sent))}
+
     def cells(self, contexts: FloatArray) -> IntArray:
         return np.zeros(len(contexts), dtype=np.int64)
 
@@ -56,25 +53,19 @@ class CoerrPlus:
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
         state = State(stats.state.copy(), self._clock, len(self._sent))
         at, is_known = self._clock.moment(slot.start), stats.count > 0
-        state.discount(
-            np.abs(slot.start - state.latest)
-        )  # a report says as little of the far past as of the far future
-        error = long_run_error(state, pooling.pooled_error(state))
+        # A report says as little of the far past as of the far future.
+        state.discount(np.abs(slot.start - state.latest))
 
         pooled = pooling.pooled_profile(state, is_known)
         prior = pooled.size * pooled.shape[at.season]
         average = np.where(is_known, mean_of(state.average), pooled.size)
-        seasonal = mean_of(
-            state.profile[:, :, at.season], prior, const.POOLED_REPORTS + const.POOLED_IF_NOISY * error**2
-        )
-        ratios = pooling.with_common_shock(*level_ratios(state, average, error), error)
-        effect = splines.pooled_effect(state, splines.hat_basis(state, slot.contexts.take(self._sent, axis=1)))
+        seasonal = mean_of(state.profile[:, :, at.season], prior, const.POOLED_REPORTS)
+        ratios = pooling.with_common_shock(*level_ratios(state, average))
+        effect = splines.effect_of(state, splines.hat_basis(state, slot.contexts.take(self._sent, axis=1)))
         design = Design.of(state, at, average, seasonal * state.seasonal_index(at), ratios, effect)
-        root = design.root(site_coefficients(state, pooled_coefficients(state)))
+        root = design.root(pooled_coefficients(state))
 
-        noise = dispersion_of(state, design, root, error)
-        uncertainty = (const.FEW_REPORTS * noise + const.FEW_REPORTS_FLOOR) / (state.profile[:, 1, at.season] + 0.5)
-        dispersion = np.minimum(noise + uncertainty + const.NEW_SITE * ~is_known, distribution.MOST_DISPERSION)
+        dispersion = dispersion_of(state, design, root)
         mean = distribution.mean_demand(root, dispersion)
         staleness = exploration.staleness_of(self._clock, slot, state, is_known, pooled)
         probe = exploration.probe_demand(self._fleet, slot, staleness, is_known, mean)

@@ -17,17 +17,12 @@ class PooledProfile(NamedTuple):
     shape: FloatArray  # per part of a working day and of a weekend
 
 
-def pooled_error(state: State) -> float:
-    errors, weight = state.errors[:, :, 0].sum(axis=0)
-    return float((errors + const.FLAT_PRIOR * const.PRIOR_ERROR) / (weight + const.FLAT_PRIOR))
-
-
 def pooled_profile(state: State, is_known: BoolArray) -> PooledProfile:
     """Size times shape, as near as can be to every site's table. A new site is of the median size.
 
     The two are fitted in turn, since a site that is rented only at night is not thereby a small one.
     """
-    damping = state.profile[:, 1] + const.WELL_KNOWN
+    damping = state.profile[:, 1] + const.HALF_CREDIBLE
     roots, weights = state.profile[:, 0] / damping, state.profile[:, 1] / damping
     total = roots.sum(axis=1)
     is_active = total > TINY
@@ -39,19 +34,7 @@ def pooled_profile(state: State, is_known: BoolArray) -> PooledProfile:
     return PooledProfile(np.where(is_known, size, median), median, shape)
 
 
-def with_common_shock(ratios: FloatArray, freshness: FloatArray, error: FloatArray) -> FloatArray:
-    """Each site's level steps, with what the whole fleet has just felt: rain, a holiday, a lockdown.
-
-    The shock fills in for reports that a site lacks. It counts only as far as the sites agree on it.
-    """
-    own = np.log(ratios)
-    precision = 1 / (error**2 + const.LEAST_ERROR**2)
-    weight = precision @ freshness + TINY
-    shock = precision @ own / weight
-    variance = precision**2 @ (own - shock * freshness) ** 2 / weight**2
-    shock *= shock**2 / (shock**2 + const.SHOCK_SHRINKAGE * variance + TINY)
-    freshest = freshness.max(axis=0)
-    filled = own + shock * (freshest - freshness)
-    return np.asarray(
-        np.exp((1 - const.COMMON_SHARE) * filled + (const.COMMON_SHARE + const.COMMON_EXTRA) * shock * freshest)
-    )
+def with_common_shock(ratios: FloatArray, freshness: FloatArray) -> FloatArray:
+    """Level ratios in which what the fleet has just felt, such as rain or a holiday, fills in for missing reports."""
+    shock = np.log(ratios).sum(axis=0) / (freshness.sum(axis=0) + TINY)
+    return np.asarray(ratios * np.exp(shock * (freshness.max(axis=0) - freshness)))

@@ -12,14 +12,13 @@ from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import Moment
 from coerr.learning.plus.distribution import LEAST_DISPERSION, MOST_DISPERSION
 from coerr.learning.plus.state import REGRESSORS, TINY, State, mean_of
-from coerr.model.arrays import FloatArray
+from coerr.model.arrays import BoolArray, FloatArray
 
 _MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute one
 
 _ROWS, _COLUMNS = np.triu_indices(REGRESSORS)
 _SQUARE = np.zeros((REGRESSORS, REGRESSORS), dtype=np.int64)
 _SQUARE[_ROWS, _COLUMNS] = _SQUARE[_COLUMNS, _ROWS] = np.arange(len(_ROWS))
-_IDENTITY = np.eye(REGRESSORS)
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Design:
 
     average: FloatArray
     base: FloatArray
-    regressors: FloatArray  # site × clue
+    regressors: FloatArray  # site × regressor
 
     @classmethod
     def of(
@@ -37,32 +36,26 @@ class Design:
         days, hours, slot = ratios.cumprod(axis=1).T * profile
         regressors = np.empty((len(profile), REGRESSORS))
         regressors[:, 0] = average - hours  # there is no profile
-        regressors[:, 1] = mean_of(state.last, average, const.LAST_PRIOR) - hours  # nor any, but bursts go on
-        regressors[:, 2] = profile - hours  # the level will return to normal
-        regressors[:, 3] = days - hours  # it will return to that of the last few days
-        regressors[:, 4] = slot - hours  # it will stay as in the last slot
-        regressors[:, 5] = hours * state.recent[:, at.part]  # this time of day will be as it has been lately
-        regressors[:, 6] = days * effect  # the contexts tell
+        regressors[:, 1] = profile - hours  # the level will return to normal
+        regressors[:, 2] = days - hours  # it will return to that of the last few days
+        regressors[:, 3] = slot - hours  # it will stay as in the last slot
+        regressors[:, 4] = hours * state.recent[:, at.part]  # this time of day will be as it has been lately
+        regressors[:, 5] = days * effect  # the contexts tell
         return cls(average, hours, regressors)
 
     def root(self, coefficients: FloatArray) -> FloatArray:
-        return np.asarray(
-            np.maximum(self.base + (coefficients * self.regressors).sum(axis=1), const.LEAST_OF_BASE * self.base)
-        )
+        corrected = self.base + (coefficients * self.regressors).sum(axis=1)
+        return np.asarray(np.maximum(corrected, const.LEAST_OF_BASE * self.base))
 
     def noise_scale(self, root: FloatArray) -> FloatArray:
         """What errors are measured against."""
         average = self.average + TINY
-        return np.asarray(average * (root / average + const.NOISE_OFFSET) ** const.NOISE_POWER)
+        return np.asarray(average * (root / average + const.OFFSET) ** const.NOISE_POWER)
 
 
-def long_run_error(state: State, prior: float = const.PRIOR_ERROR) -> FloatArray:
-    return mean_of(state.errors[:, :, 0], prior, const.ERROR_PRIORS[0])
-
-
-def level_ratios(state: State, average: FloatArray, error: FloatArray) -> tuple[FloatArray, FloatArray]:
+def level_ratios(state: State, average: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Site × level: each level over the slower one before it, and how much of it rests on reports, from 0 to 1."""
-    prior = (average * (1 + const.NOISY_LEVELS * error**2))[:, None] * const.LEVEL_PRIOR + TINY
+    prior = average[:, None] * const.LEVEL_PRIOR + TINY
     seen, expected = state.levels[:, 0], state.levels[:, 1]
     total = expected + prior
     from_reports, from_slower = seen / total + TINY, prior / total
@@ -74,40 +67,34 @@ def level_ratios(state: State, average: FloatArray, error: FloatArray) -> tuple[
 
 
 def pooled_coefficients(state: State) -> FloatArray:
-    return _ridge(
-        state.products.sum(axis=0)[None], state.targets.sum(axis=0)[None], const.PRIOR_COEFFICIENTS, const.RIDGE_PENALTY
-    )
-
-
-def site_coefficients(state: State, prior: FloatArray) -> FloatArray:
-    return _ridge(state.products, state.targets, prior, const.SITE_PENALTY)
-
-
-def _ridge(products: FloatArray, targets: FloatArray, prior: FloatArray, penalty: float) -> FloatArray:
-    matrix = products[:, _SQUARE] + penalty * _IDENTITY
-    return np.asarray(np.linalg.solve(matrix, (targets + penalty * prior)[:, :, None])[:, :, 0], dtype=np.float64)
-
-
-def dispersion_of(state: State, design: Design, root: FloatArray, error: FloatArray) -> FloatArray:
-    """The spread that the site's recent errors imply for this forecast."""
-    recent = mean_of(state.errors[:, :, 1], error, const.ERROR_PRIORS[1])
-    square = np.minimum((recent * design.noise_scale(root) / (root + TINY)) ** 2, MOST_DISPERSION)
-    return np.minimum(square * (1 + const.BURSTS * square) + LEAST_DISPERSION, MOST_DISPERSION)
+    """One ridge regression over every site's reports."""
+    matrix = state.products.sum(axis=0)[_SQUARE] + const.RIDGE_PENALTY * np.eye(REGRESSORS)
+    targets = state.targets.sum(axis=0) + const.RIDGE_PENALTY * const.PRIOR_COEFFICIENTS
+    return np.asarray(np.linalg.solve(matrix, targets), dtype=np.float64)
 
 
 def learn_coefficients(state: State, design: Design, seen: FloatArray, reliability: FloatArray) -> None:
     size = np.sqrt(design.noise_scale(design.base) ** 2 + const.LEVERAGE * (design.regressors**2).sum(axis=1))
     regressors = design.regressors / size[:, None]
-    weighted, kept = regressors * reliability[:, None], 1 - reliability[:, None] / const.REGRESSION_WINDOW
+    weighted, kept = regressors * reliability[:, None], 1 - reliability[:, None] / const.LONG_WINDOW
     state.products[:] = kept * state.products + weighted[:, _ROWS] * regressors[:, _COLUMNS]
     state.targets[:] = kept * state.targets + weighted * ((seen - design.base) / size)[:, None]
 
 
-def error_size(design: Design, root: FloatArray, seen: FloatArray) -> FloatArray:
-    return np.minimum(_MEAN_TO_DEVIATION * np.abs(seen - root) / design.noise_scale(root), const.WORST_ERROR)
+def dispersion_of(state: State, design: Design, root: FloatArray) -> FloatArray:
+    """The dispersion that the site's recent errors imply for this forecast."""
+    recent = mean_of(state.errors[:, :, 1], usual_error(state), const.ERROR_PRIOR)
+    return np.minimum((recent * design.noise_scale(root) / (root + TINY)) ** 2 + LEAST_DISPERSION, MOST_DISPERSION)
 
 
-def learn_errors(state: State, size: FloatArray, reliability: FloatArray) -> None:
-    state.errors *= (1 - reliability[:, None] / const.ERROR_WINDOWS)[:, None]
+def learn_errors(state: State, scaled: FloatArray, saturated: BoolArray, reliability: FloatArray) -> None:
+    """An imputed report lies near its forecast by construction, so it may not lower the error."""
+    size = np.minimum(_MEAN_TO_DEVIATION * np.abs(scaled), const.WORST_ERROR)
+    size = np.where(saturated, np.maximum(size, usual_error(state)), size)
+    state.errors *= (1 - reliability[:, None] / (const.LONG_WINDOW, const.ERROR_WINDOW))[:, None]
     state.errors[:, 0] += (reliability * size)[:, None]
     state.errors[:, 1] += reliability[:, None]
+
+
+def usual_error(state: State) -> FloatArray:
+    return mean_of(state.errors[:, :, 0], const.PRIOR_ERROR, 1)

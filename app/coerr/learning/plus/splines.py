@@ -1,4 +1,4 @@
-"""What each sent context does to demand: a broken line whose knots follow the values that the site really sends.
+"""What each sent context does to demand: a linear spline whose knots follow the values that the site really sends.
 
 The knots lie at the site's mean and one and two standard deviations either side, so the range in the fleet file
 does not matter, and a report teaches the two knots around it.
@@ -20,15 +20,8 @@ def hat_basis(state: State, sent: FloatArray) -> FloatArray:
     return np.asarray(np.fmax(1 - np.abs(within[:, :, None] - _KNOT_AT), 0))
 
 
-def own_effect(state: State, basis: FloatArray) -> FloatArray:
+def effect_of(state: State, basis: FloatArray) -> FloatArray:
     return _total(basis * state.effects)
-
-
-def pooled_effect(state: State, basis: FloatArray) -> FloatArray:
-    """The same, with the fleet's effect standing in at knots that the site has seldom been near."""
-    weights = state.effect_weights
-    fleet = (weights * state.effects).sum(axis=0) / (weights.sum(axis=0) + const.KNOT_PRIOR)
-    return _total(basis * (state.effects + fleet * const.KNOT_PRIOR / (weights + const.KNOT_PRIOR)))
 
 
 def learn_effects(state: State, sent: FloatArray, basis: FloatArray, miss: FloatArray, reliability: FloatArray) -> None:
@@ -36,10 +29,10 @@ def learn_effects(state: State, sent: FloatArray, basis: FloatArray, miss: Float
     weight = basis * reliability[:, None, None]
     gain = weight / (state.effect_weights + const.KNOT_PRIOR)
     state.effects += gain * (miss / (1 + _total(gain * basis)))[:, None, None]
-    np.minimum(state.effect_weights + weight, const.KNOT_WINDOW, out=state.effect_weights)
+    np.minimum(state.effect_weights + weight, const.LONG_WINDOW, out=state.effect_weights)
 
     known = ~np.isnan(sent)
-    np.minimum(state.context_count + known, const.CONTEXT_WINDOW, out=state.context_count)
+    np.minimum(state.context_count + known, const.LONG_WINDOW, out=state.context_count)
     step = known / np.maximum(state.context_count, 1)
     distance = np.where(known, sent - state.context_mean, 0)
     state.context_mean += step * distance

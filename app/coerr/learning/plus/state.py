@@ -11,9 +11,9 @@ import numpy as np
 from coerr.learning.plus.clock import DAYS, PARTS, Clock, Moment
 from coerr.model.arrays import FloatArray
 
-VERSION = 1  # raise it with any change to the layout or to `learn`, so that stored rows are rebuilt
+VERSION = 2  # raise it with any change to a released layout or `learn`, and give `upgrade` the old layout
 LEVELS = 3
-REGRESSORS = 7
+REGRESSORS = 6
 KNOTS = 5
 TINY = 1e-30  # keeps 0 / 0 out of ratios of roots
 
@@ -25,7 +25,6 @@ class State:
         self._rows, self._clock, self.width = rows, clock, 0
         self.latest = self._next()  # the slot that the row has been discounted to
         self.backdated = self._next()  # reports in a row from long before `latest`
-        self.saturation = self._next()  # the share of recent reports that were saturated
         self.unseen = self._next(PARTS)  # seconds from each part of the day's last report to `latest`
         self.profile = self._next(2, 2 * PARTS)  # pair: the root in each part of a working day and of a weekend
         self.weekday = self._next(DAYS * PARTS)  # how far each part of the week departs from that, as a share
@@ -33,9 +32,8 @@ class State:
         self.recent = self._next(PARTS)  # the same for each part of the last few days
         self.levels = self._next(2, LEVELS)  # pair: roots, and what the profile expected, over days, hours and a slot
         self.average = self._next(2)  # pair: the root at any time
-        self.last = self._next(2)  # pair: the same over the last slot or two
         self.errors = self._next(2, 2)  # pair: the size of forecast errors, over many reports and over few
-        self.products = self._next(REGRESSORS * (REGRESSORS + 1) // 2)  # X'X of the coefficients, upper triangle
+        self.products = self._next(REGRESSORS * (REGRESSORS + 1) // 2)  # X'X of the regression, upper triangle
         self.targets = self._next(REGRESSORS)  # its X'y
         self.context_count = self._next(contexts)
         self.context_mean = self._next(contexts)
@@ -64,7 +62,6 @@ class State:
         self.recent *= np.exp(gap / -clock.recent_tau)
         self.levels *= np.exp(gap / -clock.level_taus)[:, None]
         self.average *= np.exp(gap / -clock.profile_tau)
-        self.last *= np.exp(gap / -clock.last_tau)
 
 
 def mean_of(pair: FloatArray, prior: FloatArray | float = 0.0, weight: FloatArray | float = TINY) -> FloatArray:

@@ -8,17 +8,15 @@ from coerr.learning.plus.clock import Clock, Moment
 from coerr.learning.plus.regression import (
     Design,
     dispersion_of,
-    error_size,
     learn_coefficients,
     learn_errors,
     level_ratios,
-    long_run_error,
-    site_coefficients,
+    usual_error,
 )
 from coerr.learning.plus.state import TINY, State, mean_of
 from coerr.model.arrays import BoolArray, FloatArray
 
-_STRAYS = 8  # this many reports in a row from long ago mean that it was the row's time that was wrong
+_BACKDATED = 8  # this many reports in a row from long ago mean that it was the row's time that was wrong
 
 
 def learn(
@@ -34,54 +32,48 @@ def learn(
     late = _catch_up(state, clock, at, slot, is_first)
 
     # What the site alone would have forecast.
-    average, error = mean_of(state.average), long_run_error(state)
+    average = mean_of(state.average)
     reports = state.profile[:, 1, at.season].copy()
-    seasonal = mean_of(state.profile[:, :, at.season], mean_of(state.profile[:, :, at.counterpart], average))
+    seasonal = mean_of(state.profile[:, :, at.season], average)
     seasonal_index = state.seasonal_index(at)
     basis = splines.hat_basis(state, sent)
-    effect = splines.own_effect(state, basis)
-    ratios, _ = level_ratios(state, average, error)
+    effect = splines.effect_of(state, basis)
+    ratios, _ = level_ratios(state, average)
     design = Design.of(state, at, average, seasonal * seasonal_index, ratios, effect)
-    root = design.root(site_coefficients(state, const.PRIOR_COEFFICIENTS))
+    root = design.root(const.PRIOR_COEFFICIENTS)
 
     seen = np.sqrt(demand)
     if saturated.any():
-        dispersion = const.TAIL_DISPERSION * dispersion_of(state, design, root, error) + const.TAIL_UNCERTAINTY / (
-            1 + reports
-        )
+        dispersion = const.TAIL_DISPERSION * dispersion_of(state, design, root) + const.TAIL_UNCERTAINTY / (1 + reports)
         # The cap comes from the report and the table, not from the forecast, so months of saturation cannot compound.
         likely = np.minimum(distribution.tail_mean(root, dispersion, seen), np.maximum(const.HEADROOM * seen, seasonal))
         seen = np.where(saturated, np.maximum(likely, seen), seen)
-    state.saturation += const.SATURATION_GAIN * (saturated - state.saturation)
 
     # How that forecast did. A late report is judged against a later state, so it says less.
     credibility = reports / (reports + const.HALF_CREDIBLE)
     reliability = credibility * (average > TINY) * np.exp(late / -clock.level_taus[0])
     winsorized = np.minimum(seen, const.OUTLIER * np.maximum(average, design.base))
-    size = error_size(design, root, winsorized)
-    learn_errors(state, np.where(saturated, np.maximum(size, error), size), reliability)
+    learn_errors(state, (winsorized - root) / design.noise_scale(root), saturated, reliability)
     learn_coefficients(state, design, winsorized, reliability)
 
     _learn_means(state, clock, at, seen, late)
-    # Levels are measured against the table as it was, unless this report has just overturned it.
-    updated = mean_of(state.profile[:, :, at.season])
-    expected = np.maximum(updated + credibility * (seasonal - updated), updated / 2) * seasonal_index
+    expected = mean_of(state.profile[:, :, at.season]) * seasonal_index
     weight = credibility[:, None] * np.exp(late[:, None] / -clock.level_taus)
     state.levels[:, 0] += weight * seen[:, None]
     state.levels[:, 1] += weight * expected[:, None]
 
-    offset = const.RATIO_OFFSET * mean_of(state.average) + TINY
+    offset = const.OFFSET * mean_of(state.average) + TINY
     slow = expected * ratios[:, 0]
     over_days, over_hours = (seen + offset) / (slow + offset), (seen + offset) / (slow * ratios[:, 1] + offset)
     _learn_seasonal_indices(state, clock, at, over_days, over_hours, credibility, late)
-    splines.learn_effects(state, sent, basis, np.minimum(over_days, const.MOST_EFFECT) - 1 - effect, reliability)
-    _follow_level_drop(state, ratios[:, 0], error, reliability)
+    splines.learn_effects(state, sent, basis, np.minimum(over_days, const.MOST_RATIO) - 1 - effect, reliability)
+    _follow_level_drop(state, ratios[:, 0], reliability)
 
 
 def _catch_up(state: State, clock: Clock, at: Moment, slot: int, is_first: BoolArray) -> FloatArray:
     """Discount each row to this slot, unless it is past it already. Returns how late the report is, in seconds."""
     state.backdated[:] = (state.backdated + 1) * (state.latest - slot > clock.profile_tau)
-    state.latest[is_first | (state.backdated >= _STRAYS)] = slot
+    state.latest[is_first | (state.backdated >= _BACKDATED)] = slot
     gap, late = np.maximum(slot - state.latest, 0), np.maximum(state.latest - slot, 0)
     state.discount(gap)
     state.latest += gap
@@ -99,18 +91,16 @@ def _learn_means(state: State, clock: Clock, at: Moment, seen: FloatArray, late:
     kept = np.minimum(const.BREAK_RATIO * before / (before + weighted[:, 0]), 1) ** 2
     state.profile *= np.maximum(kept, const.LEAST_KEPT)[:, None, None]
     state.profile[:, :, at.season] += weighted
-    state.average += pair * np.exp(late / -clock.profile_tau)[:, None]
-    state.last += pair * np.exp(late / -clock.last_tau)[:, None]
+    state.average += weighted
 
 
-def _follow_level_drop(state: State, level: FloatArray, error: FloatArray, reliability: FloatArray) -> None:
+def _follow_level_drop(state: State, level: FloatArray, reliability: FloatArray) -> None:
     """Scale down a steady site that has died. Discounting alone would keep a giant rented for months."""
-    dropped = (level < const.LEVEL_DROP) & (error < const.ERRATIC)
-    if dropped.any():
-        factor = np.where(dropped, (level / const.LEVEL_DROP) ** (const.LEVEL_DROP_GAIN * reliability), 1)
-        state.profile[:, 0] *= factor[:, None]
-        state.average[:, 0] *= factor
-        state.levels *= factor[:, None, None]
+    is_steady = usual_error(state) < const.ERRATIC
+    factor = np.minimum(level / const.LEVEL_DROP, 1) ** (reliability * is_steady)
+    state.profile[:, 0] *= factor[:, None]
+    state.average[:, 0] *= factor
+    state.levels *= factor[:, None, None]
 
 
 def _learn_seasonal_indices(
@@ -124,12 +114,12 @@ def _learn_seasonal_indices(
 ) -> None:
     """Move each table towards the share that would have met the report. Short slots split a gain between them."""
     recent = state.recent[:, at.part]
-    gain = const.RECENT_GAIN * clock.share_of_part * credibility * np.exp(late / -clock.recent_tau)
+    gain = const.DAILY_GAIN * clock.share_of_part * credibility * np.exp(late / -clock.recent_tau)
     recent += gain * (np.minimum(over_hours, const.MOST_RATIO) - 1 - recent)
 
     tables = [(state.weekday[:, at.of_week], const.WEEKDAY_GAIN * clock.share_of_part)]
     if clock.hours:
-        tables.append((state.hourly[:, at.hour], const.HOURLY_GAIN * clock.share_of_hour))
+        tables.append((state.hourly[:, at.hour], const.DAILY_GAIN * clock.share_of_hour))
     weight = credibility * np.exp(late / -clock.profile_tau)
     for share, table_gain in tables:
         share += table_gain * weight * (np.minimum((1 + share) * over_days, const.MOST_RATIO) - 1 - share)

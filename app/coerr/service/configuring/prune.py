@@ -84,8 +84,7 @@ def _commit(backend: Backend, closed: Fold, whole: Fold, actor: str) -> bool:
         for fold, table in ((closed, tables.pruned_cells), (whole, tables.cells)):
             cells.clear(connection, row.id, table=table)
             cells.save(connection, row.id, fold.learner.table, table)
-        fleets.change(
-            connection, row.id, {"pruned_before": cut, "pruned_basis": row.basis, "revision": row.revision + 1}
-        )
+        bases = {"basis": whole.basis, "pruned_basis": closed.basis}
+        fleets.change(connection, row.id, {**bases, "pruned_before": cut, "revision": row.revision + 1})
         audit.record(connection, row, actor, "prune", {"before": format_time(cut)})
     return True

@@ -1,10 +1,11 @@
-"""Moving to finer cells when the horizon doubles, without making the orchestrator miss its slot."""
+"""Rebuilding rows when the horizon doubles or after an upgrade, without making the orchestrator miss its slot."""
 
 from sqlalchemy import Connection
 
 from coerr.service.backend import Backend
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting.rebuild_cells import Fold, Rebuilder, learning_round, rebuild_cost, rows_can_serve
+from coerr.service.reporting.upgrade_cells import convert_cells
 from coerr.store import fleets
 from coerr.store.fleets import FleetRow
 
@@ -19,8 +20,11 @@ def cells_for_round(
     if version.policies.basis(wanted) == row.basis:
         return wanted, []
     if rows_can_serve(row, version, wanted) and rebuild_cost(row) > COST_WORTH_WAITING_FOR:
+        convert_cells(connection, row, version.policies)
         if not dry_run:
             backend.in_background(lambda: _rebuild_finer(backend, row.name))
+        if version.policies.basis(wanted) == version.policies.basis(row.basis_round):
+            return row.basis_round, ["coerr was upgraded; what it had learned serves until the record is read again"]
         return row.basis_round, ["the horizon has doubled; the old cells serve until the finer ones are built"]
     _rebuild(connection, rebuilder, row, version, wanted)
     return wanted, []

@@ -13,6 +13,7 @@ from coerr.model.slots import DAY, to_seconds
 from coerr.model.status import Axis, HeatMap, Square
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reading.cell_map import MOST_BINS, clock_label
+from coerr.service.reporting.upgrade_cells import layout_of
 from coerr.store import cells
 from coerr.store.fleets import FleetRow
 
@@ -34,7 +35,9 @@ def week_map(connection: Connection, row: FleetRow, version: FleetVersion, site:
     times = range(grid.second_of_week(latest) % DAY % step if step == grid.seconds else 0, DAY, step)
 
     only_row = policy.cells(fleet.contexts.scale(latest, unknown))
-    stats = cells.read(connection, row.id, version.keys[sites], only_row, policy.width)
+    layout = layout_of(version.policies, row.basis, row.basis_round)
+    assert layout  # a change of the fleet rebuilds its rows in the same transaction
+    stats = layout.convert(cells.read(connection, row.id, version.keys[sites], only_row, layout.width))
     squares = []
     for y, day in enumerate(days if stats.count[0] else []):
         for x, second in enumerate(times):

@@ -16,6 +16,7 @@ from coerr.learning.learner import Learner
 from coerr.model.arrays import IntArray
 from coerr.service.backend import Backend, extra_seconds
 from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.upgrade_cells import convert_cells, layout_of, load_into
 from coerr.store import cells, reports, tables
 from coerr.store.errors import Unavailable
 from coerr.store.fleets import FleetRow
@@ -42,7 +43,7 @@ def rows_can_serve(row: FleetRow, version: FleetVersion, round_: int) -> bool:
     """Whether the fleet's rows are still sound in `round_`, even if it calls for finer cells."""
     policies = version.policies
     return (
-        policies.basis(row.basis_round) == row.basis
+        layout_of(policies, row.basis, row.basis_round) is not None
         and policies.at(row.basis_round).first_round == policies.at(round_).first_round
     )
 
@@ -83,14 +84,9 @@ class Fold:
 
     def start(self, connect: Connect) -> None:
         """Begin from what the pruned reports taught, if it was learned in the same way."""
-        if self.row.pruned_basis == self.basis:
+        if layout := layout_of(self.version.policies, self.row.pruned_basis, self.round):
             with connect() as connection:
-                site, cell = cells.visited(connection, self.row.id, tables.pruned_cells)
-                if self.only_sites is not None:
-                    wanted = np.isin(site, self.only_sites)
-                    site, cell = site[wanted], cell[wanted]
-                width = self.learner.policy.width
-                self.learner.table = cells.load(connection, self.row.id, site, cell, width, tables.pruned_cells)
+                load_into(self.learner.table, connection, self.row.id, layout, tables.pruned_cells, self.only_sites)
 
     def advance(self, connect: Connect, last_number: int) -> None:
         """Take in the reports up to this number, a bounded page at a time."""
@@ -152,5 +148,7 @@ class Rebuilder:
             raise _TooLongForTheLock
         self._database.allow(connection, extra_seconds(min(row.observations, 100 * fold.version.key_count)))
         fold.advance(lambda: nullcontext(connection), row.reports)
+        if fold.only_sites is not None:
+            convert_cells(connection, row, fold.version.policies)
         cells.clear(connection, row.id, fold.only_sites)
         cells.save(connection, row.id, fold.learner.table)

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from coerr.learning.cells import CellStats
 from coerr.learning.learner import Learner
 from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.upgrade_cells import convert_cells
 from coerr.store import cells, tables
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import Report
@@ -25,6 +26,7 @@ def update_cells(
     lessons = [report for report in fresh if report.round >= policy.first_round and report.readings.seen.any()]
     if not lessons:
         return
+    convert_cells(connection, row, version.policies)
     evidence = [version.evidence(report, report.readings.seen) for report in lessons]
     keys = [report.sites[report.readings.seen] for report in lessons]
     site = np.concatenate(keys)
