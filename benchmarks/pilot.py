@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=14)
     parser.add_argument("--slot-minutes", type=int, default=180, choices=[60, 120, 180, 240, 360])
     parser.add_argument("--policy", default="coerr-plus")
-    parser.add_argument("--counts", default="rented", choices=["rented", "served"])
+    parser.add_argument("--counts", default="all", choices=["all", "rented", "served"])
     parser.add_argument("--server", action="append", choices=SERVERS, help="both by default")
     parser.add_argument("--faults", action="append", choices=["none", "short", "long"], help="each by default")
     options = parser.parse_args()
@@ -75,6 +75,7 @@ def main() -> None:
                 counts = (len(faults.kills), flight.figures), (f"{flight.decided}/{flight.slots}", flight.as_rented)
                 shares = f"{flight.utility:.3%}", f"{flight.utility_as_rented:.3%}"
                 rows.append((name, kind, *map(str, [*counts[0], f"{flight.worst_figure:.3%}", *counts[1], *shares])))
+                print(*rows[-1], file=sys.stderr)
     print(format_table(rows, left=(0, 1)))
     print("utility: of the backtest's. there: the same over the slots that were decided and ran as rented.")
     sys.exit("\n".join(violations) or None)

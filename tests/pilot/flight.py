@@ -116,8 +116,9 @@ class _Sites:
 
 def fly(trace, source, folder, policy, counts, faults=Faults()):
     """`source` holds the counters of the trace, which is on the fleet's slots."""
-    spec = validate(FleetSpec, {**dict(derive_fleet(trace, daily_report=False)), "policy": policy})
-    backtest = replay(Scenario.of(trace, Fleet(spec), blind=counts == "served"))
+    # A backtest derives yesterday's demand from every site's, which the pilot can do only if it sees them all.
+    spec = validate(FleetSpec, {**dict(derive_fleet(trace, daily_report=counts == "all")), "policy": policy})
+    backtest = replay(Scenario.of(trace, Fleet(spec), reports=counts))
     flight, aws = Flight(slots=len(trace.slots)), Aws()
     with contextlib.ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ, aws.variables))

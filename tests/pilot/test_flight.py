@@ -21,10 +21,10 @@ def trace():
 
 def test_a_calm_flight_earns_what_a_backtest_does(trace, tmp_path):
     with VictoriaMetrics(tmp_path, list(counters(trace))) as source:
-        flight = fly(trace, source, tmp_path, "coerr-plus", "rented")
+        flight = fly(trace, source, tmp_path, "coerr-plus", "all")
     assert flight.violations == []
     assert (flight.decided, flight.as_rented) == (24, 24)
-    assert flight.figures > 24
+    assert flight.figures == 24 * 6
     assert flight.worst_figure < 0.02
     assert flight.utility == approx(1, abs=0.005)
 
