@@ -39,7 +39,7 @@ services:
       - 127.0.0.1:8000:8000
     depends_on:
       postgres: {condition: service_healthy}
-    stop_grace_period: 70s  # a solve may take 60
+    stop_grace_period: 130s  # requests in flight get 120
     restart: unless-stopped
 
   # Makes a read-only key on the first start, so that Prometheus need not hold the admin's.

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from coerr.api.bodies import BODY_SECONDS
 from tests.deploy.stack import compose_services, image_says
 from tests.deploy.tools import BIN, DASHBOARD, run
 from tests.support.processes import ROOT
@@ -46,6 +47,11 @@ def test_ports_are_published_on_loopback_alone(services):
         "prometheus": ("127.0.0.1", 9090),
         "grafana": ("127.0.0.1", 3000),
     }
+
+
+def test_the_grace_period_outlasts_the_requests_in_flight(services):
+    minutes, seconds = re.fullmatch(r"(\d+)m(\d+)s", services["coerr"]["stop_grace_period"]).groups()
+    assert 60 * int(minutes) + int(seconds) > BODY_SECONDS
 
 
 def test_every_demo_credential_says_so_and_can_be_replaced(services):

@@ -8,6 +8,7 @@ from importlib import metadata
 import pytest
 import yaml
 
+from coerr.api.bodies import BODY_SECONDS
 from tests.deploy.tools import ALERTS, BIN, DASHBOARD, attempt, run
 from tests.support.api import body
 from tests.support.processes import ROOT, Server
@@ -110,6 +111,12 @@ def test_the_pod_is_restricted_and_gets_no_service_variables(plain):
     assert (security["runAsNonRoot"], security["readOnlyRootFilesystem"]) == (True, True)
     assert (security["allowPrivilegeEscalation"], security["capabilities"]) == (False, {"drop": ["ALL"]})
     assert (spec["automountServiceAccountToken"], spec["enableServiceLinks"]) == (False, False)
+
+
+def test_the_grace_period_outlasts_the_pause_and_the_requests_in_flight(plain):
+    spec = pod(plain)["spec"]
+    _, pause = spec["containers"][0]["lifecycle"]["preStop"]["exec"]["command"]
+    assert spec["terminationGracePeriodSeconds"] > int(pause) + BODY_SECONDS
 
 
 def test_the_container_serves_the_fleet_of_the_values_and_answers_its_probes(full, tmp_path):

@@ -25,8 +25,8 @@ spec:
       automountServiceAccountToken: false
       # Else a Service named coerr would set COERR_PORT to tcp://ADDRESS:PORT.
       enableServiceLinks: false
-      # Room for the pause below and for the longest solve that a fleet may ask for, 60 s.
-      terminationGracePeriodSeconds: 75
+      # Room for the pause below and for the 120 s that requests in flight get.
+      terminationGracePeriodSeconds: 135
       securityContext: {{ toJson .Values.podSecurityContext }}
       nodeSelector: {{ toJson .Values.nodeSelector }}
       tolerations: {{ toJson .Values.tolerations }}
