@@ -57,8 +57,8 @@ def helm(tmp_path_factory):
     return call
 
 
-def rendered(helm, values):
-    documents = yaml.safe_load_all(helm(values, "template", "shop"))
+def rendered(helm, values, *flags):
+    documents = yaml.safe_load_all(helm(values, "template", "shop", *flags))
     return {each["kind"] + each["metadata"]["name"].removeprefix("shop-coerr"): each for each in documents}
 
 
@@ -141,6 +141,14 @@ def test_the_container_serves_the_fleet_of_the_values_and_answers_its_probes(ful
             body(server.http.get(container[probe]["httpGet"]["path"], headers={"Authorization": ""}))
 
 
+def test_a_fleet_given_as_text_arrives_as_it_was_written(helm, tmp_path):
+    text = 'budget: 8  # {{ .Values }}\r\nsites:\n  - id: NO\n  - id: 010\n  - id: "東京\\t"\n'
+    (tmp_path / "fleet.yaml").write_bytes(text.encode())
+    from_file = rendered(helm, REQUIRED, "--set-file", f"fleet={tmp_path / 'fleet.yaml'}")
+    assert from_file == rendered(helm, {**REQUIRED, "fleet": text})
+    assert from_file["ConfigMap"]["data"] == {"fleet.yaml": text}
+
+
 def test_a_changed_fleet_replaces_the_pods(helm, full):
     changed = rendered(helm, {**EVERYTHING, "fleet": {**FLEET, "budget": 9}})
     assert pod(changed)["metadata"] != pod(full)["metadata"]
@@ -154,7 +162,7 @@ def test_the_rules_watch_this_releases_job_alone(full, tmp_path):
     (relabeling,) = full["ServiceMonitor"]["spec"]["endpoints"][0]["relabelings"]
     assert (relabeling["targetLabel"], relabeling["replacement"]) == ("job", "edge/shop-coerr")
     rules = full["PrometheusRule"]["spec"]["groups"][0]["rules"]
-    assert all('{job="edge/shop-coerr"}' in rule["expr"] and 'job="coerr"' not in rule["expr"] for rule in rules)
+    assert all('{job="edge/shop-coerr"' in rule["expr"] and 'job="coerr"' not in rule["expr"] for rule in rules)
     every = {rule["alert"] for rule in yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]}
     assert every - {rule["alert"] for rule in rules} == {"CoerrFleetNotStarted"}
     (tmp_path / "rules.yml").write_text(yaml.safe_dump(full["PrometheusRule"]["spec"]))

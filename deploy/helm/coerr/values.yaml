@@ -17,8 +17,9 @@ adminKey:
   secretKey: admin-key
 
 # A fleet file. Each pod applies it as it starts, over any change made through the API. Leave it empty to manage
-# fleets through the API alone.
-fleet: {}
+# fleets through the API alone. Give it as text, with `fleet: |` or --set-file fleet=fleet.yaml. A mapping works too,
+# but Helm reads that as YAML 1.1, in which an id such as NO or 010 is no text.
+fleet: ""
 
 # Further variables, in a container's form, such as [{name: COERR_WORKERS, value: "16"}].
 env: []

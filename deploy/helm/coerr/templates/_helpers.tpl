@@ -27,3 +27,8 @@ labels:
 {{- define "coerr.job" -}}
 {{ .Release.Namespace }}/{{ include "coerr.name" . }}
 {{- end }}
+
+{{/* A file that was given as text, or else as a mapping. JSON is the more compact, and a ConfigMap holds only 1 MiB. */}}
+{{- define "coerr.file" -}}
+{{ ternary . (toJson .) (kindIs "string" .) | quote }}
+{{- end }}

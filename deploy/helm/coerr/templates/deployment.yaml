@@ -63,7 +63,7 @@ spec:
                   key: {{ .Values.adminKey.secretKey | quote }}
             {{- if .Values.fleet }}
             - name: COERR_FLEET
-              value: /etc/coerr/fleet.json
+              value: /etc/coerr/fleet.yaml
             {{- end }}
             {{- range .Values.env }}
             - {{ toJson . }}

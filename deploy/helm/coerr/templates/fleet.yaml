@@ -4,6 +4,5 @@ kind: ConfigMap
 metadata:
   {{- include "coerr.metadata" (list .) | nindent 2 }}
 data:
-  {{- /* JSON is the more compact, and a ConfigMap holds only 1 MiB. */}}
-  fleet.json: {{ toJson .Values.fleet | quote }}
+  fleet.yaml: {{ include "coerr.file" .Values.fleet }}
 {{- end }}
