@@ -1,17 +1,22 @@
 """The chart is rendered and validated, and its container's command is run. No cluster is involved."""
 
 import io
+import re
 import tarfile
 import zipfile
 from importlib import metadata
 
+import httpx
 import pytest
 import yaml
 
 from coerr.api.bodies import BODY_SECONDS
+from coerr.model.documents import read_fleet
+from coerr.pilot.settings import read_settings
+from tests.demo.running import running
 from tests.deploy.tools import ALERTS, BIN, DASHBOARD, attempt, run
 from tests.support.api import body
-from tests.support.processes import ROOT, Server
+from tests.support.processes import ROOT, Server, free_port
 
 pytestmark = pytest.mark.system
 
@@ -38,6 +43,14 @@ EVERYTHING = {
     "rules": {"enabled": True, "disabled": ["CoerrFleetNotStarted"]},
     "dashboard": {"enabled": True},
 }
+PILOT = {
+    "file": "demand: {prometheus: 'http://127.0.0.1:1', counter: tasks}\nsites: {NO: {label: 010}}\n",
+    "key": {"secretName": "secrets"},
+    "workloads": [{"namespace": "shop", "deployments": ["web"], "statefulsets": []}],
+    "kubeconfig": {"secretName": "clusters"},
+    "serviceAccountAnnotations": {"eks.amazonaws.com/role-arn": "arn"},
+    "env": [{"name": "TOKEN", "value": "t"}],
+}
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +72,7 @@ def helm(tmp_path_factory):
 
 def rendered(helm, values, *flags):
     documents = yaml.safe_load_all(helm(values, "template", "shop", *flags))
-    return {each["kind"] + each["metadata"]["name"].removeprefix("shop-coerr"): each for each in documents}
+    return {each["kind"] + each["metadata"]["name"].partition("shop-coerr")[2]: each for each in documents}
 
 
 @pytest.fixture(scope="module")
@@ -72,12 +85,17 @@ def full(helm):
     return rendered(helm, EVERYTHING)
 
 
-def pod(objects):
-    return objects["Deployment"]["spec"]["template"]
+@pytest.fixture(scope="module")
+def piloted(helm):
+    return rendered(helm, {**EVERYTHING, "pilot": PILOT})
+
+
+def pod(objects, suffix=""):
+    return objects[f"Deployment{suffix}"]["spec"]["template"]
 
 
 def test_the_chart_lints_and_is_for_this_release(helm):
-    helm(EVERYTHING, "lint", "--strict")
+    helm({**EVERYTHING, "pilot": PILOT}, "lint", "--strict")
     assert yaml.safe_load((CHART / "Chart.yaml").read_text())["appVersion"] == metadata.version("coerr")
 
 
@@ -87,10 +105,10 @@ def test_the_packaged_chart_renders_as_the_folder_does(helm, tmp_path):
     assert helm(EVERYTHING, "template", "shop", chart=package) == helm(EVERYTHING, "template", "shop")
 
 
-def test_what_it_renders_fits_the_kubernetes_schema(plain, full, tmp_path):
+def test_what_it_renders_fits_the_kubernetes_schema(plain, full, piloted, tmp_path):
     assert plain.keys() == {"Deployment", "Service", "PodDisruptionBudget"}
     assert full.keys() - plain.keys() == {"ConfigMap", "ConfigMap-dashboard", "ServiceMonitor", "PrometheusRule"}
-    built_in = [each for each in [*plain.values(), *full.values()] if "coreos" not in each["apiVersion"]]
+    built_in = [each for each in [*plain.values(), *piloted.values()] if "coreos" not in each["apiVersion"]]
     (tmp_path / "all.yaml").write_text(yaml.safe_dump_all(built_in))
     assert run(BIN / "kubernetes-validate", "--strict", tmp_path / "all.yaml").count(" passed ") == len(built_in)
 
@@ -169,6 +187,50 @@ def test_the_rules_watch_this_releases_job_alone(full, tmp_path):
     run("promtool", "check", "rules", tmp_path / "rules.yml")
 
 
+def test_the_pilot_may_scale_the_named_workloads_and_no_more(helm, piloted):
+    role, binding, account = (piloted[f"{kind}-pilot"] for kind in ("Role", "RoleBinding", "ServiceAccount"))
+    assert [(rule["resources"], rule.get("resourceNames"), rule["verbs"]) for rule in role["rules"]] == [
+        (["deployments"], ["web"], ["get"]),
+        (["deployments/scale"], ["web"], ["get", "patch"]),
+        (["horizontalpodautoscalers"], None, ["list"]),
+    ]
+    assert (role["metadata"]["namespace"], binding["metadata"]) == ("shop", role["metadata"])
+    assert binding["roleRef"]["name"] == role["metadata"]["name"]
+    spec = pod(piloted, "-pilot")["spec"]
+    assert binding["subjects"] == [{"kind": "ServiceAccount", "name": spec["serviceAccountName"], "namespace": "edge"}]
+    assert (account["metadata"]["name"], spec["automountServiceAccountToken"]) == (spec["serviceAccountName"], True)
+    assert spec["containers"][0]["securityContext"] == pod(piloted)["spec"]["containers"][0]["securityContext"]
+
+    elsewhere = rendered(helm, {**REQUIRED, "pilot": {**PILOT, "workloads": []}})
+    assert "Role-pilot" not in elsewhere
+    assert pod(elsewhere, "-pilot")["spec"]["automountServiceAccountToken"] is False
+
+
+def test_the_pilots_container_reads_its_file_as_text_and_answers_its_probes(piloted, tmp_path):
+    (container,) = pod(piloted, "-pilot")["spec"]["containers"]
+    assert piloted["ConfigMap-pilot"]["data"] == {"pilot.yaml": PILOT["file"]}
+    (tmp_path / "pilot.yaml").write_text(PILOT["file"] + "service: {url: 'http://127.0.0.1:1'}")
+    (mount,) = (mount["mountPath"] for mount in container["volumeMounts"] if mount["name"] == "file")
+    port = free_port()
+    with running(*(each.replace(mount, str(tmp_path)) for each in container["args"]), COERR_PORT=port) as pilot:
+        assert "started" in pilot.stderr.readline()
+        for probe in ("livenessProbe", "readinessProbe"):
+            httpx.get(
+                f"http://127.0.0.1:{port}{container[probe]['httpGet']['path']}", trust_env=False
+            ).raise_for_status()
+
+
+def test_the_pilot_is_scraped_and_watched_apart_from_the_service(full, piloted):
+    labels, service = pod(piloted, "-pilot")["metadata"]["labels"], piloted["Service-pilot"]
+    monitor = piloted["ServiceMonitor-pilot"]["spec"]
+    assert service["spec"]["selector"] == labels != piloted["Service"]["spec"]["selector"]
+    assert monitor["selector"]["matchLabels"].items() <= service["metadata"]["labels"].items()
+    job = monitor["endpoints"][0]["relabelings"][0]["replacement"]
+    *others, own = piloted["PrometheusRule"]["spec"]["groups"]
+    assert others == full["PrometheusRule"]["spec"]["groups"]
+    assert {name for rule in own["rules"] for name in re.findall(r'job="(.*?)"', rule["expr"])} == {job}
+
+
 def test_the_dashboard_is_shipped_unchanged(full):
     assert full["ConfigMap-dashboard"]["data"] == {"coerr.json": DASHBOARD.read_text()}
 
@@ -182,6 +244,9 @@ def test_the_dashboard_is_shipped_unchanged(full):
         ({"serviceMonitor": {"enabled": True}}, "set serviceMonitor.secretName"),
         ({"serviceMonitor": {}}, "rules.enabled needs serviceMonitor.enabled"),
         ({"rules": {"enabled": True, "disabled": ["CoerrDwn"]}}, "no alert is named CoerrDwn"),
+        ({"pilot": {"file": "demand: {}"}}, "set pilot.key.secretName"),
+        ({"pilot": {**PILOT, "workloads": [{"namespace": "shop"}]}}, "name the deployments or statefulsets in shop"),
+        ({"pilot": {**PILOT, "workloads": PILOT["workloads"] * 2}}, "shop is listed twice"),
         ({"replicaCount": 3}, "'replicaCount' not allowed"),
         ({"fleet": {"budget": 8}}, "missing property 'sites'"),
     ],
@@ -192,6 +257,12 @@ def test_bad_values_are_refused_by_name(helm, change, message):
     assert message in refused.stderr
 
 
-def test_the_manuals_values_are_enough(helm):
+def test_the_manuals_values_are_enough(helm, tmp_path):
     values = (ROOT / "docs/how-to/deploy.md").read_text().partition("```yaml\n")[2].partition("```")[0]
-    assert "ConfigMap" in rendered(helm, yaml.safe_load(values))
+    objects = rendered(helm, yaml.safe_load(values))
+    (tmp_path / "pilot.yaml").write_text(objects["ConfigMap-pilot"]["data"]["pilot.yaml"])
+    workload = read_settings(tmp_path / "pilot.yaml").apply.kubernetes
+    sites = read_fleet(objects["ConfigMap"]["data"]["fleet.yaml"].encode()).sites
+    role = objects["Role-pilot"]
+    assert role["metadata"]["namespace"] == workload.namespace
+    assert role["rules"][0]["resourceNames"] == [workload.deployment.format(site=site.id) for site in sites]

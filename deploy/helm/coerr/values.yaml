@@ -63,6 +63,34 @@ service:
   port: 8000
   annotations: {}
 
+pilot:
+  # The pilot's file, as text like `fleet`. Giving it turns the pilot on. Its service.url is this release's Service.
+  file: ""
+  # Required with a file: a key for the fleet.
+  key:
+    secretName: ""
+    secretKey: pilot-key
+  # What it may scale in this cluster, and nothing else, such as [{namespace: shop, deployments: [web], statefulsets: []}].
+  workloads: []
+  # For other clusters: a kubeconfig with a context for each. The image has no credential plug-ins, so use tokens.
+  kubeconfig:
+    secretName: ""
+    secretKey: kubeconfig
+  # Such as eks.amazonaws.com/role-arn, for Auto Scaling groups.
+  serviceAccountAnnotations: {}
+  # 0 pauses it, and leaves the VMs as they are. Two are safe.
+  replicas: 1
+  # For the secrets that the file names.
+  env: []
+  volumes: []
+  volumeMounts: []
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi
+    limits:
+      memory: 1Gi
+
 # These two need the Prometheus Operator. Their labels must match its selectors.
 serviceMonitor:
   enabled: false

@@ -32,3 +32,46 @@ labels:
 {{- define "coerr.file" -}}
 {{ ternary . (toJson .) (kindIs "string" .) | quote }}
 {{- end }}
+
+{{- define "coerr.pilot.name" -}}
+{{ include "coerr.name" . | trunc 57 | trimSuffix "-" }}-pilot
+{{- end }}
+
+{{/* Under another name, so that the service's selectors pass over the pilot's pods. */}}
+{{- define "coerr.pilot.selector" -}}
+app.kubernetes.io/name: coerr-pilot
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{/* Takes what coerr.metadata takes. */}}
+{{- define "coerr.pilot.metadata" -}}
+{{- $metadata := include "coerr.metadata" . | fromYaml -}}
+{{- $_ := set $metadata.labels "app.kubernetes.io/name" "coerr-pilot" -}}
+{{ set $metadata "name" (include "coerr.pilot.name" (first .)) | toYaml }}
+{{- end }}
+
+{{- define "coerr.pilot.job" -}}
+{{ .Release.Namespace }}/{{ include "coerr.pilot.name" . }}
+{{- end }}
+
+{{- define "coerr.image" -}}
+{{- $repository := required "set image.repository to where you pushed the image" .Values.image.repository -}}
+image: {{ printf "%s:%s" $repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+{{- end }}
+
+{{/* What the service's pods and the pilot's have in common. */}}
+{{- define "coerr.pod" -}}
+# Else a Service named coerr would set COERR_PORT to tcp://ADDRESS:PORT.
+enableServiceLinks: false
+securityContext: {{ toJson .Values.podSecurityContext }}
+nodeSelector: {{ toJson .Values.nodeSelector }}
+tolerations: {{ toJson .Values.tolerations }}
+affinity: {{ toJson .Values.affinity }}
+{{- with .Values.image.pullSecrets }}
+imagePullSecrets:
+  {{- range . }}
+  - name: {{ quote . }}
+  {{- end }}
+{{- end }}
+{{- end }}

@@ -23,20 +23,9 @@ spec:
         {{- end }}
     spec:
       automountServiceAccountToken: false
-      # Else a Service named coerr would set COERR_PORT to tcp://ADDRESS:PORT.
-      enableServiceLinks: false
+      {{- include "coerr.pod" . | nindent 6 }}
       # Room for the pause below and for the 120 s that requests in flight get.
       terminationGracePeriodSeconds: 135
-      securityContext: {{ toJson .Values.podSecurityContext }}
-      nodeSelector: {{ toJson .Values.nodeSelector }}
-      tolerations: {{ toJson .Values.tolerations }}
-      affinity: {{ toJson .Values.affinity }}
-      {{- with .Values.image.pullSecrets }}
-      imagePullSecrets:
-        {{- range . }}
-        - name: {{ quote . }}
-        {{- end }}
-      {{- end }}
       topologySpreadConstraints:
         - topologyKey: kubernetes.io/hostname
           maxSkew: 1
@@ -46,9 +35,7 @@ spec:
               {{- include "coerr.selector" . | nindent 14 }}
       containers:
         - name: coerr
-          {{- $repository := required "set image.repository to where you pushed the image" .Values.image.repository }}
-          image: {{ printf "%s:%s" $repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
-          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          {{- include "coerr.image" . | nindent 10 }}
           args: [serve]
           env:
             - name: COERR_DATABASE_URL

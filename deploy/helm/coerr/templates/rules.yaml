@@ -2,10 +2,12 @@
 {{- if not .Values.serviceMonitor.enabled }}
 {{- fail "rules.enabled needs serviceMonitor.enabled, since the alerts select the job that it scrapes" }}
 {{- end }}
-{{- $job := printf "job=%q" (include "coerr.job" .) }}
-{{- $group := first (.Files.Get "files/alerts.yml" | replace `job="coerr"` $job | fromYaml).groups }}
-{{- $kept := list }}
+{{- $service := .Files.Get "files/alerts.yml" | replace `job="coerr"` (printf "job=%q" (include "coerr.job" .)) }}
+{{- $pilot := .Files.Get "files/pilot-alerts.yml" | replace `job="coerr-pilot"` (printf "job=%q" (include "coerr.pilot.job" .)) }}
+{{- $groups := list }}
 {{- $unknown := .Values.rules.disabled }}
+{{- range $group := concat (fromYaml $service).groups (fromYaml $pilot).groups }}
+{{- $kept := list }}
 {{- range $group.rules }}
 {{- $unknown = without $unknown .alert }}
 {{- if not (has .alert $.Values.rules.disabled) }}
@@ -14,8 +16,12 @@
 {{- $kept = append $kept . }}
 {{- end }}
 {{- end }}
+{{- if or $.Values.pilot.file (ne $group.name "coerr-pilot") }}
+{{- $groups = append $groups (dict "name" $group.name "rules" $kept) }}
+{{- end }}
+{{- end }}
 {{- with $unknown }}
-{{- fail (printf "rules.disabled: no alert is named %s; docs/reference/monitoring.md lists them" (join ", " .)) }}
+{{- fail (printf "rules.disabled: no alert is named %s; monitoring.md and pilot.md in docs/reference list them" (join ", " .)) }}
 {{- end }}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
@@ -23,7 +29,5 @@ metadata:
   {{- include "coerr.metadata" (list . .Values.rules.labels) | nindent 2 }}
 spec:
   groups:
-    - name: {{ $group.name }}
-      rules:
-        {{- toYaml $kept | nindent 8 }}
+    {{- toYaml $groups | nindent 4 }}
 {{- end }}
