@@ -4,6 +4,7 @@ name: coerr
 
 x-admin-key: &admin-key ${COERR_ADMIN_KEY:-demo-admin-key}
 x-database-url: &database-url postgresql://coerr:${POSTGRES_PASSWORD:-demo-password}@postgres:5432/coerr
+x-files: &files ./deploy/compose:/etc/coerr:ro
 x-coerr: &coerr
   build: .
   init: true
@@ -35,6 +36,8 @@ services:
     environment:
       COERR_DATABASE_URL: *database-url
       COERR_ADMIN_KEY: *admin-key
+      COERR_FLEET: /etc/coerr/fleet.yaml
+    volumes: [*files]
     ports:
       - 127.0.0.1:8000:8000
     depends_on:
@@ -55,7 +58,7 @@ services:
     depends_on:
       coerr: {condition: service_healthy}
 
-  # Stands in for yours: plays the bundled trace over HTTP, and after a restart goes on from where it was.
+  # Runs ahead of the clock: plays the bundled trace over HTTP, and after a restart goes on from where it was.
   orchestrator:
     <<: *coerr
     command: [play, --url, "http://coerr:8000", --seconds-per-slot, "1"]
@@ -64,6 +67,24 @@ services:
     healthcheck: {disable: true}
     depends_on:
       coerr: {condition: service_healthy}
+    restart: unless-stopped
+
+  # Stand in for yours: they count made-up demand, and take the pilot's webhook.
+  sites:
+    <<: *coerr
+    command: [simulate, /etc/coerr/fleet.yaml]
+    volumes: [*files]
+    restart: unless-stopped
+
+  pilot:
+    <<: *coerr
+    command: [pilot, /etc/coerr/pilot.yaml]
+    environment:
+      COERR_KEY: *admin-key
+    volumes: [*files]
+    depends_on:
+      coerr: {condition: service_healthy}
+      prometheus: {condition: service_started}
     restart: unless-stopped
 
   prometheus:

@@ -5,6 +5,7 @@ global:
 
 rule_files:
   - ../helm/coerr/files/alerts.yml  # they live in the chart, since Helm reads no file outside it
+  - ../helm/coerr/files/pilot-alerts.yml
 
 scrape_configs:
   - job_name: coerr  # the alerts select on this name
@@ -12,3 +13,9 @@ scrape_configs:
       credentials_file: /keys/prometheus  # a read-only key
     static_configs:
       - targets: ["coerr:8000"]  # list each replica, not their load balancer
+  - job_name: coerr-pilot  # and on this one
+    static_configs:
+      - targets: ["pilot:8000"]
+  - job_name: sites
+    static_configs:
+      - targets: ["sites:8000"]

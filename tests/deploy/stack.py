@@ -40,9 +40,10 @@ class Stack:
         self._exits = contextlib.ExitStack()
         self.processes = {}
         self.postgres = Postgres()
-        self.ports = {"postgres": self.postgres.port, "coerr": free_port(), "prometheus": free_port()}
+        own = dict.fromkeys(("coerr", "pilot", "sites"), image_says("EXPOSE"))
+        self._listening = {"postgres": 5432, "prometheus": 9090, **own}
+        self.ports = {name: free_port() for name in self._listening} | {"postgres": self.postgres.port}
         self.replica_port = free_port()
-        self._listening = {"postgres": 5432, "coerr": image_says("EXPOSE"), "prometheus": 9090}
 
     def __enter__(self):
         needs = {name: service.get("depends_on", {}) for name, service in self.services.items() if name != "grafana"}
@@ -69,11 +70,11 @@ class Stack:
 
     def start(self, name):
         service = self.services[name]
+        self._copy_configuration(name)
         if name == "postgres":
             self._start_postgres(**service["environment"])
         elif name == "prometheus":
             listen = f"--web.listen-address=127.0.0.1:{self.ports[name]}"
-            self._copy_configuration(name)
             self._spawn(name, ["prometheus", *(self._local(name, each) for each in service["command"]), listen], {})
         else:
             entrypoint = service["entrypoint"] or json.loads(image_says("ENTRYPOINT"))
@@ -84,8 +85,8 @@ class Stack:
                 self._spawn("replica", command, {**self._variables(name), "COERR_PORT": self.replica_port})
 
     def _variables(self, name):
-        given = {key: self._local(name, value) for key, value in self.services[name]["environment"].items()}
-        return {**given, "COERR_HOST": "127.0.0.1", "COERR_PORT": self.ports["coerr"]}
+        given = {key: self._local(name, value) for key, value in self.services[name].get("environment", {}).items()}
+        return {**given, "COERR_HOST": "127.0.0.1", "COERR_PORT": self.ports.get(name, 0)}
 
     def _spawn(self, name, command, variables):
         variables = environment(PATH=f"{BIN}{os.pathsep}{os.environ['PATH']}", no_proxy="*", **variables)
@@ -135,12 +136,13 @@ class Stack:
 
     def _local(self, name, text):
         for target, folder in self._mounts(name).items():
-            text = re.sub(rf"(?<=[ =]){target}\b", str(folder), text)
+            text = re.sub(rf"(?<![^ =]){target}\b", str(folder), text)
         return self._addressed(text)
 
     def _copy_configuration(self, name):
         both_replicas = f'"coerr:8000", "127.0.0.1:{self.replica_port}"'
-        for mount in self.services[name]["volumes"]:
+        for mount in self.services[name].get("volumes", []):
             for file in Path(mount["source"]).iterdir() if mount["type"] == "bind" else ():
-                text = self._local(name, file.read_text().replace('"coerr:8000"', both_replicas))
-                (self._mounts(name)[mount["target"]] / file.name).write_text(text)
+                copy = self._mounts(name)[mount["target"]] / file.name
+                if not copy.exists():  # another service may be reading it
+                    copy.write_text(self._local(name, file.read_text().replace('"coerr:8000"', both_replicas)))

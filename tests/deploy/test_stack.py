@@ -1,4 +1,4 @@
-"""The Compose stack at work, with two replicas: a real PostgreSQL, service, orchestrator and Prometheus."""
+"""The Compose stack at work, with two replicas: a real PostgreSQL, service, orchestrator, pilot and Prometheus."""
 
 import contextlib
 import json
@@ -12,7 +12,7 @@ import yaml
 from pytest import approx
 
 from tests.deploy.stack import Stack
-from tests.deploy.tools import ALERTS, DASHBOARD
+from tests.deploy.tools import ALERTS, DASHBOARD, PILOT_ALERTS
 from tests.support.api import FleetDriver, body
 from tests.support.processes import ROOT, wait_until
 
@@ -119,7 +119,7 @@ def test_the_orchestrator_goes_on_after_it_is_killed(stack, admin):
 
 def test_the_selectors_offer_every_fleet(grafana):
     assert grafana.choices("job") == ["coerr"]
-    wait_until(lambda: set(grafana.choices("fleet")) == {"demo", "demo-weekly", BY_HAND}, "the three fleets")
+    wait_until(lambda: set(grafana.choices("fleet")) == {"demo", "demo-weekly", "demo-live", BY_HAND}, "the fleets")
 
 
 def test_every_panels_query_has_data(grafana):
@@ -148,11 +148,16 @@ def test_two_replicas_count_nothing_twice(grafana, admin):
 
 
 def test_a_stalled_fleet_raises_one_alert_for_two_replicas(grafana):
-    (group,) = grafana.get("rules")["groups"]
-    assert len(group["rules"]) == len(yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"])
-    stalled = wait_until(lambda: [fleet for name, fleet in grafana.alerts() if name == "CoerrNoDecision"], "an alert")
-    assert stalled == [BY_HAND]
-    assert {rule["health"] for rule in grafana.get("rules")["groups"][0]["rules"]} == {"ok"}
+    def rules():
+        return [rule for group in grafana.get("rules")["groups"] for rule in group["rules"]]
+
+    def stalled():
+        """The live fleet may be late on a busy machine."""
+        return [fleet for name, fleet in grafana.alerts() if name == "CoerrNoDecision" and fleet != "demo-live"]
+
+    assert len(rules()) == sum(file.read_text().count("- alert:") for file in (ALERTS, PILOT_ALERTS))
+    assert wait_until(stalled, "an alert") == [BY_HAND]
+    wait_until(lambda: {rule["health"] for rule in rules()} == {"ok"}, "every rule to be evaluated")
 
 
 def test_prometheus_holds_a_read_only_key_that_a_second_start_keeps(stack):
@@ -170,3 +175,20 @@ def test_losing_the_database_raises_the_alarm_and_the_demo_outlasts_it(stack, ad
     wait_until(lambda: admin.get("/readyz").is_success, "the service to recover")
     before = decisions(admin)
     wait_until(lambda: decisions(admin) > before, "the demo to go on")
+
+
+def test_the_pilot_reports_what_prometheus_scraped_and_scales_the_simulated_sites(admin, grafana):
+    """It comes last, since it waits for a whole real minute to have been scraped."""
+
+    def by_site(query):
+        return {each["metric"]["site"]: float(each["value"][1]) for each in grafana.get("query", query=query)["result"]}
+
+    def slots():
+        time.sleep(0.5)
+        return body(admin.get("/fleets/demo-live/slots"))["items"]
+
+    wait_until(lambda: slots() and by_site("simulated_vms") == slots()[-1]["rental"], "the rental to be applied")
+    wait_until(lambda: by_site("coerr_pilot_site_vms") == by_site("simulated_vms"), "the pilot to be scraped")
+    reported = wait_until(lambda: [slot for slot in slots() if len(slot["demand"]) == 4], "a report", 200)
+    # Four waves, a quarter turn apart and each from 0 to 900 tasks a minute, always add up to the same.
+    assert sum(reported[0]["demand"].values()) == approx(1800, rel=0.02)
