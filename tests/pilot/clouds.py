@@ -59,6 +59,10 @@ class Cluster:
         workload = {"metadata": {"name": name}, "spec": {"replicas": size}, "status": status}
         self.api.objects[f"apps/v1/{plural}", "shop", name] = workload
 
+    def forget_requests(self):
+        """kmock goes through all its earlier requests at each new one."""
+        self.api._requests.clear()
+
     def replicas(self, name, plural="deployments"):
         return self.api.objects[f"apps/v1/{plural}", "shop", name]["spec"]["replicas"]
 

@@ -107,6 +107,8 @@ class _Sites:
         return ("cluster", "other", "aws")[self._numbers[site] % 3]
 
     def sizes(self, away):
+        for cluster in self._clusters:
+            cluster.forget_requests()
         groups = {} if "aws" in away else self._aws.sizes()
         return {
             site: groups.get(self._name(site)) if at % 3 == 2 else self._clusters[at % 3].replicas(self._name(site))
