@@ -75,6 +75,19 @@ def test_past_its_end_the_trace_repeats_in_whole_weeks(client):
     assert client.slot(format_time(slot)).demand == {trace.sites[2]: trace.demand[5, 2]}
 
 
+def test_at_the_end_of_the_last_year_play_waits_for_the_fleet_to_be_deleted(server, client):
+    fleet = client.for_fleet("ended")
+    fleet.put_fleet(fleet_for(bundled_trace(), "coerr"))
+    fleet.decide("2999-12-31T15:00:00Z")
+    with running("play", "--url", server.url, "--fleet-name", "ended", "--seconds-per-slot", 0, COERR_KEY=KEY) as play:
+        read_until(play, "delete the fleet to play it again")
+        assert fleet.summary().latest_slot == "2999-12-31T21:00:00Z"
+        fleet.delete_fleet(confirm="ended")
+        read_until(play, f'Playing "ended" from {datetime.now(UTC).year}')
+        play.terminate()
+        assert (play.wait(60), play.stderr.read()) == (0, "")
+
+
 def test_play_leaves_a_real_fleet_alone(server, client):
     real = client.for_fleet("real")
     real.put_fleet({"budget": 2, "sites": [{"id": "north"}]})

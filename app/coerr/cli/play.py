@@ -2,12 +2,19 @@
 
 import math
 import os
-from typing import Annotated
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coerr.cli.showcase.stopping import until_stopped
 from coerr.model.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from coerr.client import Client
+
+_SECONDS_BETWEEN_LOOKS = 2.0
 
 
 def play(
@@ -26,7 +33,7 @@ def play(
     if math.isnan(seconds_per_slot):
         raise InvalidInput("--seconds-per-slot", "must be a number")
     with until_stopped():
-        from coerr.cli.showcase.orchestrator import fleet_for
+        from coerr.cli.showcase.orchestrator import OutOfYears, fleet_for
         from coerr.cli.showcase.player import Part, play_forever
         from coerr.client import Client, Denied, Retries
         from coerr.traces.bundled import bundled_trace
@@ -39,6 +46,22 @@ def play(
         with Client(url, key=os.environ.get("COERR_KEY"), retries=Retries(attempts=1)) as client:
             print(*trace.notes, flush=True)
             try:
-                play_forever(client, trace, parts, seconds_per_slot)
+                while True:
+                    try:
+                        play_forever(client, trace, parts, seconds_per_slot)
+                    except OutOfYears as end:  # to end here would make a supervisor start it again and again
+                        print(f"{end}. Waiting; delete the fleet to play it again.", flush=True)
+                        _wait_until_deleted(client.for_fleet(end.fleet))
             except Denied as error:
                 raise InvalidInput("COERR_KEY", error.problem.detail) from None
+
+
+def _wait_until_deleted(client: "Client") -> None:
+    from coerr.client import NotFound, Unavailable, Unreachable
+
+    with suppress(NotFound):
+        while True:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            with suppress(Unreachable, Unavailable):
+                if not client.summary().decisions:  # deleted, and made again meanwhile
+                    return

@@ -9,13 +9,21 @@ from coerr.backtest.derive import derive_fleet
 from coerr.backtest.scenario import Scenario
 from coerr.client import Client
 from coerr.learning.registry import POLICIES
-from coerr.model.errors import unknown
+from coerr.model.errors import CoerrError, quote, unknown
 from coerr.model.fields import validate
-from coerr.model.slots import WEEK, format_time
+from coerr.model.slots import LAST_YEAR, WEEK, format_time, to_datetime
 from coerr.model.spec import FleetSpec
 from coerr.traces.trace import Trace
 
 _WEEKLY_SHARE = 0.5  # of what a week of full slots would cost, so that there is something to pace
+
+
+class OutOfYears(CoerrError):
+    """A fleet that runs ahead of the clock has had the last slot that the service accepts."""
+
+    def __init__(self, fleet: str) -> None:
+        super().__init__(f"{quote(fleet)} has reached the end of the year {LAST_YEAR}, the last that coerr accepts")
+        self.fleet = fleet
 
 
 def fleet_for(trace: Trace, policy: str, *, weekly: bool = False, blind: bool = False) -> FleetSpec:
@@ -43,6 +51,8 @@ class Orchestrator:
     scenario: Scenario
 
     def decide(self, slot: int) -> dict[str, int]:
+        if to_datetime(slot).year > LAST_YEAR:
+            raise OutOfYears(self.client.fleet)
         fleet, sent = self.scenario.fleet, self.scenario.sent[self._row(slot)]
         contexts = {
             site: dict(zip(fleet.contexts.sent_names, values, strict=True))
