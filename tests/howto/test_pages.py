@@ -83,6 +83,8 @@ def test_keda_reads_the_rental_and_gets_an_error_while_there_is_none(server, dat
     assert f"{secret['name']} --from-literal={secret['key']}=" in store_key
     assert trigger["authenticationRef"]["name"] == authentication["metadata"]["name"]
     assert (secret["parameter"], trigger["metadata"]["authMode"]) == ("token", "bearer")
+    fallback = scaled_object["spec"]["fallback"]
+    assert (fallback["behavior"], fallback["replicas"] > 0) == ("currentReplicas", True)
 
     def poll():
         url = server.url + httpx.URL(trigger["metadata"]["url"]).raw_path.decode()
