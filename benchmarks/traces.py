@@ -10,6 +10,7 @@ import resource
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -21,6 +22,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from coerr.model.slots import SlotGrid, format_time, to_datetime
+from coerr.traces.options import ReadOptions
 from coerr.traces.read import read_trace
 
 SITES = [f"site-{number:03}" for number in range(100)]
@@ -93,12 +95,44 @@ def parquet(path: Path, rows: int) -> None:
 
 
 def prometheus(path: Path, rows: int) -> None:
+    write_reply(path, demand_table(rows))
+
+
+def write_reply(path: Path, samples: np.ndarray) -> None:
     def series(site: str, demand: np.ndarray) -> bytes:
         values = [(START + minute * STEP, str(value)) for minute, value in enumerate(demand.tolist())]
         return orjson.dumps({"metric": {"site": site}, "values": values})
 
-    result = b",".join(map(series, SITES, demand_table(rows).T))
+    result = b",".join(map(series, SITES, samples.T))
     path.write_bytes(b'{"status":"success","data":{"resultType":"matrix","result":[%b]}}' % result)
+
+
+def counters(path: Path, rows: int) -> None:
+    """Prometheus counters, each of which restarts once a day."""
+    demand = demand_table(rows)
+    days = np.split(demand, range(1440, len(demand), 1440))
+    totals = np.concatenate([np.zeros((1, len(SITES)), dtype=int), *(day.cumsum(axis=0) for day in days)])
+    write_reply(path, totals)
+
+
+def across_csv(path: Path, rows: int) -> None:
+    header = ",".join(["site", *(format_time(moment) for moment, _ in minutes(rows))])
+    by_site = zip(SITES, demand_table(rows).T.tolist(), strict=True)
+    write_text(path, header, (f"{site},{','.join(map(str, demand))}\n" for site, demand in by_site))
+
+
+def site_zip(path: Path, rows: int) -> None:
+    stamps = [format_time(moment) for moment, _ in minutes(rows)]
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for site, demand in zip(SITES, demand_table(rows).T.tolist(), strict=True):
+            archive.writestr(f"{site}.csv", "time,demand\n" + "".join(map("{},{}\n".format, stamps, demand)))
+
+
+def cloudwatch(path: Path, rows: int) -> None:
+    stamps = [format_time(moment) for moment, _ in minutes(rows)]
+    by_site = zip(SITES, demand_table(rows).T.tolist(), strict=True)
+    results = [{"Id": site, "Label": site, "Timestamps": stamps, "Values": demand} for site, demand in by_site]
+    path.write_bytes(orjson.dumps({"MetricDataResults": results}))
 
 
 def xlsx(path: Path, rows: int) -> None:
@@ -113,7 +147,21 @@ def xlsx(path: Path, rows: int) -> None:
 
 WRITERS = {
     writer.__name__.replace("_", "-"): writer
-    for writer in (long_csv, wide_csv, german_csv_gz, ragged_csv, requests_csv, parquet, swf, prometheus, xlsx)
+    for writer in (
+        long_csv,
+        wide_csv,
+        german_csv_gz,
+        ragged_csv,
+        requests_csv,
+        parquet,
+        swf,
+        prometheus,
+        xlsx,
+        counters,
+        across_csv,
+        site_zip,
+        cloudwatch,
+    )
 }
 LOGS = ("requests-csv", "swf")
 
@@ -121,14 +169,16 @@ LOGS = ("requests-csv", "swf")
 def measure(name: str, path: Path, rows: int) -> str:
     pa.array([0])  # Arrow's first call imports pandas, which is no part of reading
     wall, cpu = time.perf_counter(), time.process_time()
-    trace = read_trace(path, SlotGrid(SLOT_SECONDS, 0, ZoneInfo("UTC")))
+    trace = read_trace(
+        path, SlotGrid(SLOT_SECONDS, 0, ZoneInfo("UTC")), ReadOptions(values="counter" if name == "counters" else None)
+    )
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * RSS_UNIT
     # The last slot lacks some of its minutes, and so is missing.
     expected = rows if name in LOGS else demand_table(rows)[: len(trace.slots) * SLOT_SECONDS // STEP].sum()
     if trace.demand.sum() != expected:
         raise AssertionError(f"{name}: read {trace.demand.sum()}, wrote {expected}")
-    return f"| {name} | {rows:,} | {path.stat().st_size / MIB:,.0f} | {cpu:.1f} | {wall:.1f} | {peak / MIB:,.0f} |"
+    return f"| {name} | {rows:,} | {path.stat().st_size / MIB:,.0f} | {cpu:.2f} | {wall:.2f} | {peak / MIB:,.0f} |"
 
 
 def main() -> None:

@@ -120,6 +120,7 @@ def test_a_slot_may_offer_more_sizes_than_the_fleet():
         ("budget: 8 // a slot\nsites: [{id: a}]", "there is a comment"),
         ('budget: "8"\nsites: [{id: a}]', 'budget: should be a valid number, but "8" is in quotes'),
         ('{"budget": 8, "sites": [{"id": "a", "min_vms": "1"}]}', "remove the quotes"),
+        ("```yaml\nbudget: 8\n```", "line 1: broken YAML: remove the ```"),
         ("budget: 8,5\nsites: [{id: a}]", '"8,5" is text; write it as 1234.5'),
         ("# see:\u00a0x\nbudget: 8\nsites: [{id: http://a}", "broken YAML: did not find"),
     ],

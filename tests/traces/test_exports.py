@@ -49,8 +49,20 @@ def test_dates_across_take_the_flags_for_times():
 
 
 def test_hours_across_are_no_sites():
-    text = "site,date,00:00,12:00,Total\na,2026-03-12,1,2,3\nb,2026-03-12,5,6,11\na,2026-03-13,3,4,7\n"
+    text = "site,date,00:00,12:00,Total\na,2026-03-12,1,2,3\n\n,,,,\nb,2026-03-12,5,6,11\na,2026-03-13,3,4,7\n"
     assert demand(text, minutes=720) == {"a": [1, 2, 3, 4], "b": [5, 6, None, None]}
+
+
+def test_hours_across_may_run_on_into_the_night():
+    text = "date,06:00,12:00,18:00,00:00\n2026-03-12,1,2,3,4\n2026-03-13,5,6,7,8\n"
+    assert "--day-starts 06:00" in refusal(text, minutes=360)
+    assert demand(text, minutes=360, day_starts="06:00") == {"all": [1, 2, 3, 4, 5, 6, 7, 8]}
+
+
+def test_beside_dates_across_other_numbers_are_named_and_a_mostly_blank_column_is_no_site():
+    text = "Part;Shop;Lat;27.02.2026;28.02.2026;30.02.2026\n;a;1,12345;1;2;0\nx;b;2,12345;3;4;0\n;c;3,12345;5;6;0\n"
+    assert demand(text, minutes=1440) == {"a": [1, 2], "b": [3, 4], "c": [5, 6]}
+    assert 'no times: "Lat", "30.02.2026"' in notes(text, minutes=1440)
 
 
 def test_a_title_with_two_dates_is_no_header():

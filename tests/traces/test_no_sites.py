@@ -21,7 +21,7 @@ SITES = {"north": count, "south": count, "west": count}
     "names",
     [
         ["north-status", "south_flag", "West QC"],
-        ["status_north"],
+        ["status_north", "south status code", "west (flag)", "north_ok"],
         ["lat", "lon"],
         ["Latitude"],
         ["Air Temp (°C)", "day", "row_id"],
@@ -39,6 +39,7 @@ def test_what_is_plainly_no_site_is_left_out_and_named(names):
     "names",
     [
         ["lon", "fra"],
+        ["TX", "IN", "OK"],
         ["Long Beach", "Lat Phrao"],
         ["Quality Street", "Flag Lane", "Wind Street"],
         ["fra_requests", "ams_requests"],
@@ -111,3 +112,20 @@ def test_a_blank_site_costs_only_its_row():
 def test_a_fault_outside_the_range_does_no_harm():
     text = "time,north\n2026-03-02 06:00,-1\n2026-03-02 10:00,4\n2026-03-02 13:00,oops\n"
     assert demand(text, zone="Europe/Berlin", since="2026-03-02T09:00:00Z", until="2026-03-02T13:00") == {"north": [4]}
+
+
+def test_a_column_that_sums_the_others_is_doubtful():
+    text = table(bridge=lambda day: 2 * count(day) + 30, east=count, west=lambda day: count(day) + 30)
+    assert 'may be something else: "bridge".' in notes(text, minutes=1440)
+
+
+def test_the_weather_beside_one_site_s_demand_is_a_context():
+    trace = read(table(count=count, temperature=count), minutes=1440)
+    assert (trace.sites, list(trace.contexts)) == (("all",), ["temperature"])
+
+
+def test_times_that_repeat_under_two_keys_make_no_wide_table():
+    rows = (f"2026-03-02 {h}:00,{shop},{door},{h}\n" for h in (12, 15) for shop in "ab" for door in "xy")
+    text = "time,shop,door,sold\n" + "".join(rows)
+    assert "--demand-column and the site with --site-column" in refusal(text)
+    assert demand(text, site_column="shop", demand_column="sold", repeated="sum") == {"a": [24, 30], "b": [24, 30]}

@@ -101,6 +101,8 @@ def _yaml_fault(text: str, error: yaml.MarkedYAMLError) -> InvalidInput:
     if (mark := error.problem_mark) is None:
         return InvalidInput("", f"broken YAML: {shorten(error.problem or '')}")
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n", mark.line + 1)[: mark.line + 1]
+    if lines[-1].startswith("```"):
+        return InvalidInput(f"line {len(lines)}", "broken YAML: remove the ``` that came with the pasted text")
     for number in range(len(lines), 0, -1)[:_LINES_BACK]:
         pattern = _MISPLACED if number == len(lines) else _MISPLACED_EARLIER
         if found := pattern.match(lines[number - 1][:_LONGEST_LINE]):

@@ -16,11 +16,12 @@ from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.tables.dates import MONTHS
 
 _MOST_NOTES = 40
+_MOST_LINES = 10**9  # they are numbered in 32 bits
 _SHARED_TIME = 0.5  # of the shorter file: monthly exports may well share a day at their edges
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|log|json|xlsx|parquet|swf|gwf|gz|zip))+(?=/|$)", re.IGNORECASE)
 _YEAR, _MONTH_NAME = r"(?:19|20)\d\d", "|".join(MONTHS)
 _MONTH = re.compile(rf"(?<![^\W_])(?:{_MONTH_NAME})(?![^\W\d_])", re.IGNORECASE)
-_LAST_MONTH = re.compile(rf"(.*){_MONTH.pattern}", re.IGNORECASE)
+_LAST_MONTH = re.compile(rf"^(.*){_MONTH.pattern}", re.IGNORECASE)
 _PERIOD = re.compile(  # 2026, 2026-03, 20260316, 16.03.2026, 2026/03, 2026-Q1, March 2026, 03/, and a browser's "(2)"
     rf"(?<![^\W_])(?:(?:(?:\d\d[-_.]){{1,2}}|(?:{_MONTH_NAME})[-_ ]?){_YEAR}(?![-_.]\d)"
     rf"|{_YEAR}(?:[-_./]?[qwh]?\d\d?){{0,2}})"
@@ -53,6 +54,8 @@ def join(parts: list[Part], state: ReadState) -> Readings:
     state.check_readings(sum(map(len, each)), len(contexts))
     codes = {name: code for code, name in enumerate(dict.fromkeys(name for own in names for name in own))}
     offsets = [0, *accumulate(int(readings.lines.max()) for readings in each[:-1])]
+    if offsets[-1] > _MOST_LINES:
+        raise InvalidInput("", f"the files have over {_MOST_LINES:,} lines; read them in parts")
     return Readings(
         times=np.concatenate([readings.times for readings in each]),
         on_wall_clock=np.concatenate([readings.on_wall_clock for readings in each]),
@@ -65,7 +68,7 @@ def join(parts: list[Part], state: ReadState) -> Readings:
         contexts={
             name: np.concatenate([r.contexts.get(name, np.full(len(r), np.nan)) for r in each]) for name in contexts
         },
-        keys=tuple(key for key in each[0].keys if all(key in readings.keys for readings in each)),
+        other_sites=tuple(cure for cure in each[0].other_sites if all(cure in r.other_sites for r in each)),
         files=tuple(zip(offsets, files, (readings.unit for readings in each), strict=True)),
     )
 

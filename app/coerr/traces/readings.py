@@ -31,7 +31,7 @@ class Readings:
     unit: str = "line"  # what `lines` counts
     contexts: Mapping[str, FloatArray] = field(default_factory=dict)
     has_site_column: bool = True  # false where the sites are headings, or the file names none
-    keys: tuple[str, ...] = ()  # columns or labels that would tell apart the readings that repeat
+    other_sites: tuple[str, ...] = ()  # how else to name the site, as advice in case readings repeat
     # Of several files, `lines` runs on from one to the next. Each has the lines before it, its name and its unit.
     files: tuple[tuple[int, str, str], ...] = ()
 

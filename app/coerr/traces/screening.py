@@ -15,7 +15,7 @@ _LONG_GAP_DAYS = 366  # a few readings this far from the rest are strays
 _ABSURD_GAP_DAYS = 3660  # and so are any number of them this far
 _FEW = 0.1
 _NIGHT = 5 * HOUR_MS  # every zone's repeated hour lies between 23:00 and 04:00
-_MOST_KEYS = 3
+_MOST_CURES = 3
 _SUM_IN_QUERY = "query sum by (site) (increase(...)) instead"
 
 
@@ -127,12 +127,12 @@ def _refuse_repeats(readings: Readings, values: FloatArray, starts: IntArray, st
         problem = f"{site} has two readings for {time}, as when two columns share a name"
     else:
         problem = f"{site} at {time} is repeated from {readings.place(index - 1)}"
-    cures = [f"give --site-column {quote(key)}, which tells them apart" for key in readings.keys[:_MOST_KEYS]]
+    cures = [f"give --site-column {cure}" for cure in readings.other_sites[:_MOST_CURES]]
     if state.options.values == "counter":
         cures.append(f"say what to do with --repeated first, last or max, or {_SUM_IN_QUERY}")
     else:
         cures.append("say what to do with --repeated sum, first, last, mean or max")
     at_night = ((readings.times[repeats] + HOUR_MS) % DAY_MS < _NIGHT).all()
-    if at_night and readings.on_wall_clock[index] and state.grid.zone.key == "UTC":
+    if at_night and (readings.times % DAY_MS).any() and readings.on_wall_clock[index] and state.grid.zone.key == "UTC":
         cures.append("if the clock went back, give the --timezone")
     raise readings.error(index, f"{problem}; {'; or '.join(cures)}")

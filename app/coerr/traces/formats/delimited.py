@@ -17,7 +17,7 @@ import pyarrow.csv as arrow_csv
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.readings import Codes
 from coerr.traces.state import ReadState
-from coerr.traces.tables.header import HEAD_ROWS, Header, find_header, holds_time
+from coerr.traces.tables.header import HEAD_ROWS, Header, find_header, timed_rows
 from coerr.traces.tables.table import Column, Row, Table, check_shape, table_of_rows
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -31,7 +31,7 @@ _CELL = pa.dictionary(pa.int32(), pa.large_string())
 def read_delimited(text: bytes, state: ReadState) -> Table:
     hint = _EXCEL_HINT.match(text)
     first_line = 2 if hint else 1
-    delimiter = _stated_delimiter(state) or (hint[1].decode() if hint else _sniff(text))
+    delimiter = _stated_delimiter(state) or (hint[1].decode() if hint else _sniff(text, state))
     state.note(f"Read as text separated by {_DELIMITERS.get(delimiter, quote(delimiter))}.")
     header = find_header(list(islice(_rows(text, delimiter, first_line), HEAD_ROWS)), "line", state)
     # Strict, or a quote mark that is never closed would swallow the rows after it.
@@ -49,16 +49,17 @@ def _stated_delimiter(state: ReadState) -> str | None:
     return stated
 
 
-def _sniff(text: bytes) -> str:
+def _sniff(text: bytes, state: ReadState) -> str:
     """The delimiter that sets a time apart in the most rows, and then gives the most rows of one width."""
 
     def merit(delimiter: str) -> tuple[int, int, int]:
         try:
-            rows = [cells for _, cells in islice(_rows(text, delimiter, 1), _SNIFFED_ROWS) if len(cells) > 1]
+            head = [row for row in islice(_rows(text, delimiter, 1), _SNIFFED_ROWS) if len(row[1]) > 1]
         except InvalidInput:
-            rows = []
+            head = []
+        rows = [cells for _, cells in head]
         width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
-        return sum(map(holds_time, rows)), count, width
+        return timed_rows(head, state), count, width
 
     return max(_DELIMITERS, key=merit)
 

@@ -19,6 +19,7 @@ Load = Callable[[], bytes]  # called once, so that the reader alone holds the by
 _BLOCK = 2**20
 _MOST_WRAPPINGS = 2  # a .gz file that a web server compressed again, or a zip of zips
 _MOST_UPLOADED_FILES = 10_000  # each costs milliseconds, however small it is
+_LONGEST_NAME = 1000
 _OFFICE_MEMBERS = {"[Content_Types].xml", "mimetype"}
 _ENCRYPTED, _UTF8_NAME = 0x1, 0x800
 
@@ -93,6 +94,8 @@ def _archive(data: bytes, depth: int, state: ReadState) -> zipfile.ZipFile | Non
         return None
     if depth == _MOST_WRAPPINGS:
         raise InvalidInput("", "the zip file lies inside two others; unpack it")
+    if any(len(name) > _LONGEST_NAME for name in archive.namelist()):
+        raise InvalidInput("", f"a name in the zip file has over {_LONGEST_NAME:,} characters; shorten it")
     state.allowance.members += len(archive.infolist())
     if state.max_bytes is not None and state.allowance.members > _MOST_UPLOADED_FILES:
         raise InvalidInput("", f"the zip file holds over {_MOST_UPLOADED_FILES:,} files; send it in parts")

@@ -11,7 +11,7 @@ from coerr.traces.formats.decoding import load_json
 from coerr.traces.options import FORMATS
 from coerr.traces.readings import SECOND, Readings, first
 from coerr.traces.sites import ONLY_SITE, sites_from_labels
-from coerr.traces.state import ReadState
+from coerr.traces.state import NoReadings, ReadState
 from coerr.traces.tables.times import EARLIEST, LATEST
 
 _MOST_WARNINGS = 3
@@ -44,8 +44,16 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
         series + 1,
         "series",
         has_site_column=names != (ONLY_SITE,),
-        keys=tuple(key for key in labels[0] if len({each.get(key) for each in labels} - {None}) == len(labels) > 1),
+        other_sites=_other_sites(labels, len(set(names))),
     )
+
+
+def _other_sites(labels: list[dict[str, str]], sites: int) -> tuple[str, ...]:
+    shared = [key for key in labels[0] if all(key in each for each in labels)]
+    counts = {key: len({each[key] for each in labels}) for key in shared}
+    unique = [f"{quote(key)}, which tells them apart" for key in shared if counts[key] == len(labels) > 1]
+    finer = [f"{quote(key)} if that is the site, with --repeated" for key in shared if counts[key] > sites]
+    return tuple(unique or finer)
 
 
 def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
@@ -60,13 +68,13 @@ def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
         data = reply.get("data", reply)
         result = data.get("result") if isinstance(data, dict) else None
     if not isinstance(result, list) or not all(map(_is_series, result)):
-        raise InvalidInput(
+        raise NoReadings(
             "",
             "the JSON is not a matrix of series, nor CloudWatch's, and no other JSON is supported; save the reply of "
             f"/api/v1/query_range, or export the data as CSV. The formats are {FORMATS}",
         )
     if not any(series["values"] for series in result):
-        raise InvalidInput("", "the query matched no samples; check its selector and its time range")
+        raise NoReadings("", "the query matched no samples; check its selector and its time range")
     return result
 
 

@@ -12,7 +12,7 @@ import openpyxl
 
 from coerr.model.errors import InvalidInput, quote, shorten, unknown
 from coerr.traces.state import ReadState, listed
-from coerr.traces.tables.header import HEAD_ROWS, find_header, holds_time, row_of_times
+from coerr.traces.tables.header import HEAD_ROWS, find_header, timed_rows
 from coerr.traces.tables.table import Row, Table, check_shape, table_of_rows
 
 _LAST_ROW = 2**20  # Excel's own limit
@@ -42,11 +42,7 @@ def _choose_sheet(sheets: list[Any], state: ReadState) -> Any:
                 return sheet
         raise unknown("--sheet", "sheet", stated, [sheet.title for sheet in sheets])
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    heads = (list(islice(_rows(sheet, state), HEAD_ROWS)) for sheet in visible)
-    timed = [
-        sum(holds_time(cells) for _, cells in head) if row_of_times(head, state) is None else len(head)
-        for head in heads
-    ]
+    timed = [timed_rows(list(islice(_rows(sheet, state), HEAD_ROWS)), state) for sheet in visible]
     with_data = [sheet for sheet, count in zip(visible, timed, strict=True) if count >= _FEWEST_DATA_ROWS]
     if len(with_data) > 1:
         raise InvalidInput(

@@ -58,7 +58,7 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
         raise InvalidInput("--header-line", f"{unit} {stated} is blank, or not among the first {HEAD_ROWS}")
     if stated is None and (console := _console_header(head, state)):
         return console
-    if stated is None and (across := row_of_times(head, state)) is not None:
+    if stated is None and (across := _row_of_times(head, state)) is not None:
         return Header(list(head[across][1]), head[across + 1][0])
     position = _likeliest(head) if stated is None else lines.index(stated) if stated else None
     if position is None:
@@ -126,7 +126,7 @@ def time_span(cells: Sequence[str], pattern: str | None) -> range:
     return range(places[0], places[-1] + 1) if steady else range(0)
 
 
-def row_of_times(head: Sequence[Row], state: ReadState) -> int | None:
+def _row_of_times(head: Sequence[Row], state: ReadState) -> int | None:
     """The position of a header whose times run across, above rows that have figures and no times."""
     if state.options.layout not in (None, "across"):
         return None
@@ -146,6 +146,11 @@ def row_of_times(head: Sequence[Row], state: ReadState) -> int | None:
         if is_data and 2 * down < len(timed) and not (_names_time(cells) and not pattern):
             return position
     return None
+
+
+def timed_rows(head: Sequence[Row], state: ReadState) -> int:
+    """How many of the rows have a time, of their own or in the header."""
+    return sum(holds_time(cells) for _, cells in head) if _row_of_times(head, state) is None else len(head)
 
 
 def _likeliest(head: Sequence[Row]) -> int | None:

@@ -46,23 +46,25 @@ _REQUEST_WORDS = word_set(
 TOTALS = word_set("total totals grand_total subtotal sum summe gesamt insgesamt overall all_sites average mean")
 CALENDAR = word_set(
     "year quarter month week day date weekday day_of_week dow day_of_year hour minute weekend is_weekend holiday "
-    "is_holiday jahr monat woche tag wochentag stunde"
+    "is_holiday workingday season yr mnth jahr monat woche tag wochentag stunde"
 )
 STATUS = word_set("status flag flags quality qc qa qual valid validity validated estimated imputed qualität")
 COORDINATES = word_set("latitude longitude altitude elevation easting northing breitengrad längengrad")
 SHORT_COORDINATES = tuple(map(word_set, ("lat lon", "lat lng", "lat long")))
 WEATHER = word_set(
     "temperature temperatur temp humidity precipitation precip rain rainfall snowfall wind windspeed dew dewpoint "
-    "pressure visibility niederschlag"
+    "pressure visibility niederschlag weather snow clouds"
 )
-QUALIFIERS = word_set("min max mean avg air speed point relative c f mm")
+QUALIFIERS = word_set("min max mean avg air speed point relative c f mm all 1h 3h")
 # What is measured at a site, and so no site's name.
 MEASURES = (_REQUEST_WORDS | _DEMAND_WORDS | _NOT_DEMAND) - word_set("port path agent client last") | word_set(
-    "up down uplink downlink upload download ul dl rx tx in out inbound outbound sent received packets throughput "
+    "total cnt traffic volume views pageviews clicks impressions conversions visits visitors sessions "
+    "uplink downlink upload download inbound outbound sent received packets throughput "
     "bandwidth cpu mem memory disk util utilization utilisation usage users connections avg average mean median min "
     "max std var p50 p90 p95 p99 pct percent ratio share score price cost revenue amount fare distance speed "
     "occupancy capacity loss jitter signal snr sinr rssi rsrp battery voltage time seconds 4xx 5xx"
 )
+MEASURE_PAIRS = tuple(map(word_set, ("up down", "ul dl", "rx tx", "in out")))  # alone, "TX" and "IN" are places
 ROW_NUMBERS = frozenset({"", "index", "unnamed: 0", "__index_level_0__"})  # as pandas and R leave them
 
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")

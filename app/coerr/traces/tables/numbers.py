@@ -2,6 +2,7 @@
 
 # mypy: disable-error-code="import-untyped"
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,7 +22,7 @@ from coerr.traces.tables.units import CellUnit, read_suffix
 
 _MISSING = ("", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "undefined", "no data", "\\n")
 _SPACERS = " '’"  # other spaces have been normalised to the plain one
-_SUFFIXED = r"^(?P<number>[+-]?[0-9][0-9.,'’ ]*?)(?P<suffix> ?[A-Za-z/][A-Za-z/ ]{0,30})$"
+_SUFFIXED = r"^(?P<number>[+-]?[0-9][0-9.,'’ ]*?(?:[eE][+-]?[0-9]+)?)(?P<suffix> ?[A-Za-z/][A-Za-z/ ]{0,30})$"
 _SMALLEST_GROUPED = 1000
 
 
@@ -216,7 +217,9 @@ def values_of(
         row = first(rows)
         problem = "is not a number" if np.isnan(values[codes[row]]) else f"is not from {low:g} to {MAX_DEMAND:g}"
         cure = f"mend it, or leave it blank if it is unknown{otherwise}"
-        if np.isnan(values[codes[row]]) and numbers.only_under("comma" if mark == "point" else "point")[codes[row]]:
+        if re.fullmatch(r"[\d.,]+ [^\d]+", numbers.column.cell(row)):
+            cure = f"its unit is not one of demand that coerr knows, so export the figures without it{otherwise}"
+        elif np.isnan(values[codes[row]]) and numbers.only_under("comma" if mark == "point" else "point")[codes[row]]:
             cure = f"it does not fit --decimal {mark}"
         raise table.error(numbers.column, row, f"{problem}; {cure}")
     return np.where(wrong, np.nan, values + 0.0)[codes]  # adding zero turns -0 into 0

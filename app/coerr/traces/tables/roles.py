@@ -10,6 +10,7 @@ import numpy as np
 from coerr.model.arrays import IntArray
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.traces.cadence import usual_gap
+from coerr.traces.readings import HOUR_MS
 from coerr.traces.state import ReadState, listed
 from coerr.traces.tables import names, wide
 from coerr.traces.tables.numbers import Numbers, scan_numbers
@@ -49,6 +50,12 @@ class Timing:
     def repeats(self) -> bool:
         rows, distinct, _ = self._sample
         return len(distinct) < _USUAL_DISTINCT_SHARE * len(rows)
+
+    @property
+    def repeats_for_long(self) -> bool:
+        """For longer than a clock change could explain."""
+        _, distinct, index = self._sample
+        return self.repeats and bool(np.ptp(distinct[np.bincount(index) > 1]) >= HOUR_MS)
 
     @property
     def is_irregular(self) -> bool:
@@ -124,7 +131,8 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
     if options.layout == "requests":
         return Roles(site, [], extras if contexts else [])
     if demand is not None:
-        if site is None and numeric and not (options.layout or options.demand_column or timing.repeats):
+        unclear = site is None and not (options.layout or options.demand_column or timing.repeats)
+        if unclear and len(wide.plainly_no_sites(numeric)) < len(numeric):
             raise InvalidInput(
                 "",
                 f"no column names the site, so {listed((each.column.name for each in numeric), every=True)} may be "
@@ -135,13 +143,14 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
     unexplained = [
         each.column for each in rest if _holds_figures(each) and not names.describes_a_request(each.column.name)
     ]
-    # Where a column tells the rows of each time apart, the table is long, whatever its columns are called.
+    # Where times repeat, the table is long, whatever its columns are called.
     keys = timing.keys(free) if site is None and not options.repeated and timing.repeats else []
-    if site is None and options.layout is None and unexplained and not keys:
+    is_long = keys or (not options.repeated and timing.repeats_for_long)
+    if site is None and options.layout is None and unexplained and not is_long:
         return _wide(rest, contexts, table, timing, state)
     if site is None or unexplained or options.layout == "long":
         figures = unexplained or [each.column for each in numeric]
-        _refuse_without_demand([each for each in figures if each not in keys[:1]], table, timing, state, keys)
+        _refuse_without_demand(figures, table, timing, state, keys if is_long and site is None else None)
     if numeric and not contexts:
         state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
     return Roles(site, [], extras if contexts else [])
@@ -168,13 +177,18 @@ def _may_be_wide(figures: Sequence[Column], timing: Timing, state: ReadState) ->
 
 
 def _refuse_without_demand(
-    figures: list[Column], table: Table, timing: Timing, state: ReadState, keys: Sequence[Column] = ()
+    figures: list[Column], table: Table, timing: Timing, state: ReadState, keys: Sequence[Column] | None = None
 ) -> NoReturn:
-    """Advise only what could work on this table."""
+    """Advise only what could work on this table. `keys` is given for a long one whose site is not known either."""
+    figures = [each for each in figures if not (keys and each is keys[0])]
     cures = ["name it with --demand-column"] if figures else []
     if figures and keys:
         cures[0] += f" and the site with --site-column, such as {quote(keys[0].name)}"
-    cures.append("give --layout requests if each row is one request")
+    elif figures and keys is not None:
+        cures[0] += " and the site with --site-column"
+        cures.append("give --repeated if each column is a site and the rows of one time belong together")
+    if not table.sparse:
+        cures.append("give --layout requests if each row is one request")
     if _may_be_wide(figures, timing, state):
         cures.append("give --layout wide if they are sites, with --ignore-column for any that is not")
     among = f" among {listed((column.name for column in figures), every=True)}" if figures else ""
@@ -199,7 +213,9 @@ def _wide(columns: list[Numbers], contexts: list[Column], table: Table, timing: 
         cure = " Give --context-column to use one as a context, or --layout wide to keep numbers as sites."
         state.note(f"Left out as no site's demand: {listed(others, every=True)}.{cure if left_out else ''}")
     wide.note_doubts(doubtful, state)
-    if not stated and timing.is_irregular:
+    if not stated and timing.repeats_for_long:
+        state.note("Times repeat. If one column names the site, give --site-column and --demand-column.")
+    elif not stated and timing.is_irregular:
         state.note("The times are as irregular as a log's. If each row is one request, give --layout requests.")
     return Roles(None, sites, scan_numbers(contexts), is_wide=True)
 

@@ -48,7 +48,7 @@ def readings_of(table: Table, state: ReadState) -> Readings:
         lines=for_each_site(table.lines),
         unit=table.unit,
         has_site_column=roles.site is not None,
-        keys=_keys(roles, table, timing, state),
+        other_sites=_other_sites(roles, table, timing, state),
         contexts={name: for_each_site(column) for name, column in _contexts(roles, table, wanted, state).items()},
     )
     if table.sparse and readings.values is not None:
@@ -56,14 +56,14 @@ def readings_of(table: Table, state: ReadState) -> Readings:
     return readings if roles.site is None else merge_spellings(without_totals(readings, state), state)
 
 
-def _keys(roles: Roles, table: Table, timing: Timing, state: ReadState) -> tuple[str, ...]:
+def _other_sites(roles: Roles, table: Table, timing: Timing, state: ReadState) -> tuple[str, ...]:
     """The columns to advise as the site, should the rows turn out to repeat."""
     others = [
         column for column in table.columns if column not in (roles.site, *(each.column for each in roles.demand[:1]))
     ]
     if roles.is_wide or not roles.demand or state.options.repeated or not others or timing.is_key(roles.site):
         return ()
-    return tuple(column.name for column in timing.keys(others))
+    return tuple(f"{quote(column.name)}, which tells them apart" for column in timing.keys(others))
 
 
 def _demand(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> FloatArray | None:

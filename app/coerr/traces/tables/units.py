@@ -12,7 +12,8 @@ from coerr.traces.tables.names import snake_case
 # A slash needs a thing that is counted before it, or "Nordhavn A/S" and "km/h" would be rates of demand.
 _COUNTED = (
     r"(?:req|request|quer(?:y|ie)|hit|call|task|job|op|event|count|visit|visitor|view|user|session|anfragen|message"
-    r"|msg|connection|packet|transaction|order)s?"
+    r"|msg|connection|packet|pkt|transaction|txn|order|pageview|invocation|read|write|client|customer|player|people"
+    r"|person|passenger|pedestrian|cyclist|bike|vehicle|veh|trip|ride)s?"
 )
 _PER = rf"(?:^|_)(?:per|pro|(?:{_COUNTED}|1)_slash|^slash)_"
 

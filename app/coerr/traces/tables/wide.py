@@ -1,5 +1,6 @@
 """Which columns of numbers are sites, in a table that may have a column for each."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,23 +11,26 @@ from coerr.traces.tables.numbers import Numbers
 
 _MOST_STATES = 16  # a status or a flag takes few values
 _FEWEST_ROWS = 12  # in fewer, any column may be constant by chance
+_SUMMED_ROWS = 100
 _FAR_APART = 10_000  # the factor between a column's largest figure and that of most others
 
 
 def plainly_no_sites(columns: Sequence[Numbers]) -> list[Numbers]:
     """Totals, parts of the date, ids, coordinates, the weather, and the status of a counter."""
     words = [names.words_of(each.column.name) for each in columns]
-    whole, last = {tuple(own) for own in words}, {word for own in words for word in own[-1:]}
+    firsts, last = Counter(word for own in words for word in own[:1]), {word for own in words for word in own[-1:]}
+    are_codes = all(len(each.column.name) <= 2 for each in columns)  # "id" is then Indonesia
     axes = names.COORDINATES.union(*(pair for pair in names.SHORT_COORDINATES if pair <= last))  # "lon" alone is London
 
     def is_no_site(own: list[str], numbers: Numbers) -> bool:
-        is_status = own[-1] in names.STATUS or (
-            own[0] in names.STATUS and (tuple(own[1:]) in whole or own[-1].isdigit())
-        )
+        full = names.words_of(numbers.column.name, units=True)
+        rest = [word for word in full if word not in names.STATUS and word != "ok"]
+        # "701-status", or beside a column "north": "status_north" and "north status code", but not "Quality Street".
+        is_status = full[-1] in names.STATUS or (0 < len(rest) < len(full) and firsts[rest[0]] > (rest[0] == own[0]))
         return (
             "_".join(own) in names.TOTALS | names.CALENDAR
             or own[-1] in axes
-            or (own[-1] == "id" and not numbers.column.name.endswith(" ID"))  # as in "Boise ID"
+            or (own[-1] == "id" and not (are_codes or numbers.column.name.endswith(" ID")))  # as in "Boise ID"
             or (set(own) <= names.WEATHER | names.QUALIFIERS and not names.WEATHER.isdisjoint(own))
             or (is_status and len(numbers.missing) <= _MOST_STATES)
         )
@@ -37,7 +41,9 @@ def plainly_no_sites(columns: Sequence[Numbers]) -> list[Numbers]:
 def named_as_measures(columns: Sequence[Numbers]) -> list[Numbers]:
     """A word that all share, as in "north_bytes" and "south_bytes", says nothing against any."""
     words = [names.words_of(each.column.name, units=True) for each in columns]
-    suspect = (names.MEASURES | names.WEATHER | names.STATUS) - set.intersection(*map(set, words))
+    every, shared = {word for own in words for word in own}, set.intersection(*map(set, words))
+    pairs = (pair for pair in names.MEASURE_PAIRS if pair <= every)
+    suspect = names.MEASURES.union(names.WEATHER, names.STATUS, *pairs) - shared
     # In a phrase the last word tells: "Wind Street" is a street, and "Wind Speed (m/s)" a speed.
     telling = (
         own[-1:] + names.words_of(each.column.name)[-1:] if " " in each.column.name else own
@@ -47,7 +53,7 @@ def named_as_measures(columns: Sequence[Numbers]) -> list[Numbers]:
 
 
 def unlike_the_rest(columns: Sequence[Numbers]) -> list[Numbers]:
-    """Those with figures of another kind than most have: constant, only 0 and 1, fractions, or of another size."""
+    """Figures of another kind than most: constant, 0 or 1, fractions, of another size, or the sum of the others."""
     known = [(each, values) for each in columns if (values := each.either()).any()]
     if len(known) < 2:
         return []
@@ -56,6 +62,9 @@ def unlike_the_rest(columns: Sequence[Numbers]) -> list[Numbers]:
     largest = np.array([np.abs(values).max() for _, values in known])
     odd = (kinds & (kinds.mean(axis=0) <= 0.5)).any(axis=1)
     odd |= np.abs(np.log(largest) - np.log(np.quantile(largest, 0.5, method="lower"))) > np.log(_FAR_APART)
+    if len(known) > 2:
+        head = np.nan_to_num([each.point[each.column.codes[:_SUMMED_ROWS]] for each, _ in known], posinf=0, neginf=0)
+        odd |= (2 * head == head.sum(axis=0)).all(axis=1) & (head.shape[1] >= _FEWEST_ROWS and head.any())
     return [each for (each, _), is_odd in zip(known, odd, strict=True) if is_odd]
 
 
