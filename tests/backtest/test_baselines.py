@@ -9,7 +9,8 @@ from coerr.backtest import baselines
 from coerr.backtest.baselines.play import NotApplicable
 from coerr.backtest.baselines.ucb import list_arms
 from coerr.backtest.compare import compare
-from tests.backtest.scenarios import noisy_demand, scenario_of
+from coerr.backtest.scenario import Scenario
+from tests.backtest.scenarios import NAN, fleet_for, noisy_demand, scenario_of, trace_of
 
 UNEVEN_SITES = [{"id": "a", "min_vms": 1}, {"id": "b", "price_per_vm": 0.7}, {"id": "c"}, {"id": "d"}]
 
@@ -22,7 +23,7 @@ def feasible(sites, budget):
 def test_everyone_honours_the_money_min_vms_and_outages_and_nobody_beats_hindsight(period_budget):
     demand = noisy_demand(48, 4, missing=0.15)
     runs = compare(scenario_of(demand, budget=4.5, sites=UNEVEN_SITES, period_budget=period_budget), ["all"]).runs
-    assert {"cucb", "linucb", "coerr-or1", "coerr-or2", "yesterday", "oracle"} < set(runs)
+    assert {"cucb", "linucb", "coerr-or1", "coerr-or2", "yesterday", "last-slot", "last-week", "oracle"} < set(runs)
     for name, run in runs.items():
         cost = run.vms @ [10, 7, 10, 10]
         assert cost.max() <= 45, name
@@ -126,3 +127,34 @@ def test_zero_or_x_rents_only_that_size():
     assert set(baselines.zero_or_x(scenario, vms=2).vms.ravel().tolist()) == {0, 2}
     with pytest.raises(NotApplicable, match="no site has an offer of 3 VMs; the offers have 1, 2"):
         baselines.zero_or_x(scenario, vms=3)
+
+
+def test_last_slot_follows_each_sites_latest_reading_rented_or_not():
+    demand = [[20, 1], [1, 20], [1, NAN], [20, 1], [0, 0]]
+    assert baselines.last_slot(scenario_of(demand)).vms.tolist() == [[1, 1], [2, 0], [1, 0], [0, 2], [2, 0]]
+
+
+def test_last_week_looks_a_day_back_until_there_is_a_week():
+    busy = np.random.default_rng(0).integers(2, size=30)
+    vms = baselines.last_week(scenario_of(20 * np.eye(2)[busy], hours=12)).vms
+    assert vms[1:].argmax(axis=1).tolist() == [busy[0], *busy[:12], *busy[:16]]
+
+
+def test_last_week_finds_its_slot_by_the_local_clock_across_a_gap_and_a_clock_change():
+    steps = [9, 10, 8 + 168, 9 + 168]  # Berlin's clocks go forward between them
+    trace = trace_of(
+        [[20, 0], [0, 20], [0, 20], [20, 0]], hours=1, start="2026-03-23T00:00:00Z", zone="Europe/Berlin", steps=steps
+    )
+    assert baselines.last_week(Scenario.of(trace, fleet_for(trace))).vms[2:].tolist() == [[2, 0], [0, 2]]
+
+
+@pytest.mark.parametrize("lagged", [baselines.last_slot, baselines.last_week])
+def test_a_lagged_rule_obeys_rules_and_min_return_and_never_sees_its_own_slot(lagged):
+    fields = {"budget": 6, "min_return": 5, "rules": [{"name": "few", "max_sites": 2}]}
+    demand = noisy_demand(70, 3)
+    demand[:, 0] = 4  # never worth a VM
+    vms = lagged(scenario_of(demand, **fields)).vms
+    assert (vms > 0).sum(axis=1).max() == 2
+    assert not vms[1:, 0].any()
+    demand[60:] = 99
+    assert (lagged(scenario_of(demand, **fields)).vms[:61] == vms[:61]).all()

@@ -16,6 +16,7 @@ from coerr.learning.registry import POLICIES
 from coerr.model.errors import unknown
 
 HINDSIGHT, ORACLE, EVERYTHING = "hindsight", "oracle", "all"
+PLUS, BEST_FIXED = "coerr-plus", "best-fixed"
 Kind = Literal["policy", "baseline", "yardstick"]  # the service can run a policy; a yardstick knows the future
 _ZERO_OR_X = re.compile(r"coerr-or([1-9][0-9]{0,6})")
 
@@ -26,15 +27,18 @@ class Contender:
     kind: Kind
     about: str
     play: Callable[[Scenario, Tick], Run]
+    sees_every_site: bool = False  # whatever the policies are told
 
 
 _USUAL = (
-    Contender("yesterday", "baseline", "the knapsack on yesterday's totals", baselines.yesterday),
+    Contender("last-slot", "baseline", "the knapsack on the slot before", baselines.last_slot, True),
+    Contender("last-week", "baseline", "the knapsack on a week before", baselines.last_week, True),
+    Contender("yesterday", "baseline", "the knapsack on yesterday's totals", baselines.yesterday, True),
     Contender("even", "baseline", "the money spread evenly over the sites", baselines.even_spread),
     Contender("random", "baseline", "any feasible rental, drawn anew in each slot", baselines.random_rental),
-    Contender("best-fixed", "yardstick", "the best unchanging rental, chosen afterwards", baselines.best_fixed),
-    Contender(ORACLE, "yardstick", "knows the mean demand of every cell", baselines.oracle),
-    Contender(HINDSIGHT, "yardstick", "knows the demand of every slot", baselines.hindsight),
+    Contender(BEST_FIXED, "yardstick", "the best unchanging rental, chosen afterwards", baselines.best_fixed, True),
+    Contender(ORACLE, "yardstick", "knows the mean demand of every cell", baselines.oracle, True),
+    Contender(HINDSIGHT, "yardstick", "knows the demand of every slot", baselines.hindsight, True),
 )
 _ON_REQUEST = (
     Contender("random-spread", "baseline", "the smallest offers, at sites drawn anew", baselines.random_spread),

@@ -20,10 +20,11 @@ def previous_day_totals(grid: SlotGrid, slots: IntArray, demand: FloatArray) -> 
     readings = np.add.reduceat(known, firsts, axis=0, dtype=np.int64)
     sums = np.add.reduceat(np.where(known, demand, 0), firsts, axis=0)
     totals = np.where(readings > 0, sums * (DAY / grid.seconds) / np.maximum(readings, 1), np.nan)
-    day_before = np.vstack([np.full(demand.shape[1], np.nan), totals[:-1]])
-    return _fill_down(day_before)[day_of_slot]
+    return latest_before(totals)[day_of_slot]
 
 
-def _fill_down(table: FloatArray) -> FloatArray:
-    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
-    return np.take_along_axis(table, np.maximum.accumulate(rows, axis=0), axis=0)
+def latest_before(table: FloatArray) -> FloatArray:
+    """For each row, each column's last number in the rows above it. NaN before there is one."""
+    above = np.vstack([np.full(table.shape[1], np.nan), table[:-1]])
+    rows = np.where(np.isnan(above), 0, np.arange(len(above))[:, None])
+    return np.take_along_axis(above, np.maximum.accumulate(rows, axis=0), axis=0)

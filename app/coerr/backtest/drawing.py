@@ -18,6 +18,8 @@ _LINES = {
     "coerr-default": (BLUE, "--"),
     "coerr-or2": (SKY, "-"),
     "coerr-or4": (SKY, "-."),
+    "last-slot": (RED, "--"),
+    "last-week": (BROWN, "-"),
     "yesterday": (ORANGE, "-"),
     "even": (PURPLE, "-"),
     "cucb": (BROWN, "-."),

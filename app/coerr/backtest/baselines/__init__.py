@@ -5,6 +5,7 @@ Those that cannot obey a fleet's rules refuse it.
 """
 
 from coerr.backtest.baselines.clairvoyant import best_fixed, hindsight, oracle
+from coerr.backtest.baselines.lagged import last_slot, last_week
 from coerr.backtest.baselines.random import random_rental
 from coerr.backtest.baselines.rules import even_spread, random_spread, yesterday
 from coerr.backtest.baselines.ucb import cucb, linucb
@@ -15,6 +16,8 @@ __all__ = [
     "cucb",
     "even_spread",
     "hindsight",
+    "last_slot",
+    "last_week",
     "linucb",
     "oracle",
     "random_rental",

@@ -6,7 +6,7 @@ from coerr.backtest.baselines.play import Knapsacks, NotApplicable, play, requir
 from coerr.backtest.daily import local_days, previous_day_totals
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
-from coerr.model.arrays import IntArray
+from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.offers import Offers, taken
 from coerr.model.slots import DAY
 
@@ -35,14 +35,20 @@ def yesterday(scenario: Scenario, tick: Tick = silently) -> Run:
     """The knapsack on each site's total of the day before, spread evenly over the day."""
     if scenario.blind:
         raise NotApplicable("", "yesterday needs each site's daily total, which a blind backtest does not have")
-    grid, knapsacks = scenario.fleet.grid, Knapsacks(scenario)
-    estimates = previous_day_totals(grid, scenario.slots, scenario.demand) * grid.seconds / DAY
+    grid = scenario.fleet.grid
+    return following(scenario, previous_day_totals(grid, scenario.slots, scenario.demand) * grid.seconds / DAY, tick)
+
+
+def following(scenario: Scenario, estimates: FloatArray, tick: Tick) -> Run:
+    """The knapsack on these estimates, slot × site. A site with none is taken to be like the others."""
+    knapsacks = Knapsacks(scenario)
 
     def choose(index: int, offers: Offers, budget: int) -> IntArray:
         unknown = np.isnan(estimates[index])
         if unknown.all():
             return knapsacks.nearest(_spread(offers, budget, np.arange(len(unknown))), offers, budget)
-        return knapsacks.for_demand(np.where(unknown, np.nanmean(estimates[index]), estimates[index]), offers, budget)
+        demand = np.where(unknown, estimates[index, ~unknown].mean(), estimates[index])
+        return knapsacks.for_demand(demand, offers, budget)
 
     choices = play(scenario, choose, tick)
     return Run.of(scenario, choices, knapsacks.unproved)
