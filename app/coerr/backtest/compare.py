@@ -1,15 +1,17 @@
 """Several policies on one scenario, and the figures that tell them apart."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from coerr.backtest.baselines.play import NotApplicable
-from coerr.backtest.contenders import HINDSIGHT, ORACLE, Contender, Kind, line_up
+from coerr.backtest.contenders import HINDSIGHT, ORACLE, PLUS, Contender, Kind, line_up
 from coerr.backtest.run import Run, Watch, unwatched
 from coerr.backtest.scenario import Scenario
+from coerr.backtest.workers import Workers
 from coerr.learning.floor import require_satisfiable
 from coerr.learning.registry import Policies
 from coerr.model.money import from_millionths
@@ -32,6 +34,12 @@ class Outcome:
     spend: float
     edge_share: float | None  # of all demand, from 0 to 1
     vms_started: int
+    charge: float = 0.0  # `min_return` × spend, in seconds
+    sees_every_site: bool = field(default=False, compare=False)
+
+    @property
+    def net_utility(self) -> float:
+        return self.utility - self.charge
 
 
 @dataclass(frozen=True)
@@ -66,11 +74,15 @@ class Comparison:
             spend=spend_of(run),
             edge_share=edge_share(self.scenario, run),
             vms_started=int(run.started.sum()),
+            charge=run.min_return * spend_of(run),
+            sees_every_site=contender.sees_every_site
+            or (contender.kind == "policy" and self.scenario.reports == "all"),
         )
 
     def outcomes(self) -> list[Outcome]:
         """Policies, baselines and yardsticks, each with its best first."""
-        return sorted(map(self.outcome, self.contenders), key=lambda each: (_KINDS.index(each.kind), -each.utility))
+        outcomes = map(self.outcome, self.contenders)
+        return sorted(outcomes, key=lambda each: (_KINDS.index(each.kind), -each.net_utility))
 
     def as_json(self) -> dict[str, Any]:
         scenario = self.scenario
@@ -81,22 +93,33 @@ class Comparison:
             "sites": len(scenario.fleet.sites),
             "demand": float(np.nansum(scenario.demand)),
             "blind": scenario.blind,
-            "policies": [asdict(outcome) for outcome in self.outcomes()],
+            "reports": scenario.reports,
+            "min_return": scenario.fleet.spec.min_return,
+            "policies": [asdict(each) | {"net_utility": each.net_utility} for each in self.outcomes()],
             "fleet": scenario.fleet.spec.model_dump(exclude_none=True),
         }
 
 
-def compare(scenario: Scenario, names: Sequence[str] = (), watch: Watch = unwatched) -> Comparison:
-    """A baseline that cannot run is an error if it was named, and otherwise a note."""
+def compare(
+    scenario: Scenario, names: Sequence[str] = (), watch: Watch = unwatched, *, workers: Workers | None = None
+) -> Comparison:
+    """A baseline that cannot run is an error if it was named, and otherwise a note.
+
+    It starts no process unless it is given `workers`, which bring their own `watch`.
+    """
     Policies(scenario.fleet)  # refuse what the service would refuse, whoever is compared
     require_satisfiable(scenario.fleet)
     contenders, named = line_up(scenario, names), {name.lower() for name in names}
     runs: dict[str, Run] = {}
-    notes = []
-    # Only baselines refuse, so they go first, and nobody waits for an error.
+    notes, workers = [], workers or Workers(watch=watch)
+    jobs = {
+        each.name: workers.submit(partial(each.play, scenario), each.name, len(scenario.slots))
+        for each in sorted(contenders, key=lambda each: (each.name != PLUS, each.kind != "policy"))  # longest first
+    }
+    # Only baselines refuse, so they are awaited first, and nobody waits for an error.
     for each in sorted(contenders, key=lambda each: each.kind != "baseline"):
         try:
-            runs[each.name] = run = each.play(scenario, watch(each.name, len(scenario.slots)))
+            runs[each.name] = run = workers.result(jobs[each.name])
         except NotApplicable as refusal:
             if each.name in named:
                 raise

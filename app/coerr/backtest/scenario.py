@@ -80,7 +80,10 @@ class Scenario:
     def amended(self, **fields: Any) -> "Scenario":
         """The same demand under other fleet settings, such as `budget`. Sites, slots and contexts must stay."""
         fleet = Fleet(validate(FleetSpec, {**dict(self.fleet.spec), **fields}))
-        return replace(self, fleet=fleet, offers=fleet.offers)
+        amended = replace(self, fleet=fleet, offers=fleet.offers)
+        if fields.keys().isdisjoint({"context", "timezone"}):
+            vars(amended)["contexts"] = self.contexts  # scaled once for all runs
+        return amended
 
     @cached_property
     def contexts(self) -> FloatArray:
