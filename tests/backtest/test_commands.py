@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from coerr.cli.main import app
-from coerr.model.documents import read_fleet
+from coerr.model.documents import parse_yaml, read_fleet
 from coerr.model.errors import InvalidInput
 from coerr.model.slots import format_time
 from tests.backtest.scenarios import noisy_demand, trace_of
@@ -31,6 +31,49 @@ def test_a_backtest_prints_the_fleet_that_init_writes_and_a_row_for_each_policy(
     table = printed.split("\n\n")[-2].splitlines()[2:]
     names = {"coerr", "coerr-plus", "yesterday", "even", "random", "best-fixed", "oracle", "hindsight"}
     assert names <= {row.split()[0] for row in table}
+    assert {row.split()[0] for row in table if "†" in row} == {"last-slot", "last-week", "yesterday"}
+
+
+def test_init_writes_coerr_plus_unless_told_and_its_suggestions_work_uncommented(coerr):
+    written = coerr("init demand.csv").stdout
+    spec = read_fleet(written.encode())
+    assert (spec.policy.name, spec.period_budget, spec.min_return) == ("coerr-plus", None, 0)
+    assert read_fleet(coerr("init demand.csv --policy coerr").stdout.encode()).policy.name == "coerr"
+    spec = read_fleet(
+        written.replace("# period_budget", "period_budget").replace("# min_return", "min_return").encode()
+    )
+    assert (spec.period_budget.amount, spec.min_return) == (56 * 10, spec.site_defaults.tasks_per_vm / 2)
+
+
+def test_reports_changes_what_a_policy_learns_and_nothing_else(coerr):
+    line = "backtest demand.csv --json --policy coerr-plus --reports"
+    results = {each: json.loads(coerr(f"{line} {each}").stdout) for each in ("all", "rented", "served")}
+    assert [result["reports"] for result in results.values()] == list(results)
+    plus, best = zip(*(result["policies"] for result in results.values()), strict=True)
+    assert [len({each["utility"] for each in side}) for side in (plus, best)] == [3, 1]
+    assert [each["sees_every_site"] for each in plus] == [True, False, False]
+
+
+@pytest.mark.parametrize("flag", ["", "--blind"])
+def test_the_settings_pasted_into_the_file_from_init_give_the_saving_on_any_number_of_cores(coerr, tmp_path, flag):
+    line = f"backtest demand.csv --savings --policy even {flag}"
+    [saving] = json.loads(coerr(f"{line} --json --jobs 1").stdout)["savings"]
+    pasted = coerr(f"{line} --jobs 3").stdout.split("\n\n")[-1]
+    fleet = parse_yaml(coerr("init demand.csv").stdout) | parse_yaml(pasted)
+    (tmp_path / "fleet.json").write_text(json.dumps(fleet))
+    run = json.loads(coerr(f"backtest demand.csv --fleet fleet.json --json --policy coerr-plus {flag}").stdout)
+    assert [run["policies"][0][each] for each in ("spend", "utility")] == [saving["spend"], saving["utility"]]
+    assert pasted.startswith(f"# {100 * (1 - saving['spend'] / 240):.1f}% less money than even")
+
+
+@pytest.mark.long
+def test_a_report_opens_with_the_savings_and_ends_with_the_settings(coerr, tmp_path):
+    result = json.loads(coerr("backtest demand.csv --report page.html --json").stdout)
+    rivals = {"last-slot", "last-week", "yesterday", "even", "best-fixed", "coerr"}
+    assert {each["against"] for each in result["savings"]} == rivals
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert f"{result['savings'][0]['against']}, the strongest rival" in page.split("<table>")[0]
+    assert parse_yaml(page.split("<pre>")[-1].split("</pre>")[0]) == result["settings"]
 
 
 def test_the_written_fleet_gives_the_same_backtest_as_the_assumed_one(coerr, tmp_path):
@@ -61,6 +104,8 @@ def test_the_report_and_the_terminal_give_the_same_answer_on_money(coerr, tmp_pa
         ("backtest demand.csv --report .", "is a folder"),
         ("backtest demand.csv --fleet absent.yaml", "absent.yaml"),
         ("backtest demand.csv --fleet kept.yaml", "sites: is required"),
+        ("backtest demand.csv --blind --reports all", "leave out one of the two"),
+        ("init demand.csv --policy coerr-plsu --out new.yaml", 'did you mean "coerr-plus"'),
         ("init demand.csv --out kept.yaml", "add --force"),
         ("init demand.csv --out demand.csv --force", "is an input of this command"),
         ("paper demand.csv --site nowhere", "unknown site"),

@@ -2,7 +2,7 @@ import pytest
 
 from coerr.backtest.budgets import sweep_budget, what_more_money_buys
 from coerr.backtest.compare import Outcome, compare
-from coerr.backtest.wording import outcome_table
+from coerr.backtest.wording import outcome_table, table_key
 from coerr.model.errors import InvalidInput
 from tests.backtest.scenarios import scenario_of
 
@@ -63,3 +63,18 @@ def test_the_sweep_scales_a_period_budget_and_leaves_out_what_cannot_pay_for_min
     scenario = scenario_of([[20, 20]] * 2, hours=12, period_budget=period_budget, sites=sites)
     points = sweep_budget(compare(scenario, ["hindsight"]))
     assert {factor: point.spend for factor, point in points.items()} == {0.8: 2, 1: 3, 1.2: 3, 1.5: 4, 2: 6}
+
+
+def test_under_min_return_the_table_ranks_and_scores_by_what_is_left_after_its_charge():
+    """An even spread serves 24 for 4 VMs, and hindsight 20 for 2. Each VM is charged 5."""
+    comparison = compare(scenario_of([[20, 4]], budget=4, min_return=5), ["even"])
+    header, even, best = outcome_table(comparison)
+    assert (header[1:5], even[1:5]) == (
+        ["utility (s)", "net (s)", "of hindsight", "regret (s)"],
+        ["24", "4", "40.0%", "6"],
+    )
+    assert best[1:3] == ["20", "10"]
+    assert "charge of 5 seconds" in table_key(comparison)
+    assert [(each["charge"], each["net_utility"]) for each in comparison.as_json()["policies"]] == [(20, 4), (10, 10)]
+    point = sweep_budget(comparison)[0.5]
+    assert (point.utility, point.net_utility, point.hindsight, point.net_hindsight) == (14, 4, 20, 10)

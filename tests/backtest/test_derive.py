@@ -73,3 +73,7 @@ def test_any_printable_name_reads_back_the_same(name):
 def test_a_name_that_no_fleet_can_hold_is_refused():
     with pytest.raises(InvalidInput, match="control character"):
         derive_fleet(trace_of([[1]], sites=["a\x1b[2J"]))
+
+
+def test_a_fitted_fleet_is_on_coerr_unless_a_policy_is_asked_for():
+    assert derive_fleet(trace_of([[1]])).policy.name == "coerr"

@@ -1,12 +1,16 @@
 """The same backtest with less money and with more."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from coerr.backtest.compare import Comparison, edge_share, spend_of
 from coerr.backtest.contenders import HINDSIGHT, contender
-from coerr.backtest.run import Watch, unwatched
+from coerr.backtest.run import Run
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import budget_of, number, percent
+from coerr.backtest.workers import Workers
 from coerr.learning.floor import require_satisfiable
 from coerr.model.errors import InvalidInput
 
@@ -24,29 +28,58 @@ class BudgetPoint:
     utility: float
     edge_share: float | None
     hindsight: float
+    net_utility: float  # this and the next are less the charge of `min_return`
+    net_hindsight: float
 
 
-def sweep_budget(comparison: Comparison, watch: Watch = unwatched) -> dict[float, BudgetPoint]:
+def sweep_budget(comparison: Comparison) -> dict[float, BudgetPoint]:
     """By factor. The budget of a slot and that of a period are scaled together."""
-    subject, points = comparison.subject.name, {}
+    return start_sweep(comparison, Workers())()
+
+
+def start_sweep(comparison: Comparison, workers: Workers) -> Callable[[], dict[float, BudgetPoint]]:
+    """Leave the sweep's runs to idle workers. What is returned waits for them."""
+    subject, scenarios = comparison.subject.name, {}
     for factor in FACTORS:
-        try:
-            scenario = _scaled(comparison.scenario, factor)
-            require_satisfiable(scenario.fleet)
-            runs = {
-                name: comparison.runs[name]
-                if factor == 1
-                else contender(name).play(
-                    scenario, watch(f"{name} with {factor:.0%} of the money", len(scenario.slots))
-                )
-                for name in dict.fromkeys([subject, HINDSIGHT])
-            }
-        except InvalidInput:  # too little for the minima, or too many arms for a bandit
-            continue
-        run, best = runs[subject], runs[HINDSIGHT].total_utility
-        share = edge_share(scenario, run)
-        points[factor] = BudgetPoint(factor, budget_of(scenario), spend_of(run), run.total_utility, share, best)
-    return points
+        with suppress(InvalidInput):  # too little for the minima
+            require_satisfiable((scaled := _scaled(comparison.scenario, factor)).fleet)
+            scenarios[factor] = scaled
+    jobs = {
+        (name, factor): workers.submit(
+            partial(contender(name).play, scenario),
+            f"{name} with {factor:.0%} of the money",
+            len(scenario.slots),
+            can_wait=True,
+        )
+        for name in dict.fromkeys([subject, HINDSIGHT])
+        for factor, scenario in scenarios.items()
+        if factor != 1
+    }
+
+    def run_of(name: str, factor: float) -> Run:
+        return comparison.runs[name] if factor == 1 else workers.result(jobs[name, factor])
+
+    def finish() -> dict[float, BudgetPoint]:
+        points = {}
+        for factor, scenario in scenarios.items():
+            with suppress(InvalidInput):  # too many arms for a bandit
+                points[factor] = _point(factor, scenario, run_of(subject, factor), run_of(HINDSIGHT, factor))
+        return points
+
+    return finish
+
+
+def _point(factor: float, scenario: Scenario, run: Run, best: Run) -> BudgetPoint:
+    return BudgetPoint(
+        factor=factor,
+        budget=budget_of(scenario),
+        spend=spend_of(run),
+        utility=run.total_utility,
+        edge_share=edge_share(scenario, run),
+        hindsight=best.total_utility,
+        net_utility=float(run.net_utility.sum()),
+        net_hindsight=float(best.net_utility.sum()),
+    )
 
 
 def _scaled(scenario: Scenario, factor: float) -> Scenario:
@@ -60,6 +93,7 @@ def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:
     if MORE not in points:
         return f"{name} cannot run with that much money."
     now, richer = points[1.0], points[MORE]
+    charged = now.net_utility != now.utility
     opening = f"With {richer.budget} in place of {now.budget}, {name} would have"
     if richer.spend <= now.spend and richer.utility == now.utility:
         useful = [point for point in points.values() if point.factor > MORE and point.spend > now.spend]
@@ -67,7 +101,8 @@ def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:
             return f"Nothing. {opening} spent no more, nor would it with {max(points):.0%} of the money."
         step = useful[0]
         return (
-            f"Nothing. {opening} spent no more, since the extra does not pay for another offer. "
+            f"Nothing. {opening} spent no more, since the extra does not pay for another offer"
+            f"{' that earns min_return' if charged else ''}. "
             f"With {step.budget} it would have {_change(now, step)}."
         )
     answer = f"{opening} {_change(now, richer)}."
@@ -79,6 +114,9 @@ def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:
             f" Each extra unit of money saves {number(marginal)} seconds, "
             f"where today's saves {number(now.utility / now.spend)} on average."
         )
+    if charged:
+        gain = _difference(now.net_utility, richer.net_utility, "seconds more", "seconds less")
+        answer += f" Net of min_return's charge, that is {gain}."
     return answer
 
 

@@ -1,15 +1,17 @@
 """A sensible fleet for a trace, and its commented fleet file."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
+from coerr.backtest.suggestions import dearest_rental, suggested_min_return, suggested_period
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import validate
-from coerr.model.slots import DAY, format_time
+from coerr.model.fleet import Fleet
+from coerr.model.slots import DAY, WEEK, format_time
 from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, ContextSpec, FleetSpec
 from coerr.traces.midnight import midnight_origin
 from coerr.traces.state import listed
@@ -22,7 +24,12 @@ _YEAR = 366 * DAY
 
 
 def derive_fleet(
-    trace: Trace, *, columns: Sequence[str] = (), daily_report: bool = True, tasks_per_vm: float | None = None
+    trace: Trace,
+    *,
+    columns: Sequence[str] = (),
+    daily_report: bool = True,
+    tasks_per_vm: float | None = None,
+    policy: str | None = None,
 ) -> FleetSpec:
     """The paper's offers, sized so that the median site just fills the smallest one in an average slot.
 
@@ -47,6 +54,7 @@ def derive_fleet(
         "context": context,
         "site_defaults": {"tasks_per_vm": tasks_per_vm},
         "sites": [{"id": site} for site in trace.sites],
+        **({"policy": policy} if policy else {}),
     }
     try:
         return validate(FleetSpec, fleet)
@@ -95,12 +103,13 @@ def unused_columns(trace: Trace, spec: FleetSpec) -> list[str]:
     return [f"Not used as contexts: {listed(unused)}. {cure}"] if unused else []
 
 
-def fleet_file(spec: FleetSpec, most_sites: int | None = None) -> str:
+def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: bool = False) -> str:
     """A fleet from `derive_fleet` as commented YAML. `most_sites` cuts the list short, for a screen."""
     terms, shown = spec.site_defaults, spec.sites[:most_sites]
     lines = [
         ("# Fitted to a trace. Demand says nothing of prices, capacity or delays: put in your own.", ""),
         (f"budget: {_value(spec.budget)}", "the most that one slot may cost: the smallest offer at 4 sites in 5"),
+        *(_suggestions(Fleet(spec)) if suggestions else ()),
         (f"slot_minutes: {spec.slot_minutes}", ""),
         (f"slot_origin: {spec.slot_origin}", "slots start here, plus a multiple of slot_minutes"),
         (f"timezone: {_value(spec.timezone)}", "for clock contexts, budget periods and times with no offset"),
@@ -121,6 +130,27 @@ def fleet_file(spec: FleetSpec, most_sites: int | None = None) -> str:
     if len(shown) < len(spec.sites):
         lines.append((f"  # and {len(spec.sites) - len(shown):,} more, which `coerr init` writes out", ""))
     return "".join(f"{line:<{_COMMENT_COLUMN}}  # {comment}\n" if comment else f"{line}\n" for line, comment in lines)
+
+
+def settings_file(settings: Mapping[str, object]) -> str:
+    """Some fields of a fleet file, a line each."""
+    return "".join(f"{name}: {_setting(name, value)}\n" for name, value in settings.items())
+
+
+def _setting(name: str, value: Any) -> str:
+    """The names of policies and periods are ours, and need no quotes."""
+    return _value(value).replace('"', "") if name in ("policy", "period_budget") else _value(value)
+
+
+def _suggestions(fleet: Fleet) -> list[tuple[str, str]]:
+    lines = []
+    if period := suggested_period(fleet):
+        same_money = {"period": period, "amount": round(fleet.spec.budget * WEEK / fleet.grid.seconds)}
+        advice = f"the same money, moved to the busy slots; raise budget with it, up to {_value(dearest_rental(fleet))}"
+        lines.append((f"# period_budget: {_setting('period_budget', same_money)}", advice))
+    if min_return := suggested_min_return(fleet):
+        lines.append((f"# min_return: {_value(min_return)}", "rent only where a unit of money saves this many seconds"))
+    return lines
 
 
 def _context(dimension: ContextSpec) -> str:

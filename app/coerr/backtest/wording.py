@@ -1,10 +1,16 @@
 """Figures as people read them, in the terminal and on the page alike."""
 
-from coerr.backtest.compare import Comparison
+from coerr.backtest.compare import Comparison, Outcome
+from coerr.backtest.daily import DAILY_REPORT
 from coerr.backtest.scenario import Scenario
 from coerr.traces.state import counted
 
 _WHOLE_FROM = 1000
+_SEEN = {
+    "all": "Every site reported its demand",
+    "rented": "Rented sites reported their demand",
+    "served": "Sites reported only what they served",
+}
 
 
 def number(value: float | None) -> str:
@@ -30,33 +36,45 @@ def budget_of(scenario: Scenario) -> str:
 def setting_of(scenario: Scenario) -> str:
     grid = scenario.fleet.grid
     first, last = (grid.local(int(slot)).date() for slot in scenario.slots[[0, -1]])
-    blind = " Sites reported only what they served." if scenario.blind else ""
+    seen = _SEEN[scenario.reports]
+    if scenario.reports != "all" and not scenario.blind and DAILY_REPORT in scenario.fleet.contexts.names:
+        seen += ", and every site its daily total"
     return (
         f"{counted(len(scenario.fleet.sites), 'site')}, {counted(len(scenario.slots), 'slot')} of "
-        f"{grid.seconds // 60:,} minutes from {first} to {last}, and a budget of {budget_of(scenario)}.{blind}"
+        f"{grid.seconds // 60:,} minutes from {first} to {last}, and a budget of {budget_of(scenario)}. {seen}."
     )
 
 
 def outcome_table(comparison: Comparison) -> list[list[str]]:
     """A header, then a row for each of `comparison.outcomes()`."""
-    delta = comparison.scenario.fleet.spec.solver.delta
-    header = ["policy", "utility (s)", "of hindsight", "regret (s)", "spend", "at the edge", "VMs started"]
-    rows = [[*header, f"δ-regret, δ = {delta:g}"]]
-    for each in comparison.outcomes():
-        of_hindsight = None if each.percent_of_hindsight is None else each.percent_of_hindsight / 100
-        rows.append(
-            [
-                each.name + (" *" if each.kind == "yardstick" else ""),
-                number(each.utility),
-                percent(of_hindsight),
-                number(each.regret),
-                number(each.spend),
-                percent(each.edge_share),
-                number(each.vms_started),
-                number(each.delta_regret),
-            ]
+    spec, outcomes = comparison.scenario.fleet.spec, comparison.outcomes()
+    columns = {
+        "policy": [each.name + _mark(each) for each in outcomes],
+        "utility (s)": [number(each.utility) for each in outcomes],
+        "net (s)": [number(each.net_utility) for each in outcomes if spec.min_return],
+        "of hindsight": [percent(each.percent_of_hindsight and each.percent_of_hindsight / 100) for each in outcomes],
+        "regret (s)": [number(each.regret) for each in outcomes],
+        "spend": [number(each.spend) for each in outcomes],
+        "at the edge": [percent(each.edge_share) for each in outcomes],
+        "VMs started": [number(each.vms_started) for each in outcomes],
+        f"δ-regret, δ = {spec.solver.delta:g}": [
+            number(each.delta_regret) for each in outcomes if spec.solver.delta > 1
+        ],
+    }
+    return [list(row) for row in zip(*([title, *cells] for title, cells in columns.items() if cells), strict=True)]
+
+
+def _mark(outcome: Outcome) -> str:
+    return " *" if outcome.kind == "yardstick" else " †" if outcome.sees_every_site else ""
+
+
+def table_key(comparison: Comparison) -> str:
+    key = "Utility is seconds of delay saved."
+    if min_return := comparison.scenario.fleet.spec.min_return:
+        key += (
+            f" Net is that less min_return's charge of {number(min_return)} seconds for each unit spent;"
+            " the share of hindsight and regret are net too."
         )
-    return rows if delta > 1 else [row[: len(header)] for row in rows]
-
-
-TABLE_KEY = "Utility is seconds of delay saved. * A yardstick: it knows the future, so nobody can run it live."
+    if any(_mark(each) == " †" for each in comparison.outcomes()):
+        key += " † Sees every site's past demand, rented or not."
+    return f"{key} * A yardstick: it knows the future, so nobody can run it live."

@@ -8,7 +8,9 @@ import typer
 
 from coerr.cli.outputs import file_errors, require_writable
 from coerr.cli.trace_options import TraceFlags, TracePaths, print_notes, trace_files, with_trace_flags
-from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.errors import InvalidInput, quote, shorten, unknown
+
+FITTED_POLICY = "coerr-plus"
 
 
 @with_trace_flags
@@ -19,21 +21,25 @@ def init(
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write here, and not to standard output.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    policy: Annotated[str, typer.Option(metavar="NAME", help="coerr-plus, or coerr.")] = FITTED_POLICY,
 ) -> None:
     """Write a commented fleet file that fits a trace."""
     from coerr.backtest.derive import derive_fleet, fleet_file, unused_columns
+    from coerr.learning.registry import POLICIES
 
+    if policy.lower() not in POLICIES:
+        raise unknown("--policy", "policy", policy, POLICIES)
     if out:
         require_writable("--out", out, *trace_files(path))
         if out.exists() and not force:
             raise InvalidInput("--out", f"{quote(str(out))} exists; add --force to replace it")
     trace = reading.read(path)
-    spec = derive_fleet(trace, columns=reading.options.context_columns)
+    spec = derive_fleet(trace, columns=reading.options.context_columns, policy=policy.lower())
     print_notes(trace)
     for note in unused_columns(trace, spec):
         print(note, file=sys.stderr)
 
-    content = fleet_file(spec).encode()  # UTF-8, whatever the terminal's encoding
+    content = fleet_file(spec, suggestions=True).encode()  # UTF-8, whatever the terminal's encoding
     if out is None:
         typer.echo(content, nl=False)
         return

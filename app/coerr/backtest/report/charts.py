@@ -49,18 +49,18 @@ def regret_chart(comparison: Comparison) -> str:
         return _svg(figure, "regret")
 
 
-def budget_chart(name: str, points: dict[float, BudgetPoint]) -> str:
+def budget_chart(name: str, points: dict[float, BudgetPoint], *, charged: bool) -> str:
     with canvas(_WIDTH, 3.2) as figure:
         axes = figure.subplots()
         axes.axvspan(1, MORE, color=ORANGE, alpha=0.15, linewidth=0, label=f"{MORE - 1:.0%} more")
-        lines = {HINDSIGHT: [point.hindsight for point in points.values()]}
-        lines[name] = [point.utility for point in points.values()]
+        lines = {HINDSIGHT: [point.net_hindsight for point in points.values()]}
+        lines[name] = [point.net_utility for point in points.values()]
         for whose, utility in lines.items():
             axes.plot(list(points), utility, marker="o", markersize=4, label=whose, **line_of(whose))
         axes.set_ylim(bottom=min(0, *lines[name]))
         axes.set_xticks(list(points))
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        label(axes, x="money, as a share of today's", y="utility (s)")
+        label(axes, x="money, as a share of today's", y="net utility (s)" if charged else "utility (s)")
         figure.legend(loc="outside right upper")
         return _svg(figure, "budget")
 

@@ -1,6 +1,7 @@
 """Fill the report's template."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.resources import files
 
 import jinja2
@@ -10,7 +11,11 @@ from coerr.backtest import wording
 from coerr.backtest.budgets import BudgetPoint, what_more_money_buys
 from coerr.backtest.compare import Comparison
 from coerr.backtest.report import charts
+from coerr.backtest.run import Tick
+from coerr.backtest.savings import words
+from coerr.backtest.savings.estimate import Savings
 from coerr.backtest.wording import number, percent
+from coerr.backtest.workers import Workers
 
 MOST_SITES_DRAWN = 12
 MOST_SITES_LISTED = 200
@@ -23,11 +28,23 @@ def render_report(
     title: str,
     notes: Sequence[str] = (),
     assumed_fleet: str | None = None,
+    savings: Savings | None = None,
+    workers: Workers | None = None,
 ) -> str:
     """The page needs no script and no other file. `assumed_fleet` is the fleet file, if it was derived."""
     scenario, subject = comparison.scenario, comparison.subject.name
     run, outcomes = comparison.runs[subject], comparison.outcomes()
     busiest = np.argsort(-np.nansum(scenario.demand, axis=0), kind="stable").tolist()
+    workers, charged = workers or Workers(), scenario.fleet.spec.min_return > 0
+    drawings = [
+        partial(charts.regret_chart, comparison),
+        partial(charts.budget_chart, subject, budgets, charged=charged),
+        *(partial(charts.site_chart, scenario, run, site) for site in busiest[:MOST_SITES_DRAWN]),
+    ]
+    jobs = [workers.submit(partial(_draw, drawings[half::2]), "the charts") for half in (0, 1)]
+    svgs = [""] * len(drawings)
+    svgs[::2], svgs[1::2] = map(workers.result, jobs)
+    regret_chart, budget_chart, *site_charts = svgs
     header, *rows = wording.outcome_table(comparison)
     about = {each.name: each.about for each in comparison.contenders}
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
@@ -40,31 +57,50 @@ def render_report(
         verdict=_verdict(comparison),
         header=header,
         rows=[(each.name, about[each.name], row) for each, row in zip(outcomes, rows, strict=True)],
-        table_key=wording.TABLE_KEY,
+        table_key=wording.table_key(comparison),
+        charged=charged,
+        savings=savings and _savings(comparison, savings),
         more_money=what_more_money_buys(subject, budgets),
         budgets=list(budgets.values()),
-        budget_chart=charts.budget_chart(subject, budgets),
-        regret_chart=charts.regret_chart(comparison),
+        budget_chart=budget_chart,
+        regret_chart=regret_chart,
         site_count=len(busiest),
-        site_charts=[
-            (_site_row(comparison, site), charts.site_chart(scenario, run, site)) for site in busiest[:MOST_SITES_DRAWN]
-        ],
+        site_charts=[(_site_row(comparison, site), svg) for site, svg in zip(busiest, site_charts, strict=False)],
         site_rows=[_site_row(comparison, site) for site in busiest[:MOST_SITES_LISTED]],
         notes=notes,
         assumed_fleet=assumed_fleet,
     )
 
 
+def _draw(drawings: Sequence[Callable[[], str]], tick: Tick) -> list[str]:
+    """Several to a job, since a process must load its fonts before its first chart."""
+    return [draw() for draw in drawings]
+
+
+def _savings(comparison: Comparison, savings: Savings) -> dict[str, object]:
+    return {
+        "headline": words.headline(savings),
+        "floor": words.floor_in_words(savings.floor),
+        "table": words.savings_table(savings),
+        "method": words.method(comparison.scenario, savings),
+        "settings": words.settings_to_paste(savings),
+        "saves": savings.rivals[0].saves,
+    }
+
+
 def _verdict(comparison: Comparison) -> str:
-    own = comparison.outcome(comparison.subject)
+    own, charged = comparison.outcome(comparison.subject), comparison.scenario.fleet.spec.min_return > 0
     text = f"{own.name} would have spent {number(own.spend)} and saved {number(own.utility)} seconds of delay"
     if own.percent_of_hindsight is None:
-        return f"{text}. No rental could have saved any."
-    text += f", which is {own.percent_of_hindsight:.1f}% of what hindsight saves."
+        return f"{text}. No rental could have saved {'more than min_return charges for it' if charged else 'any'}."
+    if charged:
+        text += f". Net of min_return's charge that is {number(own.net_utility)}"
+    text += f", which is {own.percent_of_hindsight:.1f}% of what hindsight {'nets' if charged else 'saves'}."
     rivals = [each for each in comparison.outcomes() if each.kind != "yardstick" and each.name != own.name]
-    if rival := max(rivals, key=lambda each: each.utility, default=None):
-        lead = "It was beaten by" if rival.utility > own.utility else "The next best without foresight is"
-        text += f" {lead} {rival.name}, at {rival.percent_of_hindsight:.1f}%."
+    if rival := max(rivals, key=lambda each: each.net_utility, default=None):
+        lead = "It was beaten by" if rival.net_utility > own.net_utility else "The next best without foresight is"
+        sight = ", which sees every site" if rival.sees_every_site and not own.sees_every_site else ""
+        text += f" {lead} {rival.name}{sight}, at {rival.percent_of_hindsight:.1f}%."
     return text
 
 

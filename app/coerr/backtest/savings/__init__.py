@@ -1,0 +1,1 @@
+"""The verdict in money. `estimate.estimate_savings` is the way in, and `words` says what it found."""
