@@ -14,7 +14,7 @@ from coerr.api import bodies
 from coerr.api.settings import MEBIBYTE
 from tests.support.api import FleetDriver, at, body, refusal
 from tests.support.costly_bodies import COSTLY_BODIES
-from tests.support.forking import ForkedServer
+from tests.support.forking import ForkedServer, forked_coerr
 from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.long
@@ -32,6 +32,23 @@ def server(tmp_path):
     with ForkedServer(f"sqlite:///{tmp_path}/coerr.db", *flags, COERR_ADMIN_KEY=KEY) as server:
         FleetDriver(server.http, "default").decide(0)
         yield server
+
+
+@pytest.fixture(scope="module")
+def _warm_server(tmp_path_factory):
+    url = f"sqlite:///{tmp_path_factory.mktemp('warm')}/coerr.db"
+    with ForkedServer(url, "--max-body-mb", LIMIT_MB) as server:
+        FleetDriver(server.http, "default").decide(0)
+        history = f"slot,site,demand\n{at(1)},north,1\n".ljust(100_000, "\n")
+        body(server.http.post("/fleets/default/history", content=history, headers={"Content-Type": "text/csv"}))
+        yield server
+
+
+@pytest.fixture
+def warm(_warm_server):
+    """A server whose process for large requests has started and loaded the readers, which no body is charged for."""
+    _warm_server.forget_peak()
+    return _warm_server
 
 
 def begin(server, *headers, route="POST /decide", key=KEY):
@@ -69,6 +86,15 @@ def test_a_stranger_is_refused_before_any_body(server):
         assert answer(connection)[0] == 401
 
 
+def test_a_role_that_may_not_send_a_body_is_refused_before_any_of_it(server, tmp_path):
+    always = ["POST /decide", "PUT /fleets/default", "POST /fleets/default/history"]
+    for role, routes in (("operator", always), ("read-only", [*always, "POST /observe"])):
+        made = forked_coerr("keys", "create", role, "--role", role, COERR_DATABASE_URL=f"sqlite:///{tmp_path}/coerr.db")
+        for route in routes:
+            with begin(server, f"Content-Length: {LIMIT}", route=route, key=made.stdout.strip()) as connection:
+                assert answer(connection)[0] == 403
+
+
 def test_a_chunked_body_is_refused_at_the_limit_and_its_rest_is_not_kept(server):
     before = server.peak_mebibytes()
     chunk = b"%x\r\n%s\r\n" % (MEBIBYTE, b" " * MEBIBYTE)
@@ -80,10 +106,10 @@ def test_a_chunked_body_is_refused_at_the_limit_and_its_rest_is_not_kept(server)
     assert server.peak_mebibytes() - before < 4 * LIMIT_MB
 
 
-def test_a_body_of_just_the_limit_is_taken_however_it_is_sent(server):
+def test_a_body_of_just_the_limit_is_taken_however_it_is_sent(warm):
     content = b'{"dry_run": true}'.ljust(LIMIT)
     for sent in (content, iter([content[:9], content[9:]])) * 2:
-        assert body(server.http.post("/decide", content=sent, headers=JSON))["fleet"] == "default"
+        assert body(warm.http.post("/decide", content=sent, headers=JSON))["fleet"] == "default"
 
 
 @pytest.mark.parametrize(
@@ -109,40 +135,37 @@ def test_a_long_head_is_told_why(server):
 
 
 @pytest.mark.parametrize("name", COSTLY_BODIES)
-def test_a_costly_body_is_refused_in_bounded_memory(server, name):
-    costly, before = COSTLY_BODIES[name], server.peak_mebibytes()
-    reply = costly.send(server.http, LIMIT)
+def test_a_costly_body_is_refused_in_bounded_memory(warm, name):
+    costly, before = COSTLY_BODIES[name], warm.peak_mebibytes()
+    reply = costly.send(warm.http, LIMIT)
     refusal(reply, costly.status)
     assert len(reply.content) < 10_000
-    assert server.peak_mebibytes() - before < MOST_MEBIBYTES
+    assert warm.peak_mebibytes() - before < MOST_MEBIBYTES
 
 
 @pytest.mark.parametrize("name", ["unknown fields", "wrong sites", "overrides"])
-def test_costly_bodies_do_not_add_up_in_turn_or_together(server, name):
-    costly, before = COSTLY_BODIES[name], server.peak_mebibytes()
-    content = costly.build(LIMIT)
-    costly = costly._replace(build=lambda _: content)
+def test_costly_bodies_do_not_add_up_in_turn_or_together(warm, name):
+    costly, before = COSTLY_BODIES[name].built(LIMIT), warm.peak_mebibytes()
     with ThreadPoolExecutor(8) as threads:
-        statuses = set(threads.map(lambda _: costly.send(server.http, LIMIT).status_code, range(8)))
+        statuses = set(threads.map(lambda _: costly.send(warm.http, LIMIT).status_code, range(8)))
     assert statuses <= {costly.status, 503}
     for _ in range(4):
-        refusal(costly.send(server.http, LIMIT), costly.status)
-    assert server.peak_mebibytes() - before < 2 * MOST_MEBIBYTES
+        refusal(costly.send(warm.http, LIMIT), costly.status)
+    assert warm.peak_mebibytes() - before < 2 * MOST_MEBIBYTES
 
 
-def test_a_small_history_cannot_swell_over_a_large_fleet(server):
+def test_a_small_history_cannot_swell_over_a_large_fleet(warm):
     daily_report = {"name": "previous_day_demand", "min": 0, "max": 9}
-    fleet = FleetDriver(server.http, sites=[f"site-{number}" for number in range(2000)], context=[daily_report])
+    fleet = FleetDriver(warm.http, sites=[f"site-{number}" for number in range(2000)], context=[daily_report])
 
     def upload(slots):
         content = "slot,site,demand\n" + "".join(f"{at(slot)},site-0,1\n" for slot in range(slots))
-        return server.http.post(f"{fleet.path}/history", content=content, headers={"Content-Type": "text/csv"})
+        return warm.http.post(f"{fleet.path}/history", content=content, headers={"Content-Type": "text/csv"})
 
-    body(upload(2))  # loads the readers
-    before = server.peak_mebibytes()
+    before = warm.peak_mebibytes()
     assert "send at most 524 at a time" in refusal(upload(10_000), 422)  # 2 ** 21 figures, 4,000 to a slot
     assert body(upload(524))["slots"] == 524
-    assert server.peak_mebibytes() - before < MOST_MEBIBYTES
+    assert warm.peak_mebibytes() - before < MOST_MEBIBYTES
 
 
 def test_large_uploads_share_an_allowance_that_small_requests_are_spared(server):
@@ -170,6 +193,25 @@ def test_a_body_that_stalls_is_given_up_on(monkeypatch):
 
     with pytest.raises(HTTPException, match="408"):
         asyncio.run(receive_nothing())
+
+
+def test_a_crowd_of_middling_bodies_lets_the_event_loop_turn_between_them():
+    order = []
+
+    async def middling():
+        return {"type": "http.request", "body": b" " * 100_000}
+
+    async def parse(allowance):
+        await bodies.MeteredBody(middling, allowance, declared=0)()
+        order.append("body")
+        asyncio.get_running_loop().call_soon(order.append, "probe")
+
+    async def crowd():
+        allowance = bodies.BodyAllowance(LIMIT)
+        await asyncio.gather(*(parse(allowance) for _ in range(3)))
+
+    asyncio.run(crowd())
+    assert order == ["body", "probe"] * 3
 
 
 def test_one_request_too_many_is_refused_while_probes_pass(server):

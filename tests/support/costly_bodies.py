@@ -17,9 +17,17 @@ class Costly(NamedTuple):
     status: int
     build: Callable[[int], str | bytes]  # from the limit, in bytes
 
-    def send(self, http, limit):
+    def built(self, limit):
+        """With its body made beforehand."""
+        content = self.build(limit)
+        content = content.encode() if isinstance(content, str) else content
+        return self._replace(build=lambda _: content)
+
+    def send(self, http, limit, **headers):
         method, path = self.route.split()
-        return http.request(method, path, content=self.build(limit), headers={"Content-Type": self.media_type})
+        return http.request(
+            method, path, content=self.build(limit), headers={"Content-Type": self.media_type, **headers}
+        )
 
 
 def _listed(item, count):

@@ -137,7 +137,7 @@ class Postgres:
         self._signal(signal.SIGKILL)
         self.process.wait(60)
         for child in self._frozen[1:]:
-            wait_until(lambda child=child: _is_gone(child), "PostgreSQL's processes to end")
+            wait_until(lambda child=child: is_gone(child), "PostgreSQL's processes to end")
         self._frozen = []
 
     def _signal(self, number):
@@ -146,7 +146,7 @@ class Postgres:
                 process.send_signal(number)
 
 
-def _is_gone(process):
+def is_gone(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import httpx
+import psutil
 
 ROOT = Path(__file__).parents[2]
 COERR = [sys.executable, "-m", "coerr"]
@@ -99,7 +100,16 @@ class Server:
     def log(self):
         return Path(self._log.name).read_text()
 
+    def processes(self):
+        """The server, then its process for large requests if it has one."""
+        server = psutil.Process(self.process.pid)
+        return [server, *server.children()]
+
+    def forget_peak(self):
+        for each in self.processes():
+            Path(f"/proc/{each.pid}/clear_refs").write_text("5")
+
     def peak_mebibytes(self):
-        """The most memory that the process has held, as Linux counts it."""
-        status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+        """The most memory that each of its processes has held, as Linux counts it, added up."""
+        statuses = (Path(f"/proc/{each.pid}/status").read_text() for each in self.processes())
+        return sum(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses) / 1024

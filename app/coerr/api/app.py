@@ -9,6 +9,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from pydantic.json_schema import models_json_schema
 
+from coerr.api.bulk import BulkProcess, Setup
 from coerr.api.gate import Gate
 from coerr.api.metrics import ProcessMetrics
 from coerr.api.problems import handle_errors
@@ -29,14 +30,28 @@ Errors are RFC 9457 problem documents. Once a key is set up, send one under **Au
 """
 
 
-def create_app(backend: Backend, settings: Settings) -> FastAPI:
-    """The database must be migrated, and allow `connections_needed(settings.workers)` connections."""
-    runtime = Runtime(settings, backend, Workers(settings.workers), ProcessMetrics())
-    backend.on_solve = runtime.metrics.count_solve
+def create_app(backend: Backend, settings: Settings, bulk: Setup | None = None) -> FastAPI:
+    """The database must be migrated, and allow `connections_needed(settings.workers)` connections.
+
+    Without `bulk`, large bodies are served in this process, and hold up its other requests.
+    """
+    app = create_routes(backend, settings, bulk)
+    app.add_middleware(Gate, runtime=app.state.runtime)
+    return app
+
+
+def create_routes(backend: Backend, settings: Settings, bulk: Setup | None = None) -> FastAPI:
+    """For requests that have passed the gate."""
+    metrics = ProcessMetrics()
+    backend.on_solve = metrics.count_solve
+    bulk_process = BulkProcess(bulk, metrics.count_solve) if bulk else None
+    runtime = Runtime(settings, backend, Workers(settings.workers), metrics, bulk_process)
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
         yield
+        if bulk_process:
+            await bulk_process.close()
         runtime.workers.close()
 
     app = FastAPIOffline(
@@ -53,7 +68,6 @@ def create_app(backend: Backend, settings: Settings) -> FastAPI:
     for module in (fleets, history, slots, monitoring, data, page):
         app.include_router(module.router)
     handle_errors(app)
-    app.add_middleware(Gate, runtime=runtime)
     _complete_openapi(app)
     return app
 

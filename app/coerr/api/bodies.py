@@ -1,8 +1,11 @@
 """Reading request bodies within bounds of size, time and memory."""
 
 import asyncio
+import re
+import time
+from collections import deque
 from collections.abc import Awaitable, Callable
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
@@ -12,9 +15,13 @@ from starlette.types import Message, Receive
 from coerr.api.settings import MEBIBYTE
 from coerr.model.documents import decode, parse_json, parse_yaml
 from coerr.model.errors import InvalidInput
+from coerr.model.roles import Permission
 
 _BODIES_AT_ONCE = 2  # of the largest size
 _ALWAYS_WELCOME = 64 * 1024  # so that large uploads cannot lock small requests out
+_LIGHT_JSON = MEBIBYTE  # by weight; other formats are slower to read, and light only while always welcome
+# Aliases in YAML, and the bytes of a packed file, let a small body swell.
+_MAY_SWELL = re.compile(r"[*\x00-\x08\x0e-\x1f\ufffd]")
 BODY_SECONDS = 120
 # Parsed, `[],` takes twenty times its three bytes. So a document also counts as so many bytes for each of its parts.
 _BYTES_PER_COLLECTION, _BYTES_PER_STRING, _BYTES_PER_VALUE = 80, 20, 8
@@ -25,23 +32,41 @@ _CURE = "send less at a time, or raise COERR_MAX_BODY_MB"
 _FORM_TYPES = ("", "text/plain", "application/x-www-form-urlencoded", "multipart/form-data")
 
 
+class BulkyBody(Exception):
+    """The body has arrived, and would keep this process from its other requests."""
+
+
 class BodyAllowance:
     """Counts the bytes that the requests in flight have been sent."""
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
         self.held = 0
+        self._turn = asyncio.Lock()
+
+    async def take_turn(self) -> None:
+        """The next caller waits as long again as this one keeps the event loop, so a crowd gets half of it at most."""
+        await self._turn.acquire()
+        loop, began = asyncio.get_running_loop(), time.perf_counter()
+        loop.call_soon(lambda: loop.call_later(time.perf_counter() - began, self._turn.release))
 
 
 class MeteredBody:
     """An ASGI `receive` that refuses as soon as a bound is passed, whether or not the length was declared."""
 
     def __init__(self, receive: Receive, allowance: BodyAllowance, declared: int) -> None:
+        self.format: Literal["json", "yaml", "file"] = "file"  # a route says which before it reads
         self._receive = receive
         self._allowance = allowance
         self._declared = declared
-        self._received = 0
+        self._received = self._collections = self._quotes = self._commas = 0
+        self._chunks: deque[bytes] | None = None
         self._deadline = asyncio.get_running_loop().time() + BODY_SECONDS
+
+    def stop_if_bulky(self) -> deque[bytes]:
+        """Raise BulkyBody in place of such a body's end. Its chunks are then in what is returned."""
+        self._chunks = deque()
+        return self._chunks
 
     async def __call__(self) -> Message:
         self._check(self._declared)
@@ -50,16 +75,40 @@ class MeteredBody:
                 message = await self._receive()
         except TimeoutError:
             raise HTTPException(408, f"the body did not arrive within {BODY_SECONDS} s") from None
-        self._hold(len(message.get("body", b"")))
+        if message["type"] == "http.request":
+            self._take(message.get("body", b""))
+            if not message.get("more_body"):
+                await self._finish()
         return message
 
-    def weigh(self, document: bytes) -> None:
+    def _take(self, chunk: bytes) -> None:
+        self._hold(len(chunk))
+        if self._chunks is not None:
+            self._chunks.append(chunk)
+        if self.format != "file":
+            marks = chunk.translate(None, _NOT_PUNCTUATION)
+            self._collections += marks.count(b"{") + marks.count(b"[")
+            self._quotes += marks.count(b'"')
+            self._commas += marks.count(b",")
+
+    async def _finish(self) -> None:
+        self._weigh()
+        if self._chunks is not None and self._is_bulky(self._chunks):
+            raise BulkyBody
+        if self._received > _ALWAYS_WELCOME:
+            await self._allowance.take_turn()
+
+    def _is_bulky(self, chunks: deque[bytes]) -> bool:
+        if self.format == "json":
+            return self._received > _LIGHT_JSON
+        return self._received > _ALWAYS_WELCOME or bool(_MAY_SWELL.search(b"".join(chunks).decode(errors="replace")))
+
+    def _weigh(self) -> None:
         """Count a document by its parts, before they are built. Punctuation inside strings counts too."""
-        marks = document.translate(None, _NOT_PUNCTUATION)
         for parts, count, size in (
-            ("objects and lists", marks.count(b"{") + marks.count(b"["), _BYTES_PER_COLLECTION),
-            ("strings", marks.count(b'"') // 2, _BYTES_PER_STRING),
-            ("values", marks.count(b","), _BYTES_PER_VALUE),
+            ("objects and lists", self._collections, _BYTES_PER_COLLECTION),
+            ("strings", self._quotes // 2, _BYTES_PER_STRING),
+            ("values", self._commas, _BYTES_PER_VALUE),
         ):
             if count * size > self._allowance.max_bytes:
                 raise HTTPException(413, f"the body holds over {self._allowance.max_bytes // size:,} {parts}; {_CURE}")
@@ -103,9 +152,9 @@ def refuse_form_types(request: Request, instead: str) -> None:
 
 async def receive_document(request: Request) -> Callable[[], Any]:
     """Read a JSON or YAML body. What is returned parses it, on whichever thread suits the caller."""
-    content = await request.body()
     meter: MeteredBody = request.scope["body_meter"]
-    meter.weigh(content)
+    meter.format = "json" if is_json(request) else "yaml"
+    content = await request.body()
 
     def parse() -> Any:
         try:
@@ -125,12 +174,19 @@ class _StrictJsonRequest(Request):
 class JsonRoute(APIRoute):
     """Takes JSON alone, and refuses the repeated keys that a plain parser would drop."""
 
+    # By path, for each route that takes a body. The role is checked before any of it is read.
+    permissions: ClassVar[dict[str, Permission]] = {}
+
     def get_route_handler(self) -> Callable[[Request], Any]:
         handler: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
 
         async def strictly(request: Request) -> Response:
-            if self.body_field and not is_json(request):
-                raise HTTPException(415, "send the body with the header `Content-Type: application/json`")
-            return await handler(_StrictJsonRequest(request.scope, request.receive))
+            request = _StrictJsonRequest(request.scope, request.receive)
+            if self.body_field:
+                request.scope["caller"].require(self.permissions[self.path])
+                if not is_json(request):
+                    raise HTTPException(415, "send the body with the header `Content-Type: application/json`")
+                await receive_document(request)  # here, since the handler would turn BulkyBody into a 400
+            return await handler(request)
 
         return strictly

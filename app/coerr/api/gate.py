@@ -1,5 +1,6 @@
 """What every request passes through: its id, the limit on requests in flight, its key, and its log line."""
 
+import contextlib
 import logging
 import re
 import time
@@ -10,7 +11,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from coerr.api import logs
-from coerr.api.bodies import BodyAllowance, MeteredBody
+from coerr.api.bodies import BodyAllowance, BulkyBody, MeteredBody
 from coerr.api.keyless import require_local_program
 from coerr.api.problems import problem, problem_for
 from coerr.api.runtime import Runtime
@@ -58,7 +59,7 @@ class Gate:
         self._in_flight += 1
         try:
             await self._admit(scope, headers)
-            await self._app(scope, body, send_marked)
+            await self._serve(scope, body, send_marked)
         except CoerrError as error:
             await problem_for(error)(scope, receive, send_marked)
         except ClientDisconnect:
@@ -86,6 +87,18 @@ class Gate:
         if caller is KEYLESS:
             require_local_program(scope, headers, settings.allow_open)
         scope["caller"] = caller
+
+    async def _serve(self, scope: Scope, body: MeteredBody, send: Send) -> None:
+        """A route makes the checks that need no body. If the body then proves bulky, it starts again elsewhere."""
+        bulk = self._runtime.bulk
+        if bulk is None or scope["method"] in ("GET", "HEAD"):
+            await self._app(scope, body, send)
+            return
+        chunks = body.stop_if_bulky()
+        with contextlib.suppress(BulkyBody):
+            await self._app(scope, body, send)
+            return
+        await bulk.serve(scope, chunks, send)
 
     def _account(self, scope: Scope, status: int, seconds: float) -> None:
         self._runtime.metrics.count_request(getattr(scope.get("route"), "path", "other"), status, seconds)

@@ -6,6 +6,7 @@ from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request
 
+from coerr.api.bulk import BulkProcess
 from coerr.api.metrics import ProcessMetrics
 from coerr.api.settings import Settings
 from coerr.api.workers import Pool, Workers
@@ -22,6 +23,7 @@ class Runtime:
     backend: Backend
     workers: Workers
     metrics: ProcessMetrics
+    bulk: BulkProcess | None
 
 
 @dataclass(frozen=True)

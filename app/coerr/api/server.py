@@ -1,6 +1,5 @@
 """Running the application on a socket."""
 
-import gc
 import logging
 import signal
 import socket
@@ -11,9 +10,11 @@ import uvicorn
 
 from coerr.api.app import create_app
 from coerr.api.bodies import BODY_SECONDS
+from coerr.api.bulk import Setup
 from coerr.api.heads import BoundedHeads
 from coerr.api.keyless import is_loopback
 from coerr.api.settings import Settings
+from coerr.api.workers import tune_interpreter
 from coerr.model.errors import InvalidInput, quote
 from coerr.service.backend import Backend
 from coerr.service.configuring.keys import has_keys
@@ -21,7 +22,6 @@ from coerr.service.configuring.keys import has_keys
 log = logging.getLogger(__name__)
 
 _KEEP_ALIVE_SECONDS = 75  # above a proxy's usual 60, so that the proxy is the one to hang up
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def require_safe_to_bind(backend: Backend, settings: Settings, host: str) -> None:
@@ -46,10 +46,10 @@ def bind(host: str, port: int) -> socket.socket:
     return listener
 
 
-def run(backend: Backend, settings: Settings, listener: socket.socket) -> None:
+def run(backend: Backend, settings: Settings, listener: socket.socket, bulk: Setup | None = None) -> None:
     """Serve until a signal, then finish the requests in flight."""
     config = uvicorn.Config(
-        create_app(backend, settings),
+        create_app(backend, settings, bulk),
         log_config=None,
         access_log=False,
         proxy_headers=False,
@@ -59,9 +59,7 @@ def run(backend: Backend, settings: Settings, listener: socket.socket) -> None:
         timeout_graceful_shutdown=BODY_SECONDS,  # a caller that never reads its reply must not keep us alive
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
     )
-    # A request about many sites makes many short-lived objects, and each full collection would walk every module.
-    gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    tune_interpreter()
     host, port = listener.getsockname()[:2]
     log.info("listening", extra={"host": host, "port": port, "database": backend.database.url.get_backend_name()})
     if threading.current_thread() is threading.main_thread():

@@ -1,6 +1,8 @@
 """Running blocking use cases on threads, so that no fleet and no kind of work can starve the others."""
 
 import asyncio
+import gc
+import sys
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
@@ -15,6 +17,16 @@ Pool = Literal["main", "slow", "keys", "probe"]
 _SIDE_POOLS: dict[Pool, int] = {"slow": 2, "keys": 2, "probe": 1}
 _BACKGROUND_THREADS = 1
 _LONGEST_QUEUE_SECONDS = 60
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_SWITCH_SECONDS = 0.0005
+
+
+def tune_interpreter() -> None:
+    # A request about many sites makes many short-lived objects, and each full collection would walk every module.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # A small request gives up the interpreter's lock hundreds of times, and beside a busy thread waits this long each.
+    sys.setswitchinterval(_SWITCH_SECONDS)
 
 
 def connections_needed(workers: int) -> int:

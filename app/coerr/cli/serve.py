@@ -55,6 +55,7 @@ def serve(
 ) -> None:
     """Migrate the database and serve the API. COERR_ADMIN_KEY gives the first key."""
     from coerr.api import server
+    from coerr.api.bulk import Setup
     from coerr.api.logs import log_as_json
     from coerr.api.workers import connections_needed
     from coerr.service.configuring.fleets import configure
@@ -66,7 +67,8 @@ def serve(
     log_as_json(log_level, secrets)
     settings = Settings(allow_open, max_body_mb, max_requests, workers, site_series)
     with _failure_logged():
-        log_as_json(log_level, [*secrets, *passwords_in(database_url)])  # reading the URL may itself fail
+        secrets += passwords_in(database_url)  # reading the URL may itself fail
+        log_as_json(log_level, secrets)
         spec = read_fleet_file(fleet) if fleet else None
         with opened(database_url, database_timeout, connections_needed(workers)) as backend:
             if not admin_key:
@@ -76,4 +78,5 @@ def serve(
                     adopt_admin_key(backend, admin_key)
                 if spec:
                     configure(backend, spec.name or "default", spec, "fleet file")
-                server.run(backend, settings, listener)
+                bulk = Setup(database_url, database_timeout, settings, log_level, secrets)
+                server.run(backend, settings, listener, bulk)

@@ -1,6 +1,6 @@
 """Deciding slots, reporting on them, and reading them back."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from fastapi import APIRouter, Body, Path, Query
 
@@ -15,7 +15,12 @@ from coerr.service.deciding.decide import decide as decide_slot
 from coerr.service.reading import slots
 from coerr.service.reporting.observe import observe as observe_slot
 
-router = APIRouter(route_class=JsonRoute, tags=["slots"])
+
+class _SlotRoute(JsonRoute):
+    permissions: ClassVar = {"/decide": "decide", "/observe": "observe"}
+
+
+router = APIRouter(route_class=_SlotRoute, tags=["slots"])
 _ALL_DEFAULTS = DecideRequest()
 
 
