@@ -58,6 +58,7 @@ _CASES = {
     **{name: Case(body) for name, body in COSTLY_BODIES.items()},
     "a valid fleet": Case(_LARGE_FLEET),
     "a valid decision": Case(Costly(DECIDE, JSON, 200, _large_decision), first=_LARGE_FLEET),
+    "a small body, large fleet": Case(Costly(DECIDE, JSON, 200, lambda _: "{}"), first=_LARGE_FLEET),
     "50 of 1 MiB, overrides": Case(COSTLY_BODIES["overrides"], senders=50, limit=MEBIBYTE),
     "50 of 1 MiB, fleets": Case(COSTLY_BODIES["wrong VM options"], senders=50, limit=MEBIBYTE),
 }

@@ -39,14 +39,15 @@ def _warm_server(tmp_path_factory):
     url = f"sqlite:///{tmp_path_factory.mktemp('warm')}/coerr.db"
     with ForkedServer(url, "--max-body-mb", LIMIT_MB) as server:
         FleetDriver(server.http, "default").decide(0)
-        history = f"slot,site,demand\n{at(1)},north,1\n".ljust(100_000, "\n")
-        body(server.http.post("/fleets/default/history", content=history, headers={"Content-Type": "text/csv"}))
+        for size in (0, 100_000):  # one for each process
+            history = f"slot,site,demand\n{at(1)},north,1\n".ljust(size, "\n")
+            body(server.http.post("/fleets/default/history", content=history, headers={"Content-Type": "text/csv"}))
         yield server
 
 
 @pytest.fixture
 def warm(_warm_server):
-    """A server whose process for large requests has started and loaded the readers, which no body is charged for."""
+    """A server whose two processes have started and loaded the readers, which no body is charged for."""
     _warm_server.forget_peak()
     return _warm_server
 
@@ -108,8 +109,9 @@ def test_a_chunked_body_is_refused_at_the_limit_and_its_rest_is_not_kept(server)
 
 def test_a_body_of_just_the_limit_is_taken_however_it_is_sent(warm):
     content = b'{"dry_run": true}'.ljust(LIMIT)
-    for sent in (content, iter([content[:9], content[9:]])) * 2:
+    for sent in (content, iter([content[:9], content[9:]]), content, iter([content])):
         assert body(warm.http.post("/decide", content=sent, headers=JSON))["fleet"] == "default"
+    assert body(warm.http.get("/fleets/default/summary"))["decisions"] == 1
 
 
 @pytest.mark.parametrize(
