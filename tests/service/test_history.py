@@ -3,10 +3,11 @@ import gzip
 import pytest
 from pytest import approx
 
+from coerr.client import Client
 from coerr.service.reporting import import_history
 from coerr.traces.bundled import bundled_path, bundled_trace
 from tests.support.api import FleetDriver, at, body, open_api, open_backend, refusal
-from tests.support.processes import coerr
+from tests.support.processes import Server, coerr
 from tests.traces.helpers import zipped
 
 TWO_DAYS = f"slot,north,south\n{at(0)},100,\n{at(1)},7,8\n{at(8)},300,50\n"
@@ -118,3 +119,16 @@ def test_every_flag_that_a_message_advises_is_a_parameter(fleet):
     assert "Times with no offset were taken as Europe/Berlin (?timezone)." in receipt["notes"]
     assert fleet.estimates() == [("north", (cell,), 2, hour) for cell, hour in ((0, 1), (2, 7), (4, 13), (6, 19))]
     assert "?ignore_columns" in refusal(post(fleet, TWO_DAYS.replace(",8\n", ",-8\n")), 422)
+
+
+@pytest.mark.long
+def test_the_client_and_the_command_take_a_folder_and_paths_alike(tmp_path):
+    (folder := tmp_path / "north").mkdir()
+    (folder / "2026-03.csv").write_text(f"slot,demand\n{at(0)},100\n")
+    (south := tmp_path / "south.csv").write_text(f"slot,demand\n{at(0)},8\n")
+    (fleet := tmp_path / "fleet.yaml").write_text("budget: 4\nsites: [{id: north}, {id: south}]")
+    url = f"sqlite:///{tmp_path / 'coerr.db'}"
+    assert "2 readings learned" in coerr("import", folder, south, "--fleet", fleet, "--database-url", url).stdout
+    with Server(url) as server, Client(server.url) as client:
+        assert client.import_history([folder, south]).duplicates == 2
+        assert client.import_history(folder, site_name="north").duplicates == 1

@@ -119,6 +119,7 @@ def test_a_zip_that_cannot_be_read_says_why(data, cause):
     assert cause in refusal(data)
 
 
+@pytest.mark.long
 def test_a_command_takes_several_paths_and_writes_over_none_of_their_files(tmp_path):
     folder = folder_of(tmp_path, {"in/a.csv": days(1, 1, 2), "b.csv": days(1, 3, 4)})
     paths = [str(folder / "in"), str(folder / "b.csv"), "--slot-minutes", "1440"]

@@ -142,13 +142,13 @@ def _read_regular(text: bytes, delimiter: str, header: Header, state: ReadState)
         return None
     numbers = np.arange(header.body_line, header.body_line + lines, dtype=np.int32)
     even = np.delete(numbers, [line - header.body_line for line in uneven])
+    if not (rows := list(_body(rows, header, state))):
+        return Table(tuple(map(Column.of, header.names, cells.columns)), even)
     return _joined(cells, even, _table(rows, header, state))
 
 
 def _joined(cells: pa.Table, lines: Codes, others: Table) -> Table:
     """Arrow's rows, which are on these `lines`, and the `others`, in the file's order."""
-    if not len(others.lines):
-        return Table(tuple(map(Column.of, (each.name for each in others.columns), cells.columns)), lines)
     lines = np.concatenate([lines, others.lines])
     order = np.argsort(lines, kind="stable")
     columns = []

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import date, datetime
+from functools import lru_cache
 
 from coerr.traces.options import DateOrder
 from coerr.traces.readings import HOUR_MS, SECOND
@@ -127,5 +128,11 @@ def _days(year: str, month: str, day: str) -> int | None:
 
 
 def is_spelled_time(text: str) -> bool:
-    parts = split_time(text.strip())
+    text = text.strip()
+    return len(text) <= _LONGEST and not text.isdecimal() and _is_spelled_time(text)
+
+
+@lru_cache(maxsize=1024)  # the first rows are looked at several times, and the files of a folder share their times
+def _is_spelled_time(text: str) -> bool:
+    parts = split_time(text)
     return parts is not None and bool(days_by_order(parts[0]))

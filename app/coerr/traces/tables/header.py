@@ -41,7 +41,7 @@ def holds_time(cells: Sequence[str]) -> bool:
 
 def _names_time(cells: Sequence[str]) -> bool:
     edges = _near_edges(cells)
-    return any(map(suggests_time, edges)) and not any(map(is_spelled_time, edges))
+    return not any(map(is_spelled_time, edges)) and any(map(suggests_time, edges))
 
 
 def _extent(cells: Sequence[str]) -> int:

@@ -102,7 +102,7 @@ def _numbered(table: Table, state: ReadState) -> list[Column]:
 def _clock_column(table: Table, time: Column, times: Times, state: ReadState) -> Column | None:
     if state.options.clock_column is not None:
         return column_named(table, state.options.clock_column, "--clock-column")
-    if (times.milliseconds % DAY_MS).any():
+    if times.milliseconds[-1] % DAY_MS or (times.milliseconds % DAY_MS).any():
         return None
     others = [column for column in table.columns if column is not time]
     clocks = by_name(others, names.CLOCK) or [each for each in others if ":" in each.cell(0)]
