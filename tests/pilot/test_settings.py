@@ -69,6 +69,7 @@ def test_a_bad_file_is_refused_by_field(read, text, message):
         DEMAND % ", bearer_token: hunter2",
         DEMAND % ", basic_auth: {username: me, password: hunter2}",
         DEMAND % ", headers: {authorization: Bearer hunter2}",
+        DEMAND % ", headers: {X-Key: {env: A, file: hunter2}}",
         "demand: {prometheus: 'http://me:hunter2@h', counter: a}",
         PLAIN + "service: {key: hunter2}",
         PLAIN + "apply: {webhook: {url: 'http://me:hunter2@h/{site}'}}",

@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from coerr.client import wire
 from coerr.model.errors import InvalidInput, quote, shorten
-from coerr.model.fields import Name, Strict
+from coerr.model.fields import Name, Strict, validate
 
 Text = Annotated[str, Field(min_length=1, max_length=10_000)]
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
@@ -61,7 +61,7 @@ def _number_as_text(value: Any) -> Any:
 
 
 def _secret_if_mapping(value: Any) -> Any:
-    return Secret.model_validate(value) if isinstance(value, dict) else _number_as_text(value)
+    return validate(Secret, value) if isinstance(value, dict) else _number_as_text(value)
 
 
 Url = Annotated[Text, AfterValidator(check_url)]
