@@ -74,9 +74,27 @@ OTHERS = [
 ]
 
 
+def at_random(count=80):
+    """Sites with one to three pods, scraped each minute. All of them, or the first alone, have one gap."""
+    draw = np.random.default_rng(7)
+    for site in range(count):
+        pods, first, length = draw.integers(1, 4), SLOT + draw.uniform(-HOUR, HOUR), 30 * 240 ** draw.random()
+        for number in range(pods):
+            start = START + int(draw.integers(60))
+            series = steady("random_total", start, END, 10 / pods, every=60, site=str(site), pod=str(number))
+            yield series.without(first, first + length) if site % 2 or number == 0 else series
+
+
+def just_started():
+    """A site for each second of the minute at which its only pod may be scraped."""
+    for second in range(60):
+        times = np.arange(SLOT + second + 1, END, 60)
+        yield Series("started_total", {"site": str(second)}, times, (times - SLOT) * 10.0)
+
+
 @pytest.fixture(scope="module", params=SERVERS)
 def server(request, tmp_path_factory):
-    series = [each for case in (*WHOLE.values(), *GAPS.values(), OTHERS) for each in case]
+    series = [each for case in (*WHOLE.values(), *GAPS.values(), OTHERS, at_random(), just_started()) for each in case]
     with SERVERS[request.param](tmp_path_factory.mktemp("source"), series) as server:
         yield server
 
@@ -104,6 +122,17 @@ def test_figures_are_right_across_pods_resets_and_rollouts(found):
 
 def test_a_gap_is_missing_and_never_a_low_figure(found):
     assert {site: found[site] for site in GAPS.keys() & found.keys()} == {}
+
+
+def test_whatever_the_gap_a_figure_is_missing_or_within_two_scrapes(server):
+    found = figures(server, counter="random_total")
+    assert 20 < len(found) < 70
+    assert found == dict.fromkeys(found, approx(36_000, abs=2 * 600))
+
+
+def test_a_pod_that_starts_with_its_slot_has_a_figure_whenever_it_is_scraped(server):
+    found = figures(server, counter="started_total", counts="rented")
+    assert found == {str(second): approx(36_000, abs=600) for second in range(60)}
 
 
 def test_a_counter_that_stands_still_is_zero(found, server):

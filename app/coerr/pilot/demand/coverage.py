@@ -14,9 +14,11 @@ _OVER_A_SLOT = re.compile(
 )
 
 _STEPS_PER_SLOT = 100  # so a gap of a hundredth of a slot may pass
-_SCRAPES_PER_STEP = 1.5
+_SCRAPES_PER_STEP = 1.1  # as far as Prometheus extrapolates; VictoriaMetrics does not at all
 _SLOTS_AROUND = 3  # how far a silent series is looked for on either side
 _LATEST_START = 0.5  # of the slot
+# How many steps' worth of tasks each doubt may reach. A new series is rightly extrapolated at both its ends.
+_DOUBTS = {"silent_at_start": 1, "silent_at_end": 1, "carried_in": 2, "failing": 1}
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ class Coverage:
             "carried_in": f"({beyond_samples}) unless {heard(slot)} unless ({over('resets', slot)} > 0)",
             "failing": f"{lately} and on (job, instance) (max_over_time(up[{step}s]) == 0)",
         }
-        questions |= {f"doubt_{name}": by_site(series) for name, series in doubts.items()}
+        questions |= {name: by_site(series) for name, series in doubts.items()}
         return questions | {"tasks": by_site(increase), "lowest": by_site(lowest)}
 
     def share_seen(self, answers: Mapping[str, float], end: int) -> float | None:
@@ -98,7 +100,7 @@ class Coverage:
         if answers["steps"] < (end - answers["first"]) // self.step:  # one step may be empty
             return None
         slack = answers.get("tasks", 0) * self.step / self.slot
-        if any(value > slack for name, value in answers.items() if name.startswith("doubt_")):
+        if any(answers.get(name, 0) > steps * slack for name, steps in _DOUBTS.items()):
             return None
         if "head" in answers:
             return 1
