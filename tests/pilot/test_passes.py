@@ -254,6 +254,22 @@ def test_a_site_that_leaves_with_its_target_is_named(shop):
     assert (outcome.failed, outcome.departed_sites) == ({"apply"}, ["east"])
 
 
+def test_a_site_that_leaves_with_nothing_running_may_take_its_workload_along(shop):
+    shop.decide(T, north=2)
+    shop.configure(["north", "south"])
+    shop.hook.answer = lambda request: (404 if request.json["site"] == "east" else 200, "")
+    assert shop.pilot()(T + HOUR).failed == set()
+
+
+def test_a_renamed_site_keeps_its_vms(shop, tmp_path):
+    shop.decide(T, north=2)
+    shop.configure(["nord"])
+    command = ["sh", "-c", f'echo "$0" >> {tmp_path}/sizes', "{vms}"]
+    sites = {site: {"apply": {"command": command}} for site in ("north", "nord")}
+    assert shop.pilot(apply=None, sites=sites)(T + HOUR).failed == set()
+    assert (tmp_path / "sizes").read_text() == "2\n"
+
+
 @pytest.fixture
 def ready(monkeypatch):
     """Lets the webhook say what runs, as a cloud does."""

@@ -36,7 +36,7 @@ def find_targets(settings: PilotSettings, sites: Iterable[str]) -> tuple[dict[st
         try:
             if target := target_of(settings, site):
                 targets[site] = target
-                sharing[type(target), target.identity].append(site)
+                sharing[target.identity].append(site)
         except TargetError as error:
             failures[site] = str(error)
     for rivals in sharing.values():

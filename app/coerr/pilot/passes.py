@@ -13,6 +13,7 @@ from coerr.pilot.applying import Applier, Order
 from coerr.pilot.clock import Clock
 from coerr.pilot.demand.promql import SourceAway
 from coerr.pilot.demand.source import Source
+from coerr.pilot.departures import Departures
 from coerr.pilot.facts import FactFinder
 from coerr.pilot.reporting import Reporter
 from coerr.pilot.settings import PilotSettings
@@ -47,7 +48,7 @@ class Pilot:
         self._reporter = Reporter(settings, client, self._source)
         self._finder = FactFinder(settings, client, self._source)
         self._teacher = Teacher(settings, client, self._source)
-        self._released: set[str] = set()
+        self._departures = Departures(settings)
 
     def run_pass(self) -> Outcome:
         """Never raises. If a slot ends under it, it starts over, so that it leaves no stale rental behind."""
@@ -143,31 +144,19 @@ class Pilot:
             for site, count in rental.items():
                 if count > vms.get(site, -1):
                     vms[site], slots[site] = count, format_time(slot)
-        before = situation.rental_before()
-        gone = before.keys() - vms.keys() - situation.fleet.position.keys()
-        self._released &= gone
-        departed = sorted(gone - self._released)
+        departed = self._departures.to_stop(situation, vms)
         outcome.vms = vms
-        self._applier.apply(Order(vms | dict.fromkeys(departed, 0), slots, before, until))
+        self._applier.apply(Order(vms | dict.fromkeys(departed, 0), slots, situation.rental_before(), until))
 
-        failures = self._applier.failures
+        outcome.failing_sites = [site for site in vms if site in self._applier.failures]
+        outcome.departed_sites = self._departures.left_running(situation, departed, self._applier.failures)
         sites_by_cause = defaultdict(list)
-        for site, cause in failures.items():
-            sites_by_cause[cause].append(site)
+        for site in outcome.failing_sites:
+            sites_by_cause[self._applier.failures[site]].append(site)
         for cause, sites in sites_by_cause.items():
             log.error(f"could not scale {named(sites)}: {cause}", extra={"step": "apply"})
+        if outcome.failing_sites or outcome.departed_sites:
             outcome.failed.add("apply")
-        outcome.failing_sites = list(failures)
-        for site in departed:
-            # With targets site by site, its entry may have been removed along with it.
-            is_lost = not self._settings.apply_of(site) and before[site] > 0 and self._settings.applies()
-            if site in failures or is_lost:
-                outcome.departed_sites.append(site)
-                outcome.failed.add("apply")
-                log.error("has left the fleet, and may still be running", extra={"step": "apply", "site": site})
-            else:
-                self._released.add(site)
-                log.warning("has left the fleet, and rents nothing now", extra={"site": site})
 
     @contextmanager
     def _step(self, outcome: Outcome, name: str) -> Iterator[None]:

@@ -1,0 +1,43 @@
+"""Sites that have left the fleet. No rental names them any more, so nothing else would stop their VMs."""
+
+import logging
+from collections.abc import Collection, Mapping
+
+from coerr.pilot.applying import find_targets
+from coerr.pilot.settings import PilotSettings
+from coerr.pilot.situation import Situation, ran
+
+log = logging.getLogger(__name__)
+
+
+class Departures:
+    def __init__(self, settings: PilotSettings) -> None:
+        self._settings = settings
+        self._released: set[str] = set()
+
+    def to_stop(self, situation: Situation, rented: Collection[str]) -> list[str]:
+        """Those of the recent decisions that are still to be scaled to 0."""
+        staying = {*rented, *situation.fleet.sites}
+        gone = situation.rental_before().keys() - staying
+        self._released &= gone
+        if not (gone := gone - self._released):
+            return []
+        # A site that was renamed has handed its target on.
+        taken = {target.identity for target in find_targets(self._settings, staying)[0].values()}
+        self._released |= {site for site, own in find_targets(self._settings, gone)[0].items() if own.identity in taken}
+        return sorted(gone - self._released)
+
+    def left_running(self, situation: Situation, stopped: list[str], failures: Mapping[str, str]) -> list[str]:
+        """After an attempt to stop these. One that ran nothing may well have had its workload deleted."""
+        last_ran = {site: vms for record in situation.records.values() for site, vms in ran(record).items()}
+        running = []
+        for site in stopped:
+            lacks_target = self._settings.applies() and not self._settings.apply_of(site)
+            cause = "it has no apply" if lacks_target else failures.get(site)
+            if cause and last_ran[site]:
+                running.append(site)
+                log.error(f"has left the fleet, and may still be running: {cause}", extra={"site": site})
+            else:
+                self._released.add(site)
+                log.warning("has left the fleet, and rents nothing now", extra={"site": site})
+        return running
