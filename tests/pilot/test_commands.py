@@ -6,6 +6,7 @@ import subprocess
 import time
 
 import httpx
+import psutil
 import pytest
 import yaml
 from pytest import approx
@@ -23,6 +24,7 @@ pytestmark = pytest.mark.system
 
 NOW, KEY = int(time.time()), "commands-test-key"
 RATES = {"fra": 0.2, "ams": 0.02, "=cmd|x": 0.1}
+QUICK = {"history_days": 0, "settle_seconds": 0}
 PAGE = "start/history-to-live.md"
 
 
@@ -34,6 +36,12 @@ def prometheus(tmp_path_factory):
         for job in (["odd"] if "=" in region else ["shop", "odd"])
     ]
     with Prometheus(tmp_path_factory.mktemp("prometheus"), series) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Server(f"sqlite:///{tmp_path_factory.mktemp('service') / 'coerr.db'}", COERR_ADMIN_KEY=KEY) as server:
         yield server
 
 
@@ -129,17 +137,15 @@ def test_a_server_behind_tls_needs_its_ca_file(write, tmp_path):
             server.kill()
 
 
-def test_it_runs_until_stopped_with_json_logs_probes_and_metrics(write, tmp_path):
+def test_it_runs_until_stopped_with_json_logs_probes_and_metrics(write, service):
     port = free_port()
     with (
-        Server(f"sqlite:///{tmp_path / 'coerr.db'}", COERR_ADMIN_KEY=KEY) as service,
         Recorder(lambda request: (403, request.headers["Authorization"])) as hook,
         httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False) as probes,
     ):
         service.http.put("/fleets/default", json={"budget": 4, "sites": [{"id": 'a"b'}]}).raise_for_status()
         apply = {"webhook": {"url": hook.url, "bearer_token": {"env": "TOKEN"}}}
-        demand = {"history_days": 0, "settle_seconds": 0}
-        file = write(demand, service={"url": service.url}, apply=apply, interval_seconds=0.1)
+        file = write(QUICK, service={"url": service.url}, apply=apply, interval_seconds=0.1)
         assert coerr("pilot", file, "--once", COERR_KEY=KEY, TOKEN="hunter2-hunter2").returncode == 1
         hook.posted()
 
@@ -164,3 +170,15 @@ def test_it_runs_until_stopped_with_json_logs_probes_and_metrics(write, tmp_path
     assert exported == {f"coerr_pilot{name}" for name in documented}
     alerts = (ROOT / "deploy/helm/coerr/files/pilot-alerts.yml").read_text()
     assert set(re.findall(r"coerr_\w+", alerts)) <= exported
+
+
+def test_a_pilot_that_is_stopped_leaves_no_program_behind(write, service, tmp_path):
+    service.http.put("/fleets/stopped", json={"budget": 4, "sites": [{"id": "fra"}]}).raise_for_status()
+    started = tmp_path / "started"
+    apply = {"command": ["sh", "-c", f"echo $$ > {started}; exec sleep 60", "{vms}"]}
+    file = write(QUICK, service={"url": service.url, "fleet": "stopped"}, apply=apply, timeout_seconds=1)
+    with running("pilot", file, "--once", COERR_KEY=KEY) as pilot:
+        program = int(wait_until(lambda: started.exists() and started.read_text(), "the program to start"))
+        pilot.terminate()
+        assert pilot.wait(60) != 0
+    assert not psutil.pid_exists(program)

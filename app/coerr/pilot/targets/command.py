@@ -1,12 +1,14 @@
 """Running a program for each site, with no shell."""
 
+import atexit
 import os
 import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Hashable, Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from coerr.model.errors import quote
 from coerr.pilot.placeholders import fill
@@ -14,6 +16,35 @@ from coerr.pilot.targets.base import Finding, Place, TargetBusy, TargetError
 from coerr.pilot.wording import one_line
 
 _OUTPUT_BYTES = 400  # its last words usually give the cause
+
+
+class _Running:
+    """A pilot that is told to stop sees its programs out, since nobody else would end one that hangs."""
+
+    def __init__(self) -> None:
+        self._changed, self._count, self._closed = threading.Condition(), 0, False
+
+    @contextmanager
+    def one_more(self) -> Iterator[None]:
+        with self._changed:
+            if self._closed:
+                raise TargetError("the pilot is stopping")
+            self._count += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._count -= 1
+                self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.wait_for(lambda: not self._count)
+
+
+_running = _Running()
+atexit.register(_running.close)
 
 
 class Command:
@@ -32,7 +63,7 @@ class Command:
         arguments = [fill(each, {**vars(self._place), "slot": slot, "vms": str(vms)}) for each in self._command]
         variables = {name: value for name, value in os.environ.items() if name != "COERR_KEY"}
         # A file and not a pipe, which a daemon that the program starts would hold open.
-        with tempfile.TemporaryFile() as output:
+        with _running.one_more(), tempfile.TemporaryFile() as output:
             try:
                 process = subprocess.Popen(
                     arguments, stdin=subprocess.DEVNULL, stdout=output, stderr=output, env=variables, process_group=0
