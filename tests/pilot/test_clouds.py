@@ -104,6 +104,22 @@ def test_a_check_finds_an_autoscaler_a_missing_workload_and_a_missing_permission
         target(WEB, "north").size()
 
 
+def test_in_a_pod_a_site_with_no_context_is_in_the_pods_own_cluster(clusters, tmp_path, monkeypatch):
+    """Unless a kubeconfig has a current context, as with kubectl."""
+    from kubernetes.config import incluster_config
+
+    north, south, _ = clusters
+    north.put("web", 1)
+    south.put("web", 2)
+    monkeypatch.setenv("KUBERNETES_SERVICE_HOST", "127.0.0.1")
+    monkeypatch.setattr(incluster_config, "load_incluster_config", lambda into: setattr(into, "host", south.url))
+    own = target({"kubernetes": {"namespace": "shop", "deployment": "web"}}, "any")
+    assert own.size() == 1
+    (tmp_path / "others").write_text((tmp_path / "kubeconfig").read_text().replace("current-context: north\n", ""))
+    monkeypatch.setenv("KUBECONFIG", str(tmp_path / "others"))
+    assert (own.size(), target(WEB, "north").size()) == (2, 1)
+
+
 def test_an_id_cannot_lead_to_another_path():
     with pytest.raises(TargetError, match="cannot be a name in Kubernetes"):
         target({"kubernetes": {"deployment": "{site}"}}, "../../secrets")

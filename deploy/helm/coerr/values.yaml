@@ -73,6 +73,7 @@ pilot:
   # What it may scale in this cluster, and nothing else, such as [{namespace: shop, deployments: [web], statefulsets: []}].
   workloads: []
   # For other clusters: a kubeconfig with a context for each. The image has no credential plug-ins, so use tokens.
+  # Leave out its current-context, or a site with no context goes there and not to this cluster.
   kubeconfig:
     secretName: ""
     secretKey: kubeconfig

@@ -105,7 +105,8 @@ class Workload:
 @cached(TTLCache(10_000, _CREDENTIALS_SECONDS), lock=threading.Lock())
 def _connection(paths: str | None, context: str | None) -> Any:
     configuration: Any = client.Configuration()
-    if context is None and paths is None and "KUBERNETES_SERVICE_HOST" in os.environ:
+    in_a_pod = "KUBERNETES_SERVICE_HOST" in os.environ
+    if context is None and in_a_pod and not (paths and _kubeconfig(paths).value.get("current-context")):
         incluster_config.load_incluster_config(configuration)
     else:
         kube_config.KubeConfigLoader(_kubeconfig(paths), context, config_base_path=None).load_and_set(configuration)
