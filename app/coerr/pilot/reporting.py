@@ -65,7 +65,7 @@ class Reporter:
                 if slot == latest:
                     self.missing = lacking
                     self._name_mismatches(situation, demand, owed[slot])
-                    if not demand.labels & situation.sites_by_label.keys():
+                    if demand.labels.isdisjoint(map(self._settings.label_of, record.rental or ())):
                         faults.append(f"the source has no series for any site in {record.slot}")
                         continue
                 self._rests_until[slot] = now + (now - slot - seconds) * _PAUSE_SHARE
