@@ -39,12 +39,15 @@ def test_the_demo_earns_what_a_backtest_does_stays_up_and_leaves_the_user_s_thin
     with running("demo", *flags, cwd=tmp_path, TMPDIR=scratch, **own, **proxy) as demo:
         printed = read_until(demo, "Ctrl-C")
         url = re.search(r"Status page +(\S+)", printed)[1]
-        summary = httpx.get(f"{url}fleets/demo/summary", trust_env=False).json()
+        slots, status = (
+            httpx.get(f"{url}fleets/demo/{route}", trust_env=False).json() for route in ("slots?limit=60", "status")
+        )
         [server] = psutil.Process(demo.pid).children()
         demo.terminate()
         assert demo.wait(60) == 0
 
-    assert (summary["decisions"], summary["utility"]) == (60, pytest.approx(offline.total_utility))
+    assert sum(slot["utility"] for slot in slots["items"]) == pytest.approx(offline.total_utility)
+    assert status["current"]["warnings"] == []
     assert re.search(rf"coerr .* {offline.total_utility:,.0f} ", printed)
     assert re.search(r"hindsight .* 100\.0% .*\n.*\nrandom spreading", printed)
     assert "CC BY 4.0" in printed

@@ -1,6 +1,7 @@
 """`coerr demo`: serve, play the bundled trace through HTTP, and say how it went."""
 
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _FLEET = "demo"
 _USUAL_PORT, _ANY_PORT = 8000, 0
+_SECONDS_BETWEEN_LOOKS = 5.0
 _SIGNALLED = 128  # plus the signal's number, as shells report it
 
 
@@ -31,23 +33,26 @@ def demo(
     """Serve on a throw-away database, play a real trace through the API, and stay up to be looked at."""
     finished = False
     with until_stopped() as stop, scratch_server([_USUAL_PORT, _ANY_PORT] if port is None else [port]) as server:
-        scenario = _scenario(policy, slots)
+        scenario, whole = _scenarios(policy, slots)
         url = server.address()
         print(f"Watch it learn at {url}/\n", flush=True)
         print(_outcome(scenario, url), flush=True)
         finished = True
         if not leave:
+            slot = _catch_up(whole, url, int(scenario.slots[-1]) + scenario.fleet.grid.seconds)
             print(f"\nStatus page    {url}/\nAPI reference  {url}/docs\nMetrics        {url}/metrics")
-            print(
-                f"""Decide now     curl {url}/decide -H 'Content-Type: application/json' -d '{{"fleet": "{_FLEET}"}}'"""
-            )
+            print(f"Look ahead     curl {url}/fleets/{_FLEET}/outlook")
             print("\nPress Ctrl-C to stop. Nothing is kept.", flush=True)
-            server.stay_up()
+            while True:
+                server.stay_up(_SECONDS_BETWEEN_LOOKS)
+                if time.time() >= slot + whole.fleet.grid.seconds:
+                    slot = _catch_up(whole, url, slot)
     if stop.signal and not finished:
         raise typer.Exit(_SIGNALLED + stop.signal)
 
 
-def _scenario(policy: str, slots: int) -> "Scenario":
+def _scenarios(policy: str, slots: int) -> tuple["Scenario", "Scenario"]:
+    """The slots to score, and the whole trace on the same dates."""
     from coerr.backtest.scenario import Scenario
     from coerr.cli.showcase.orchestrator import ending_before, fleet_for
     from coerr.model.fleet import Fleet
@@ -61,7 +66,9 @@ def _scenario(policy: str, slots: int) -> "Scenario":
     print(
         f"{len(fleet.sites)} sites, {slots:,} three-hour slots moved up to last week, {fleet.spec.budget:g} VMs a slot."
     )
-    return Scenario.of(ending_before(trace, slots, int(time.time())), fleet)
+    scored = ending_before(trace, slots, int(time.time()))
+    whole = replace(trace, slots=trace.slots - trace.slots[0] + scored.slots[0])
+    return Scenario.of(scored, fleet), Scenario.of(whole, fleet)
 
 
 def _outcome(scenario: "Scenario", url: str) -> str:
@@ -95,3 +102,18 @@ def _play(scenario: "Scenario", url: str) -> "Summary":
             orchestrator.report(slot, orchestrator.decide(slot))
             tick()
         return client.summary()
+
+
+def _catch_up(scenario: "Scenario", url: str, slot: int) -> int:
+    """Play on from this slot to the current one, which is decided and returned."""
+    from coerr.cli.showcase.orchestrator import Orchestrator
+    from coerr.client import Client
+
+    with Client(url, fleet=_FLEET) as client:
+        orchestrator = Orchestrator(client, scenario)
+        rental = orchestrator.decide(slot)
+        while slot + scenario.fleet.grid.seconds <= time.time():
+            orchestrator.report(slot, rental)
+            slot += scenario.fleet.grid.seconds
+            rental = orchestrator.decide(slot)
+    return slot

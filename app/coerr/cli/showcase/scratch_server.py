@@ -8,8 +8,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import NoReturn
+from contextlib import contextmanager, suppress
 
 from coerr.model.errors import CoerrError, InvalidInput
 
@@ -27,9 +26,10 @@ class ScratchServer:
             raise CoerrError(line or "the demo's server did not start")
         return f"http://{_HOST}:{line}"
 
-    def stay_up(self) -> NoReturn:
-        """Until a signal. The server never ends by itself unless something is wrong."""
-        raise CoerrError(f"the demo's server ended, with the status {self._process.wait()}")
+    def stay_up(self, seconds: float) -> None:
+        """The server never ends by itself unless something is wrong."""
+        with suppress(subprocess.TimeoutExpired):
+            raise CoerrError(f"the demo's server ended, with the status {self._process.wait(seconds)}")
 
 
 @contextmanager
