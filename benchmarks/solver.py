@@ -12,9 +12,9 @@ from time import process_time
 from benchmarks.knapsacks import FAMILIES
 from benchmarks.solver_peers import PeerResult, time_highs, time_plain_cp_sat
 from coerr.solver.approximate import approximate
+from coerr.solver.engine import DEFAULT_TIME_LIMIT
 from coerr.solver.exact import solve
 from coerr.solver.knapsack import Knapsack, Solution
-from coerr.solver.search import DEFAULT_TIME_LIMIT
 
 PEERS = {"plain CP-SAT": time_plain_cp_sat, "HiGHS": time_highs}
 TARGET_RATIO = {1_000: {"plain CP-SAT": 25, "HiGHS": 10}, 10_000: {"plain CP-SAT": 50, "HiGHS": 50}}

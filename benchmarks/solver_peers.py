@@ -9,8 +9,8 @@ from time import process_time
 
 import numpy as np
 
-from coerr.model.money import total
 from coerr.solver.knapsack import Knapsack
+from coerr.solver.slot_model import all_rows
 
 _VALUE_SCALE = 10**6  # CP-SAT needs whole numbers
 _GRACE_SECONDS = 3.0  # HiGHS can overrun its own limit by minutes
@@ -24,7 +24,7 @@ _Builder = Callable[[Knapsack, float], Callable[[], _Answer]]
 class PeerResult:
     seconds: float  # CPU time of the search alone, without imports or building the model
     proved: bool
-    value: float | None  # None without a rental that fits the budget in exact arithmetic
+    value: float | None  # None without a rental that fits the budget and the rules in exact arithmetic
 
 
 def time_highs(knapsack: Knapsack, timeout: float) -> PeerResult:
@@ -70,15 +70,21 @@ def _run(build: _Builder, knapsack: Knapsack, timeout: float, sender: Connection
     seconds = process_time() - start
 
     taken = np.array(variables) > 0.5
-    fits = len(taken) > 0 and total(knapsack.price[knapsack.allowed][taken]) <= knapsack.budget
+    fits = len(taken) > 0 and not all_rows(knapsack).excess(knapsack.allowed.nonzero()[1][taken]).any()
     sender.send(PeerResult(seconds, proved, float(knapsack.value[knapsack.allowed][taken].sum()) if fits else None))
 
 
-def _budget_row(knapsack: Knapsack) -> tuple[list[int], int]:
-    """In the prices' common divisor, as anyone would write it: 2, not 2,000,000."""
-    price = knapsack.price[knapsack.allowed]
-    unit = int(np.gcd.reduce(price)) or 1
-    return (price // unit).tolist(), knapsack.budget // unit
+def _rows(knapsack: Knapsack) -> list[tuple[list[int], list[int], int]]:
+    """The budget and the rules as (offers, weights, most), each in its common divisor: 2, not 2,000,000."""
+    rows, found = all_rows(knapsack), []
+    offer = (knapsack.allowed.cumsum() - 1).reshape(knapsack.allowed.shape)
+    by_row = np.split(rows.row.argsort(kind="stable"), np.bincount(rows.row).cumsum()[:-1])
+    for entries, most in zip(by_row, rows.most.tolist(), strict=True):
+        terms = knapsack.allowed[rows.site[entries]] & (rows.amount[entries] != 0)
+        weights = rows.amount[entries][terms]
+        unit = int(np.gcd.reduce(weights)) or 1
+        found.append((offer[rows.site[entries]][terms].tolist(), (weights // unit).tolist(), most // unit))
+    return found
 
 
 def _highs(knapsack: Knapsack, timeout: float) -> Callable[[], _Answer]:
@@ -87,7 +93,6 @@ def _highs(knapsack: Knapsack, timeout: float) -> Callable[[], _Answer]:
     sites, per_site = len(knapsack.price), knapsack.allowed.sum(axis=1)
     offers = np.arange(per_site.sum(), dtype=np.int32)
     count, ones = len(offers), np.ones(len(offers))
-    price, budget = _budget_row(knapsack)
 
     highs = highspy.Highs()
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "time_limit": float(timeout)}
@@ -99,7 +104,10 @@ def _highs(knapsack: Knapsack, timeout: float) -> Callable[[], _Answer]:
     highs.addRows(
         sites, ones[:sites], ones[:sites], count, (per_site.cumsum() - per_site).astype(np.int32), offers, ones
     )
-    highs.addRow(-highspy.kHighsInf, budget, count, offers, np.array(price, dtype=np.float64))
+    for terms, weights, most in _rows(knapsack):
+        highs.addRow(
+            -highspy.kHighsInf, most, len(terms), np.array(terms, dtype=np.int32), np.array(weights, dtype=float)
+        )
 
     def search() -> _Answer:
         highs.run()
@@ -118,9 +126,9 @@ def _plain_cp_sat(knapsack: Knapsack, timeout: float) -> Callable[[], _Answer]:
     for row in rows:
         model.add_exactly_one(row)
     offers = [offer for row in rows for offer in row]
-    price, budget = _budget_row(knapsack)
     value = np.rint(knapsack.value[knapsack.allowed] * _VALUE_SCALE).astype(np.int64).tolist()
-    model.add(cp_model.LinearExpr.weighted_sum(offers, price) <= budget)
+    for terms, weights, most in _rows(knapsack):
+        model.add(cp_model.LinearExpr.weighted_sum([offers[term] for term in terms], weights) <= most)
     model.maximize(cp_model.LinearExpr.weighted_sum(offers, value))
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
