@@ -27,6 +27,8 @@ ALLOWED = {
     "GET /fleets/{name}/slots": READERS,
     "GET /fleets/{name}/slots/{slot}": READERS,
     "GET /fleets/{name}/rental": READERS,
+    "GET /fleets/{name}/outlook": READERS,
+    "GET /fleets/{name}/status/site-course": READERS,
     "GET /fleets/{name}/status": READERS,
     "GET /fleets/{name}/status/sites": READERS,
     "GET /fleets/{name}/status/series": READERS,
@@ -52,6 +54,7 @@ def send(client, route, name):
             "headers": {"Content-Type": "text/csv"},
         },
         "GET /fleets/{name}/rental": {"params": {"site": "north"}},
+        "GET /fleets/{name}/status/site-course": {"params": {"site": "north"}},
         "GET /fleets/{name}/status/heat-map": {"params": {"site": "north"}},
     }
     return client.request(method, path.format(name=name, slot=at(0), file="index.html"), **options.get(route, {}))

@@ -172,3 +172,24 @@ def test_the_rules_show_their_use_and_which_bind(page, server):
         "billa cost of at most 72has room",
     ]
     expect(page.locator("#rules tr")).to_have_text(expected)
+
+
+def test_the_chosen_sites_demand_runs_on_into_the_next_day(page, server):
+    period = {"period": "day", "amount": 16}
+    sites = ["<i>north", "south"]
+    fleet = FleetDriver(
+        server.http, "ahead", sites=sites, policy="coerr-plus", site_defaults=ONE_OFFER, period_budget=period
+    )
+    for slot in range(4):
+        fleet.decide(slot)
+        fleet.observe(slot, {"<i>north": 90, "south": 60})
+    visit(page, fleet="ahead", site="<i>north")
+    expect(page.locator("#demand h3")).to_have_text("Demand and capacity at <i>north")
+    for shape in (".band", ".line.demand", ".line.forecast", ".line.capacity", ".future"):
+        expect(page.locator(f"#demand-chart {shape}")).to_have_count(1)
+    page.locator("#demand .plot").hover(position={"x": 1, "y": 50})
+    expect(page.locator("#demand figcaption")).to_contain_text(re.compile("demand 90, forecast .* capacity 100"))
+    expect(total(page, "Capacity in use")).to_contain_text("75%")
+    expect(total(page, "Left for the day")).to_contain_text("on course to spend 16")
+    page.get_by_role("button", name="south").click()
+    expect(page.locator("#demand h3")).to_contain_text("south")

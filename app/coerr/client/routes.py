@@ -17,6 +17,7 @@ from coerr.client.wire import Model, Time, given
 from coerr.model.documents import read_fleet
 from coerr.model.errors import InvalidInput
 from coerr.model.fields import FleetName, Strict, validate
+from coerr.model.outlook import Outlook
 from coerr.model.replies import (
     AuditEntry,
     Decision,
@@ -30,7 +31,7 @@ from coerr.model.replies import (
     Summary,
 )
 from coerr.model.spec import FleetSpec
-from coerr.model.status import FleetStatus, HeatMap, Series, SiteListing
+from coerr.model.status import FleetStatus, HeatMap, Series, SiteCourse, SiteListing
 from coerr.traces.folders import as_one_file
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
@@ -205,6 +206,12 @@ class Routes(Generic[Http]):
         return wire.parsed(ImportReceipt, response)
 
     @Operation
+    def outlook(self, slots: int = 8, *, start: Time | None = None, site: str | None = None) -> Steps[Outlook]:
+        """The forecast and the likely rental of so many slots, from the current one by default."""
+        time = None if start is None else wire.time_text(start)
+        return self._get(Outlook, "/outlook", slots=slots, start=time, site=site)
+
+    @Operation
     def status(self) -> Steps[FleetStatus]:
         """The fleet's totals, with its current and its latest decision."""
         return self._get(FleetStatus, "/status")
@@ -229,6 +236,12 @@ class Routes(Generic[Http]):
     def series(self, *, days: int | None = None) -> Steps[Series]:
         """Spend, utility and regret over the whole record, or over its last days."""
         return self._get(Series, "/status/series", days=days)
+
+    @Operation
+    def site_course(self, site: str, slot: Time | None = None) -> Steps[SiteCourse]:
+        """A site's demand, forecast and capacity around a slot, by default the current one."""
+        time = None if slot is None else wire.time_text(slot)
+        return self._get(SiteCourse, "/status/site-course", site=site, slot=time)
 
     @Operation
     def heat_map(self, site: str, *, x: str | None = None, y: str | None = None) -> Steps[HeatMap]:

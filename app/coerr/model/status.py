@@ -84,6 +84,28 @@ class Series(Reply):
     """In order of time. A stretch with no decision is left out."""
 
 
+class SiteMoment(Reply):
+    slot: str
+    decided: bool
+    capacity: float
+    """The tasks that its VMs can serve: those that ran, or else those that are decided or planned."""
+    forecast: float
+    interval: tuple[float, float] | None
+    demand: float | None
+    """As reported."""
+    saturated: bool
+
+
+class SiteCourse(Reply):
+    site: str
+    slot: str
+    """Later points look ahead."""
+    points: list[SiteMoment]
+    """In order of time. An earlier slot with no decision is left out."""
+    capacity_used: float | None
+    """Over those earlier slots and all sites that reported: the share of the rented capacity that served tasks."""
+
+
 class Axis(Reply):
     name: str
     labels: list[str]

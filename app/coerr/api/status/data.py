@@ -8,9 +8,10 @@ from coerr.api.problems import READ_ERRORS
 from coerr.api.routes.parameters import FleetInPath, Limit
 from coerr.api.runtime import ThisCall
 from coerr.model.limits import MAX_NAME_LENGTH, MAX_SITES
-from coerr.model.status import FleetStatus, HeatMap, Series, SiteListing
+from coerr.model.status import FleetStatus, HeatMap, Series, SiteCourse, SiteListing
 from coerr.service.reading import status_page
 from coerr.service.reading.heat_map import heat_map
+from coerr.service.reading.site_course import site_course
 
 router = APIRouter(prefix="/fleets/{name}/status", tags=["status page"], responses=READ_ERRORS)
 
@@ -48,6 +49,17 @@ async def get_series(
 ) -> Series:
     """Spend, utility and regret over time, in at most 200 points."""
     return await call.run("read", name, lambda backend: status_page.series(backend, name, days))
+
+
+@router.get("/site-course")
+async def get_site_course(
+    call: ThisCall,
+    name: FleetInPath,
+    site: Annotated[str, Query(openapi_examples={"example": {"value": "north"}})],
+    slot: Annotated[str | None, Query(description="Where the look ahead begins. The current slot by default.")] = None,
+) -> SiteCourse:
+    """A site's demand, forecast and capacity over the past days and the next, in under 100 points."""
+    return await call.run("read", name, lambda backend: site_course(backend, name, site, slot))
 
 
 @router.get("/heat-map")

@@ -5,6 +5,7 @@ from sqlalchemy import Connection
 
 from coerr.learning import pacing
 from coerr.learning.cells import CellStats
+from coerr.learning.plus.upgrade import Layout
 from coerr.learning.policy import Policy
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.service.backend import Backend
@@ -18,14 +19,19 @@ from coerr.store.fleets import FleetRow
 class RowReader:
     """Every site's learned row under given contexts. The same cells are read once."""
 
-    def __init__(self, connection: Connection, row: FleetRow, version: FleetVersion, policy: Policy) -> None:
+    def __init__(
+        self, connection: Connection, row: FleetRow, version: FleetVersion, policy: Policy, layout: Layout | None = None
+    ) -> None:
+        """`layout` is for rows that may still be as an earlier release stored them."""
+        self._layout = layout or Layout(policy.width)
         self._connection, self._fleet_id, self._keys, self._policy = connection, row.id, version.keys, policy
         self._read: dict[bytes, CellStats] = {}
 
     def __call__(self, contexts: FloatArray) -> CellStats:
         cell = self._policy.cells(contexts)
         if (key := cell.tobytes()) not in self._read:
-            self._read[key] = cells.read(self._connection, self._fleet_id, self._keys, cell, self._policy.width)
+            stored = cells.read(self._connection, self._fleet_id, self._keys, cell, self._layout.width)
+            self._read[key] = self._layout.convert(stored)
         return self._read[key]
 
 

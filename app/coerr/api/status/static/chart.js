@@ -29,9 +29,15 @@ function runsOf(values, { starts, step }) {
   return runs;
 }
 
-function shapes({ values, style }, time, x, y) {
+/** A line with `lows` is a band between the two. One that is `held` keeps each value for its whole slot. */
+function shapes({ values, lows, held, style }, time, x, y) {
+  const half = time.starts.length > 1 ? (SIZE * time.step) / (2 * (time.starts.at(-1) - time.starts[0])) : SIZE / 2;
+  const across = (index) => (held ? [Math.max(x(index) - half, 0), Math.min(x(index) + half, SIZE)] : [x(index)]);
+  const through = (run, figures) => run.flatMap((index) => across(index).map((at) => `${at},${y(figures[index])}`));
   return runsOf(values, time).flatMap((run) => {
-    const path = `M${run.map((index) => `${x(index)},${y(values[index])}`).join("L")}`;
+    const path = `M${through(run, values).join("L")}`;
+    if (lows) return [svg("path", { class: "band", d: `${path}L${through(run, lows).reverse().join("L")}Z` })];
+    if (held) return [svg("path", { class: `line ${style}`, d: path })];
     if (run.length === 1) return [svg("path", { class: `line dot ${style}`, d: `${path}h0.001` })];
     const area = svg("path", { class: "area", d: `${path}V${y(0)}H${x(run[0])}Z` });
     return [...(style ? [] : [area]), svg("path", { class: `line ${style}`, d: path })];
@@ -44,7 +50,7 @@ function gridLine(value, top) {
   return line;
 }
 
-function followPointer(plot, note, time, lines, x) {
+function followPointer(plot, note, time, describe, x) {
   const cursor = plot.appendChild(html("div", { class: "cursor", hidden: "" }));
   const resting = note.textContent;
   plot.addEventListener("pointermove", (event) => {
@@ -52,8 +58,7 @@ function followPointer(plot, note, time, lines, x) {
     const pointer = (SIZE * (event.clientX - box.left)) / box.width;
     const distances = time.starts.map((_, index) => Math.abs(x(index) - pointer));
     const index = distances.indexOf(Math.min(...distances));
-    const figures = lines.map(({ values }) => (values[index] === null ? "no report" : amount(values[index])));
-    note.textContent = `${time.label(time.starts[index])}: ${figures.join(" of ")}`;
+    note.textContent = `${time.label(time.starts[index])}: ${describe(index)}`;
     cursor.style.left = `${x(index)}%`;
     cursor.hidden = false;
   });
@@ -63,18 +68,27 @@ function followPointer(plot, note, time, lines, x) {
   });
 }
 
-export function chart(kind, title, caption, time, lines) {
+const figuresOf = (lines) => (index) =>
+  lines.map(({ values }) => (values[index] === null ? "no report" : amount(values[index]))).join(" of ");
+
+/** `time.ahead` is the index from which the chart looks into the future. */
+export function chart(kind, title, caption, time, lines, describe = figuresOf(lines)) {
   const known = lines.flatMap((line) => line.values).filter((value) => value !== null);
   const ticks = ticksFor(known);
   const [first, last] = [time.starts[0], time.starts.at(-1)];
   const x = (index) => (last > first ? (SIZE * (time.starts[index] - first)) / (last - first) : SIZE / 2);
   const y = (value) => (SIZE * (ticks.at(-1) - value)) / (ticks.at(-1) - ticks[0]);
 
-  const frame = { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none", role: "img", "aria-label": title };
+  const frame = { viewBox: `0 0 ${SIZE} ${SIZE}`, preserveAspectRatio: "none", role: "img", "aria-label": title.textContent ?? title };
   const drawing = svg("svg", frame, ...lines.flatMap((line) => shapes(line, time, x, y)));
   const plot = html("div", { class: "plot" }, ...ticks.map((tick) => gridLine(tick, y(tick))), drawing);
   const note = html("span", { class: "quiet" }, known.length ? caption : "no reports yet");
-  followPointer(plot, note, time, lines, x);
+  if (time.ahead > 0) {
+    const future = html("div", { class: "future" }, "ahead");
+    future.style.left = `${(x(time.ahead - 1) + x(time.ahead)) / 2}%`;
+    plot.prepend(future);
+  }
+  followPointer(plot, note, time, describe, x);
 
   const ends = [...new Set([first, last])].map((start) => html("span", {}, time.label(start)));
   const heading = html("figcaption", {}, html("h3", {}, title), note);

@@ -2,6 +2,7 @@
 
 import { curl, get, statusPath } from "./api.js";
 import { drawCourse } from "./course.js";
+import { drawDemand, loadDemand } from "./demand.js";
 import { byId, html, isolated, whenChanged } from "./dom.js";
 import { amount, clock, counted, length, money, percent } from "./format.js";
 import { drawHeatMap, loadHeatMap } from "./heat.js";
@@ -24,10 +25,11 @@ function regretTotal({ regret, regret_slots: slots, regret_exact_slots: exact })
 function periodTotal(kind, period, times) {
   const meter = html("progress", { max: period.amount || 1, value: period.left, "aria-label": "Money left" });
   const value = [amount(period.left), unit(`of ${amount(period.amount)}`)];
-  return total(`Left for the ${kind}`, value, `until ${times.moment(period.end)}`, meter);
+  const projected = period.projected === undefined ? "" : `, on course to spend ${amount(period.projected)}`;
+  return total(`Left for the ${kind}`, value, `until ${times.moment(period.end)}${projected}`, meter);
 }
 
-function drawTotals(status, times) {
+function drawTotals(status, used, times) {
   const { decisions, observations, spend, utility, interval_coverage: coverage } = status.summary;
   const held = coverage === null ? "" : `, ${percent(coverage)} within the 80% interval`;
   const totals = [
@@ -36,6 +38,7 @@ function drawTotals(status, times) {
     regretTotal(status.summary),
     total("Decisions", [amount(decisions)], counted(observations, "report") + held),
   ];
+  if (used !== null) totals.splice(1, 0, total("Capacity in use", [percent(used)], "of what was rented in recent slots"));
   const period = status.latest?.period;
   if (status.period && period) totals.splice(1, 0, periodTotal(status.period, period, times));
   byId("totals").replaceChildren(...totals);
@@ -64,14 +67,16 @@ export async function loadFleet(here) {
   const decision = (!here.which && status.current) || status.latest;
   const sites = await loadSites(here, decision);
   const site = here.site ?? sites.items[0]?.site;
-  const heat = await loadHeatMap(here, site);
+  const [heat, demand] = await Promise.all([loadHeatMap(here, site), loadDemand(here, site, decision, status)]);
+  const used = demand?.capacity_used ?? null;
   const times = clock(status.timezone);
 
   function draw() {
-    whenChanged("heading", status, () => {
+    whenChanged("heading", [status, used], () => {
       drawHeading(here.fleet, status, times);
-      drawTotals(status, times);
+      drawTotals(status, used, times);
     });
+    whenChanged("demand", [demand, times.zone], () => drawDemand(demand, status, times));
     whenChanged("course", [series, here.days, times.zone], () => drawCourse(series, status, here, times));
     whenChanged("sites", [sites, status, here], () => drawSites(sites, site, status, decision, here, times));
     whenChanged("heat", heat, () => drawHeatMap(heat));

@@ -1,0 +1,156 @@
+"""Looking ahead: the planner run on slot after slot, with nothing stored and nothing more learned."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sqlalchemy import Connection
+
+from coerr.learning.pacing import Ledger, lookback
+from coerr.learning.planner import plan_slot, quickest
+from coerr.learning.policy import Forecast, Policy, SlotView
+from coerr.learning.start_cost import lookahead
+from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.errors import InvalidInput, unknown
+from coerr.model.money import from_millionths
+from coerr.model.offers import taken
+from coerr.model.outlook import Outlook, OutlookSlot
+from coerr.model.slots import LAST_YEAR, SlotGrid, format_time, to_datetime
+from coerr.service.backend import Backend
+from coerr.service.deciding.contexts import LastContexts
+from coerr.service.deciding.slot_inputs import RowReader, read_ledger, running_before
+from coerr.service.deciding.stored_decision import StoredDecision, read_back
+from coerr.service.errors import require_unpruned
+from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.upgrade_cells import layout_of
+from coerr.store import decisions
+from coerr.store.fleets import FleetRow
+
+MOST_SLOTS = 336
+_MOST_FIGURES = 2_000_000  # slots × sites
+_LEAST_SOLVER_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """One slot, decided or only planned. Arrays have a row for each site of `version`."""
+
+    slot: int
+    decided: bool
+    version: FleetVersion
+    policy: Policy
+    cost: int
+    vms: IntArray
+    capacity: FloatArray
+    forecast: Forecast
+
+    @classmethod
+    def of(cls, decision: StoredDecision) -> "Prospect":
+        detail, values = decision.detail, decision.values
+        capacity = taken(decision.offers.capacity, detail.choice)
+        return cls(
+            values["slot"],
+            True,
+            decision.version,
+            decision.policy,
+            values["cost"],
+            detail.vms,
+            capacity,
+            detail.forecast,
+        )
+
+
+class Rehearsal:
+    """It reads all that it needs when it is made, so that no connection is held while it plans."""
+
+    def __init__(
+        self, backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slots: range
+    ) -> None:
+        fleet = version.fleet
+        self._version, self._slots, self._rounds = version, slots, row.rounds
+        self._policy = version.policies.at(row.basis_round)
+        stored = decisions.among(connection, row.id, list(slots))
+        self._decided = {each.slot: Prospect.of(read_back(backend, connection, each)) for each in stored}
+        open_slots = [slot for slot in slots if slot not in self._decided]
+        self._ledgers = {slot: read_ledger(connection, row, version, slot) for slot in open_slots}
+        after_decided = (slot for slot in open_slots if slot - slots.step not in self._ledgers)
+        self._running = {slot: running_before(backend, connection, row, version, slot) for slot in after_decided}
+
+        sent = LastContexts(version, decisions.last_contexts(connection, row.id)).values
+        self._contexts = fleet.contexts.scale(slots.start, sent)
+        layout = layout_of(version.policies, row.basis, row.basis_round)
+        self._rows_under = RowReader(connection, row, version, self._policy, layout)
+        for slot in {slot + offset * slots.step for slot in open_slots for offset in [0, *lookahead(fleet)]}:
+            self._rows_under(fleet.contexts.moved(slot, self._contexts))
+
+    def __iter__(self) -> Iterator[Prospect]:
+        fleet, policy, offers = self._version.fleet, self._policy, self._version.fleet.offers
+        seconds = fleet.spec.solver.time_limit_seconds
+        solver = quickest(fleet, min(max(seconds / len(self._slots), _LEAST_SOLVER_SECONDS), seconds))
+        costs: dict[int, int] = {}
+        curves: dict[int, FloatArray] = {}
+        vms = np.zeros(len(fleet.sites), dtype=np.int64)
+        for slot in self._slots:
+            if slot in self._decided:
+                yield self._decided[slot]
+                continue
+            contexts, round_ = fleet.contexts.moved(slot, self._contexts), self._rounds + 1 + len(costs)
+            view = SlotView(slot, round_, contexts, offers, fleet.budget, self._running.get(slot, vms))
+            ledger = _as_if_decided(self._ledgers[slot], costs, curves, lookback(fleet.grid, slot))
+            plan = plan_slot(fleet, policy, view, self._rows_under(contexts), ledger, solver, self._rows_under)
+            costs[slot], vms = plan.cost, plan.vms
+            if plan.curve is not None:
+                curves[slot] = plan.curve
+            yield Prospect(
+                slot, False, self._version, policy, plan.cost, vms, taken(offers.capacity, plan.choice), plan.forecast
+            )
+
+
+def _as_if_decided(
+    ledger: Ledger | None, costs: Mapping[int, int], curves: Mapping[int, FloatArray], recent: range
+) -> Ledger | None:
+    if ledger is None or not costs:
+        return ledger
+    planned, known = [slot for slot in costs if slot in ledger.period], {**ledger.curves, **curves}
+    return replace(
+        ledger,
+        first_slot=min(ledger.first_slot, *costs),
+        decided=np.union1d(ledger.decided, np.array(planned, dtype=np.int64)),
+        spent=ledger.spent + sum(costs[slot] for slot in planned),
+        curves={slot: known[slot] for slot in recent if slot in known},
+    )
+
+
+def slots_from(grid: SlotGrid, first: int, count: int) -> range:
+    """Fewer where the calendar ends."""
+    slots = range(first, first + count * grid.seconds, grid.seconds)
+    return slots[: sum(to_datetime(slot).year <= LAST_YEAR for slot in slots) or 1]
+
+
+def outlook(backend: Backend, name: str, start: str | None, count: int, site: str | None) -> Outlook:
+    """Contexts that are sent keep their last values."""
+    with backend.database.read() as connection:
+        row, version = backend.find(connection, name)
+        fleet = version.fleet
+        if site is not None and site not in fleet.position:
+            raise unknown("site", "site", site, fleet.sites)
+        if count > (most := _MOST_FIGURES // len(fleet.sites)):
+            raise InvalidInput("slots", f"a fleet of this size can look {most} slots ahead at once; ask for no more")
+        first = fleet.grid.start_of(int(backend.clock())) if start is None else fleet.grid.parse(start, "start")
+        require_unpruned(row, first)
+        rehearsal = Rehearsal(backend, connection, row, version, slots_from(fleet.grid, first, count))
+    return Outlook(items=[_item(prospect, site) for prospect in rehearsal])
+
+
+def _item(prospect: Prospect, site: str | None) -> OutlookSlot:
+    fleet = prospect.version.fleet
+    names = [each for each in (fleet.sites if site is None else [site]) if each in fleet.position]
+    shown, interval = fleet.positions(names, "site"), prospect.policy.interval(prospect.forecast)
+    return OutlookSlot(
+        slot=format_time(prospect.slot),
+        decided=prospect.decided,
+        cost=from_millionths(prospect.cost),
+        rental=dict(zip(names, prospect.vms[shown].tolist(), strict=True)),
+        demand=dict(zip(names, prospect.forecast.mean[shown].tolist(), strict=True)),
+        interval=interval and dict(zip(names, np.column_stack(interval)[shown].tolist(), strict=True)),
+    )
