@@ -70,7 +70,7 @@ def encoded(postgres, encoding, name):
     return postgres.url(name)
 
 
-@pytest.mark.parametrize("encoding", ["LATIN1", "WIN1252", "EUC_JP", "SQL_ASCII"])
+@pytest.mark.parametrize("encoding", ["LATIN1", "WIN1252", "EUC_JP"])
 def test_a_database_that_is_not_utf8_is_refused_untouched(postgres, encoding):
     url = encoded(postgres, encoding, encoding.lower())
     result = forked_coerr("serve", "--port", 0, COERR_DATABASE_URL=url)
@@ -101,3 +101,12 @@ def test_the_cure_for_an_encoding_keeps_the_record(postgres):
         assert fleet.state() == before
         fleet.configure(sites=["Münster", "東京"])
         assert list(fleet.decide(1)["rental"]) == ["Münster", "東京"]
+
+
+def test_a_sql_ascii_database_holds_every_name(postgres):
+    with open_backend(encoded(postgres, "SQL_ASCII", "bytes")) as backend, open_api(backend) as http:
+        context, rules = [{"name": "気温", "min": 0, "max": 1}], [{"name": "規則", "min_sites": 1}]
+        fleet = FleetDriver(http, "店", sites=["東京"], context=context, rules=rules)
+        assert fleet.decide(0)["rental"] == {"東京": 2}
+        fleet.observe(0, {"東京": 5})
+        assert 'coerr_rule_unmet{fleet="店",rule="規則"} 0' in http.get("/metrics").text

@@ -1,5 +1,6 @@
 """Connections and transactions, with every wait bounded."""
 
+import json
 import math
 import os
 import sqlite3
@@ -7,6 +8,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import partial
 from typing import Any, cast
 
 import psycopg
@@ -64,6 +66,7 @@ class Database:
             pool_timeout=timeout,
             pool_use_lifo=True,
             hide_parameters=True,
+            json_serializer=partial(json.dumps, ensure_ascii=False),  # a SQL_ASCII database cannot read \u escapes
         )
         if self.engine.dialect.name == "sqlite":
             event.listen(self.engine, "do_connect", self._connect_sqlite)

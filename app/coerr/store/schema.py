@@ -51,8 +51,11 @@ def _known_revision(connection: Connection) -> str | None:
 
 
 def _require_unicode(connection: Connection) -> None:
-    """SQL_ASCII too: it stores any bytes, but cannot read JSON that holds a name from beyond ASCII."""
-    if is_postgres(connection) and (encoding := connection.scalar(text("SHOW server_encoding"))) != "UTF8":
+    """SQL_ASCII, which `initdb` chooses under the C locale, stores our UTF-8 as it is."""
+    if is_postgres(connection) and (encoding := connection.scalar(text("SHOW server_encoding"))) not in (
+        "UTF8",
+        "SQL_ASCII",
+    ):
         raise SchemaMismatch(
             f"the database's encoding is {encoding}, which cannot hold every name; make one with "
             "`createdb --encoding=UTF8 --locale=C --template=template0 NEW`, copy any data with "
