@@ -4,11 +4,11 @@ import pytest
 from coerr.backtest.compare import compare
 from coerr.backtest.replay import replay
 from coerr.backtest.savings import words
-from coerr.backtest.savings.estimate import Saving, Savings, estimate_savings, names_for_savings
+from coerr.backtest.savings.estimate import FloorSaving, Saving, Savings, estimate_savings, names_for_savings
 from coerr.backtest.savings.search import search_amounts
 from coerr.backtest.suggestions import suggested_min_return
 from coerr.model.documents import parse_yaml
-from tests.backtest.scenarios import noisy_demand, scenario_of
+from tests.backtest.scenarios import NAN, noisy_demand, scenario_of
 
 BUSY_BY_DAY = [[0, 0], [20, 20]] * 21  # three weeks of twelve-hour slots
 
@@ -70,7 +70,7 @@ def test_the_saving_is_on_what_the_rival_spent_and_not_on_its_budget():
 @pytest.mark.parametrize(("demand", "fields"), [([[0, 0]] * 3, {}), ([[5]] * 3, {"budget": 0}), ([[5]], {})])
 def test_with_nothing_to_save_it_says_so(demand, fields):
     savings = savings_of(scenario_of(demand, **fields), "coerr-plus")
-    assert words.headline(savings).startswith("Against best-fixed, coerr-plus saves nothing")
+    assert words.headline(savings)[0].startswith("Against best-fixed, coerr-plus saves nothing")
     assert parse_yaml(words.settings_to_paste(savings)) is None
 
 
@@ -81,20 +81,44 @@ def test_slots_of_a_week_have_no_period_to_move_money_in():
 
 
 def test_a_loss_to_the_strongest_rival_comes_before_any_win():
-    savings = Savings("week", (saving("last-week", -4.0), saving("even", 20.0)), None)
-    assert words.headline(savings) == (
+    savings = Savings("week", (saving("last-week", -4.0), saving("yesterday", 0.0), saving("even", 20.0)), None)
+    assert words.headline(savings) == [
         "Against last-week, the strongest rival, coerr-plus loses: it needs 4.0% more money for that utility "
-        "(104 in place of 100). For the utility of even, coerr-plus needs 20.0% less money (80 in place of 100)."
-    )
-    assert "# It does not save against last-week." in words.settings_to_paste(savings)
-    assert [row[1] for row in words.savings_table(savings)[1:]] == ["none: 4.0% more", "20.0%"]
+        "(104 in place of 100).",
+        "For the utility of even, coerr-plus needs 20.0% less money (80 in place of 100).",
+        "It saves nothing against yesterday.",
+    ]
+    assert "# It saves nothing against last-week or yesterday." in words.settings_to_paste(savings)
+    assert [row[1] for row in words.savings_table(savings)[1:]] == ["none: 4.0% more", "none", "20.0%"]
+
+
+def test_under_min_return_the_strongest_rival_is_not_the_one_that_spends_everything():
+    savings = savings_of(scenario_of([[20, 1]] * 7, hours=24, budget=4, min_return=5), "even", "best-fixed")
+    assert [(each.against, each.rival_utility) for each in savings.rivals] == [("best-fixed", 140), ("even", 147)]
+
+
+def test_no_money_is_saved_by_leaving_a_rule_unmet():
+    """The cheap site is down all the time, so the rule costs twice what the pacing keeps back for it."""
+    sites = [{"id": "a"}, {"id": "b", "offers": [{"vms": 1, "price": 2, "capacity": 10, "saving_ms": 1000}]}]
+    demand = [[NAN, 10 * (day % 7 == 0)] for day in range(21)]
+    scenario = scenario_of(demand, hours=24, sites=sites, rules=[{"name": "alive", "min_sites": 1}])
+    assert savings_of(scenario, "even").rivals[0].spend == 42
 
 
 def test_a_utility_out_of_reach_is_no_saving():
     savings = Savings("week", (saving("last-week", None, reached=False), saving("even", 0.0)), None)
-    assert words.headline(savings).startswith("coerr-plus saves no money against any rival")
-    assert "fell 20 seconds short" in words.headline(savings)
+    assert words.headline(savings)[0].startswith("coerr-plus saves no money against any rival")
+    assert "fell 20 seconds short" in words.headline(savings)[1]
     assert savings.as_json()["settings"] is None
+
+
+@pytest.mark.parametrize(
+    ("percent", "kept", "ending"),
+    [(50, 96, "by 50.0% and keep 96.0% of its utility."), (97, 3, "try a lower one."), (0, 100, "no money.")],
+)
+def test_a_min_return_that_saves_nothing_or_costs_much_is_called_so(percent, kept, ending):
+    floor = FloorSaving(75, True, percent, kept, 100 - percent, kept, 100, 100, {})
+    assert words.floor_in_words(floor).endswith(ending)
 
 
 @pytest.mark.parametrize(("own", "floor"), [(0, 2), (6, 6)])

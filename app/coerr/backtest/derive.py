@@ -139,7 +139,7 @@ def settings_file(settings: Mapping[str, object]) -> str:
 
 def _setting(name: str, value: Any) -> str:
     """The names of policies and periods are ours, and need no quotes."""
-    return _value(value).replace('"', "") if name in ("policy", "period_budget") else _value(value)
+    return _value(value).replace('"', "") if name == "period_budget" or isinstance(value, str) else _value(value)
 
 
 def _suggestions(fleet: Fleet) -> list[tuple[str, str]]:

@@ -118,7 +118,7 @@ def _paragraphs(
     if budgets:
         yield f"What would 20% more money buy? {what_more_money_buys(comparison.subject.name, budgets)}"
     if savings:
-        yield f"{words.headline(savings)}\n{words.floor_in_words(savings.floor)}"
+        yield "\n".join([*words.headline(savings), words.floor_in_words(savings.floor)])
         yield format_table(words.savings_table(savings))
         yield words.method(comparison.scenario, savings)
         yield words.settings_to_paste(savings).rstrip()

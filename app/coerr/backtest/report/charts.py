@@ -57,7 +57,7 @@ def budget_chart(name: str, points: dict[float, BudgetPoint], *, charged: bool) 
         lines[name] = [point.net_utility for point in points.values()]
         for whose, utility in lines.items():
             axes.plot(list(points), utility, marker="o", markersize=4, label=whose, **line_of(whose))
-        axes.set_ylim(bottom=min(0, *lines[name]))
+        axes.update_datalim([(1, 0)])
         axes.set_xticks(list(points))
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         label(axes, x="money, as a share of today's", y="net utility (s)" if charged else "utility (s)")

@@ -79,8 +79,7 @@ def _draw(drawings: Sequence[Callable[[], str]], tick: Tick) -> list[str]:
 
 def _savings(comparison: Comparison, savings: Savings) -> dict[str, object]:
     return {
-        "headline": words.headline(savings),
-        "floor": words.floor_in_words(savings.floor),
+        "headline": [*words.headline(savings), words.floor_in_words(savings.floor)],
         "table": words.savings_table(savings),
         "method": words.method(comparison.scenario, savings),
         "settings": words.settings_to_paste(savings),

@@ -31,10 +31,11 @@ class Trial:
     settings: Settings
     spend: float
     utility: float
+    unmet: int  # slots that fell short of a rule
 
     @classmethod
     def of(cls, settings: Settings, run: Run) -> "Trial":
-        return cls(settings, spend_of(run), run.total_utility)
+        return cls(settings, spend_of(run), run.total_utility, run.unmet)
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class FloorSaving:
 @dataclass(frozen=True)
 class Savings:
     period: Period | None  # within which coerr-plus could move money
-    rivals: tuple[Saving, ...]  # the strongest first
+    rivals: tuple[Saving, ...]  # the strongest first, net of `min_return`
     floor: FloorSaving | None
 
     @property
@@ -105,10 +106,10 @@ def estimate_savings(comparison: Comparison, workers: Workers | None = None) -> 
         title = f"{PLUS} with a min_return of {number(other['min_return'])}"
         job = workers.submit(partial(_try, scenario, other), title, len(scenario.slots), can_wait=True)
 
-    rivals = {name: run for name, run in comparison.runs.items() if name in RIVALS}
-    trials = [plain, *_search(scenario, [run for run in rivals.values() if run.cost.any()], workers)]
-    savings = [_saving(name, run, trials) for name, run in rivals.items()]
-    savings.sort(key=lambda each: (-each.rival_utility, each.rival_spend, each.against))
+    rivals = [(name, run) for name, run in comparison.runs.items() if name in RIVALS]
+    rivals.sort(key=lambda each: (-each[1].net_utility.sum(), spend_of(each[1]), each[0]))
+    trials = [plain, *_search(scenario, [run for _, run in rivals if run.cost.any()], plain.unmet, workers)]
+    savings = [_saving(name, run, trials) for name, run in rivals]
     floor_saving = _floor_saving(plain, workers.result(job), suggested=not own_floor) if job else None
     return Savings(suggested_period(scenario.fleet), tuple(savings), floor_saving)
 
@@ -136,7 +137,8 @@ def _with_amount(scenario: Scenario, amount: float) -> Settings:
     return settings | {"budget": ceiling, "period_budget": {"period": period, "amount": amount}}
 
 
-def _search(scenario: Scenario, rivals: list[Run], workers: Workers) -> list[Trial]:
+def _search(scenario: Scenario, rivals: list[Run], most_unmet: int, workers: Workers) -> list[Trial]:
+    """A trial that is too poor to keep the rules as well as today's money does has saved nothing."""
     if not rivals:
         return []
     trials: list[Trial] = []
@@ -152,8 +154,9 @@ def _search(scenario: Scenario, rivals: list[Run], workers: Workers) -> list[Tri
             )
             for amount in amounts
         ]
-        trials.extend(map(workers.result, jobs))
-        return [trial.utility for trial in trials[-len(jobs) :]]
+        done = [workers.result(job) for job in jobs]
+        trials.extend(trial for trial in done if trial.unmet <= most_unmet)
+        return [trial.utility if trial.unmet <= most_unmet else 0 for trial in done]
 
     strongest = max(rivals, key=lambda run: run.total_utility)
     search_amounts(

@@ -8,20 +8,20 @@ from coerr.backtest.wording import number
 from coerr.model.slots import WEEK
 
 _FEWEST_WEEKS = 4
+_LEAST_PERCENT_KEPT = 90
 
 
-def headline(savings: Savings) -> str:
-    """The strongest rival comes first, so that a loss is never hidden behind a win over a weak one."""
+def headline(savings: Savings) -> list[str]:
+    """Sentences. The strongest rival comes first, so that a loss is never hidden behind a win over a weak one."""
     strongest, *others = savings.rivals
-    sentences = [_against(strongest, f"{strongest.against}, the strongest rival" if others else strongest.against)]
-    sentences += [
-        _against(each, each.against)
-        for each in others
-        if each.against == BEST_FIXED or each is savings.recommended or not each.saves
-    ]
-    if not savings.recommended and others:
-        sentences = [f"{PLUS} saves no money against any rival on this trace.", sentences[0]]
-    return " ".join(sentences)
+    first = _against(strongest, f"{strongest.against}, the strongest rival" if others else strongest.against)
+    if others and not savings.recommended:
+        return [f"{PLUS} saves no money against any rival on this trace.", first]
+    told = [each for each in others if each.against == BEST_FIXED or each is savings.recommended]
+    sentences = [first, *(_against(each, each.against) for each in told)]
+    if losses := [each.against for each in others if not each.saves and each not in told]:
+        sentences.append(f"It saves nothing against {' or '.join(losses)}.")
+    return sentences
 
 
 def _against(saving: Saving, name: str) -> str:
@@ -47,7 +47,9 @@ def floor_in_words(floor: FloorSaving | None) -> str:
         return f"{opening} {'would save' if floor.suggested else 'saves'} {PLUS} no money."
     cut, keep = ("would cut", "keep") if floor.suggested else ("cuts", "keeps")
     kept = "" if floor.percent_of_utility is None else f" and {keep} {floor.percent_of_utility:.1f}% of its utility"
-    return f"{opening} {cut} what {PLUS} spends by {floor.percent:.1f}%{kept}."
+    costly = floor.percent_of_utility is not None and floor.percent_of_utility < _LEAST_PERCENT_KEPT
+    warning = " That gives up much, so try a lower one." if costly else ""
+    return f"{opening} {cut} what {PLUS} spends by {floor.percent:.1f}%{kept}.{warning}"
 
 
 def savings_table(savings: Savings) -> list[list[str]]:
@@ -86,7 +88,10 @@ def settings_to_paste(savings: Savings) -> str:
     comments = [
         f"{saving.percent:.1f}% less money than {saving.against}: this spent {number(saving.spend)} "
         f"and saved {number(saving.utility)} seconds.",
-        *(f"It does not save against {each.against}." for each in savings.rivals if not each.saves),
         "Put these in the fleet file, in place of any settings of the same name.",
     ]
+    if losses := [each.against for each in savings.rivals if not each.saves]:
+        comments.insert(1, f"It saves nothing against {' or '.join(losses)}.")
+    if "period_budget" in saving.settings:
+        comments.append("Take them all: period_budget limits the spend, and budget is only one slot's ceiling.")
     return "".join(f"# {comment}\n" for comment in comments) + settings_file(saving.settings)
