@@ -1,6 +1,6 @@
 """Policies on real traces, in percent of hindsight at the even budget per slot.
 
-python -m benchmarks.policies [TRACE[=TASKS_PER_VM]...] [--only settings peers ablation]
+python -m benchmarks.policies [TRACE[=TASKS_PER_VM][@SLOT_MINUTES]...] [--only settings starts seeing peers ablation]
 """
 
 import argparse
@@ -14,12 +14,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from coerr.backtest.baselines import best_fixed, hindsight, oracle
+from coerr.backtest.baselines import best_fixed, hindsight, last_slot, last_week, oracle
 from coerr.backtest.derive import derive_fleet
 from coerr.backtest.replay import replay
 from coerr.backtest.run import Run
 from coerr.backtest.scenario import Scenario
 from coerr.learning.plus import constants, exploration, pooling, update
+from coerr.learning.plus.exploration import upper_bound
 from coerr.learning.plus.policy import CoerrPlus
 from coerr.learning.policy import Forecast
 from coerr.model.errors import CoerrError
@@ -28,7 +29,7 @@ from coerr.model.slots import WEEK, SlotGrid
 from coerr.traces.bundled import bundled_path
 from coerr.traces.read import read_trace
 
-GRID = SlotGrid(3 * 3600, 0, ZoneInfo("UTC"))
+SLOT_MINUTES = 180
 TUNING_SLOTS = 1000
 START_COST = 0.5  # seconds per task of a VM's capacity
 
@@ -40,7 +41,7 @@ ABLATIONS: dict[str, Callable[[], Any]] = {
         "coerr.learning.plus.distribution.served", lambda mean, _, capacity: np.minimum(mean[:, None], capacity)
     ),
     "the upper confidence bound": lambda: patch.object(
-        exploration, "upper_bound_factor", lambda *given: given[-1] * 0 + 1
+        exploration, "upper_bound", lambda _, mean, probe: upper_bound(np.zeros_like(mean), mean, probe)
     ),
     "probes of unseen sites": lambda: patch.object(constants, "LEAST_PROBE", np.inf),
 }
@@ -50,8 +51,10 @@ class Bench:
     """One trace, on the fleet that `coerr init` would write for it."""
 
     def __init__(self, argument: str) -> None:
+        argument, _, minutes = argument.partition("@")
         path, _, tasks_per_vm = argument.partition("=")
-        self.name, self._trace = Path(path).name.partition(".")[0], read_trace(Path(path), GRID)
+        self.grid = SlotGrid(60 * int(minutes or SLOT_MINUTES), 0, ZoneInfo("UTC"))
+        self.name, self._trace = Path(path).name.partition(".")[0], read_trace(Path(path), self.grid)
         self._tasks_per_vm = float(tasks_per_vm) if tasks_per_vm else None
         self.plain = self.scenario(blind=False)
         self._hindsight = hindsight(self.plain).utility
@@ -60,8 +63,11 @@ class Bench:
         spec = derive_fleet(self._trace, daily_report=not blind, tasks_per_vm=self._tasks_per_vm)
         return Scenario.of(self._trace, Fleet(spec), blind=blind)
 
+    def points(self, run: Run, slots: slice = slice(None)) -> float:
+        return float(100 * run.total_utility / self._hindsight[slots].sum())
+
     def percent(self, run: Run, slots: slice = slice(None)) -> str:
-        return f"{100 * run.total_utility / self._hindsight[slots].sum():.1f}"
+        return f"{self.points(run, slots):.1f}"
 
     @cached_property
     def plus(self) -> tuple[Run, np.ndarray]:
@@ -82,26 +88,38 @@ def part_of(scenario: Scenario, slots: slice) -> Scenario:
 
 
 def settings(bench: Bench) -> Iterator[tuple[str, str]]:
-    fleet, demand = bench.plain.fleet, bench.plain.demand
-    mondays = [index for index, slot in enumerate(bench.plain.slots.tolist()) if not GRID.second_of_week(slot)]
+    fleet = bench.plain.fleet
+    mondays = [index for index, slot in enumerate(bench.plain.slots.tolist()) if not bench.grid.second_of_week(slot)]
     weeks = slice(mondays[0], mondays[-1])
     by_week = {
         "budget": int(fleet.offers.vms.max(axis=1).sum()),
-        "period_budget": {"period": "week", "amount": fleet.spec.budget * WEEK / GRID.seconds},
+        "period_budget": {"period": "week", "amount": fleet.spec.budget * WEEK / bench.grid.seconds},
     }
-    start_cost = START_COST * fleet.tariffs[0].tasks_per_vm
     for policy in ("coerr", "coerr-plus"):
         scenario = bench.plain.amended(policy=policy)
         plain = bench.plus[0] if policy == "coerr-plus" else replay(scenario)
         yield policy, bench.percent(plain)
         yield f"{policy}, blind", bench.percent(replay(bench.scenario(blind=True).amended(policy=policy)))
         yield f"{policy}, by the week", bench.percent(replay(part_of(scenario, weeks).amended(**by_week)), weeks)
-        steady = replay(scenario.amended(start_cost=start_cost))
-        yield f"{policy}, start cost", f"{bench.percent(steady)} ({steady.started.sum() / plain.started.sum():.0%})"
     with patch("coerr.learning.coerr.SATURATION_HEADROOM", 1):
         yield "coerr, blind, no headroom", bench.percent(replay(bench.scenario(blind=True)))
 
-    run, intervals = bench.plus
+
+def starts(bench: Bench) -> Iterator[tuple[str, str]]:
+    start_cost = START_COST * bench.plain.fleet.tariffs[0].tasks_per_vm
+    for policy in ("coerr", "coerr-plus"):
+        scenario = bench.plain.amended(policy=policy)
+        plain = bench.plus[0] if policy == "coerr-plus" else replay(scenario)
+        steady = replay(scenario.amended(start_cost=start_cost))
+        yield f"{policy}, start cost", f"{bench.percent(steady)} ({steady.started.sum() / plain.started.sum():.0%})"
+
+
+def seeing(bench: Bench) -> Iterator[tuple[str, str]]:
+    (run, intervals), demand = bench.plus, bench.plain.demand
+    seeing_all = bench.points(replay(replace(bench.plain.amended(policy="coerr-plus"), reports="all")))
+    yield "every site reports", f"{seeing_all:.2f}"
+    yield "only rented sites report", f"{bench.points(run):.2f}"
+    yield "the cost of not seeing", f"{seeing_all - bench.points(run):.2f}"
     held = (intervals[:, 0] <= demand) & (demand <= intervals[:, 1])
     yield "80% interval held, rented sites", f"{held[run.vms > 0].mean():.1%}"
     yield "80% interval held, other sites", f"{held[(run.vms == 0) & ~np.isnan(demand)].mean():.1%}"
@@ -115,6 +133,8 @@ def peers(bench: Bench) -> Iterator[tuple[str, str]]:
         earned = {choice: play(opening, peer(sites, *choice)).total_utility for choice in choices}
         best = max(earned, key=earned.__getitem__)
         yield name, f"{bench.percent(play(bench.plain, peer(sites, *best)))} {best}"
+    yield "last-slot", bench.percent(last_slot(bench.plain))
+    yield "last-week", bench.percent(last_week(bench.plain))
     yield "the paper's Oracle", bench.percent(oracle(bench.plain))
     yield "best fixed rental", bench.percent(best_fixed(bench.plain))
 
@@ -125,16 +145,15 @@ def ablation(bench: Bench) -> Iterator[tuple[str, str]]:
     for part, removed in ABLATIONS.items():
         with removed():
             run = replay(bench.plain.amended(policy="coerr-plus"))
-        change = (run.total_utility / whole.total_utility - 1) * float(bench.percent(whole))
-        yield f"without {part}", f"{change:+.2f}"
+        yield f"without {part}", f"{bench.points(run) - bench.points(whole):+.2f}"
 
 
-TABLES = {table.__name__: table for table in (settings, peers, ablation)}
+TABLES = {table.__name__: table for table in (settings, starts, seeing, peers, ablation)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("traces", nargs="*", default=[str(bundled_path())], metavar="TRACE[=TASKS_PER_VM]")
+    parser.add_argument("traces", nargs="*", default=[str(bundled_path())], metavar="TRACE")
     parser.add_argument("--only", nargs="+", choices=TABLES, default=list(TABLES))
     arguments = parser.parse_args()
     try:

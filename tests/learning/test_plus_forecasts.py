@@ -61,7 +61,7 @@ def test_an_offer_is_valued_over_the_spread_of_demand(dispersion):
     expected = [integrate.quad(lambda tasks: root.sf(np.sqrt(tasks)), 0, most)[0] for most in capacity[0]]
     mean, dispersions = np.array([root.moment(2)]), np.array([dispersion])
     assert distribution.served(mean, dispersions, capacity)[0] == pytest.approx(expected, rel=1e-6)
-    assert distribution.interval(mean, dispersions)[1] == pytest.approx(root.ppf(0.9) ** 2, rel=1e-3)
+    assert distribution.interval(np.array([10.0]), dispersions)[1] == pytest.approx(root.ppf(0.9) ** 2, rel=1e-3)
     above = root.expect(lb=12, conditional=True)
     assert distribution.tail_mean(np.array([10.0]), dispersions, np.array([12.0])) == pytest.approx(above, rel=1e-6)
 
@@ -75,6 +75,17 @@ def test_the_80_percent_interval_holds_about_that_often(noise):
             held.append((low <= demand) & (demand <= high))
         watcher.tell(index, demand)
     assert 0.74 < np.mean(held) < 0.92
+
+
+def test_the_interval_widens_while_a_site_goes_unseen_and_still_holds_demand_that_drifts():
+    rng, seen = np.random.default_rng(1), 28 * 8
+    demand = daily_demand(np.full(60, 500), 56, noise=0.2)
+    demand *= np.exp(rng.normal(0, 0.06, (56, 60)).cumsum(axis=0)).repeat(8, axis=0)
+    watcher = Watcher(60).tell_all(demand[:seen])
+    later = seen + np.array([0, 3, 10, 27]) * 8 + 4
+    low, high = np.stack([watcher.policy.interval(watcher.plan(index).forecast) for index in later], axis=1)
+    assert (np.diff(high / low, axis=0) > 0).all()
+    assert 0.74 < ((low <= demand[later]) & (demand[later] <= high))[1:].mean() < 0.92
 
 
 def test_the_week_ahead_has_the_days_shape_the_weekend_and_a_market_day():
@@ -143,6 +154,37 @@ def test_one_report_from_the_far_future_does_not_stop_a_site_learning():
     watcher = Watcher(1)
     watcher.tell(500 * YEAR // SLOT, [5.0])
     assert watcher.tell_all(np.full((112, 1), 400.0)).mean(112) == pytest.approx(400, rel=0.1)
+
+
+@pytest.mark.parametrize("when", [0, 1, 100])
+@pytest.mark.parametrize("years", [1, 10])
+def test_one_slot_dated_years_ahead_changes_no_forecast(when, years):
+    clean, misled = Watcher(3), Watcher(3)
+    for index, demand in enumerate(daily_demand([600, 200, 20], 14)):
+        if index == when:
+            misled.tell(years * YEAR // SLOT, [50.0, 7000.0, np.nan])
+        found, expected = misled.plan(index).forecast, clean.plan(index).forecast
+        assert np.array_equal(found.mean, expected.mean)
+        assert np.array_equal(found.shape, expected.shape)
+        demand[1] = demand[1] if index % 20 == 3 else np.nan  # a site that is seldom rented
+        clean.tell(index, demand)
+        misled.tell(index, demand)
+
+
+@pytest.mark.parametrize("wrong_slots", [0, 3])
+def test_a_site_learns_on_after_years_of_silence_or_several_misdated_slots(wrong_slots):
+    watcher, resumed = Watcher(1).tell_all(np.full((112, 1), 100.0)), 3 * YEAR // SLOT
+    for index in range(wrong_slots):
+        watcher.tell(10 * YEAR // SLOT + index, [100.0])
+    for index in range(resumed, resumed + 56):
+        watcher.tell(index, [400.0])
+    assert watcher.mean(resumed + 56) == pytest.approx(400, rel=0.2)
+
+
+@pytest.mark.parametrize(("start_cost", "vms"), [(0, 2), (300, 2), (800, 2), (1e6, 0)])
+def test_a_new_site_is_tried_if_a_stay_could_repay_its_start(start_cost, vms):
+    """A full VM saves about 400 s in a slot."""
+    assert Watcher(1, start_cost=start_cost, budget=2).plan(0).vms.tolist() == [vms]
 
 
 @pytest.mark.parametrize("years_later", [0, 6])

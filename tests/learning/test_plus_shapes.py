@@ -1,5 +1,7 @@
 """coerr-plus in the loop, on demand whose best rental is plain to see."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -47,6 +49,41 @@ def test_a_site_that_was_quiet_is_found_when_it_becomes_busy(blind, by_night):
     vms = replay(scenario_of(demand, blind=blind)).vms[:, -1]
     assert (vms[WEEK : 6 * WEEK] > 0).mean() < 0.1
     assert (vms[10 * WEEK :].reshape(-1, 8)[:, 3:6] > 0).mean() > 0.9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_meter_stuck_at_zero_for_the_first_two_days_is_forgiven_by_the_fifth(seed):
+    demand = daily_demand([800, 450, 200, 60, 40, 20], 10, seed=seed)
+    metered = demand.copy()
+    metered[:16, 0] = 0
+    stuck, clean = (replay(scenario_of(each)).served.reshape(-1, 8).sum(axis=1) for each in (metered, demand))
+    assert (stuck[4:] >= 0.9 * clean[4:]).all()
+
+
+def test_a_slot_dated_ten_years_ahead_changes_no_other_rental():
+    demand = daily_demand(SIZES, 35)
+    demand[3 * WEEK :, -1] *= 40
+    clean, when = scenario_of(demand), 3 * WEEK - 3
+    misled = scenario_of(np.insert(demand, when, demand[when], axis=0))
+    misled = replace(misled, slots=np.insert(clean.slots, when, clean.slots[when] + 3650 * 86_400))
+    vms = replay(clean).vms
+    assert (vms[-WEEK:, -1] > 0).mean() > 0.7
+    assert np.array_equal(np.delete(replay(misled).vms, when, axis=0), vms)
+
+
+def test_a_fleet_whose_vms_are_nearly_full_seldom_probes():
+    demand = np.full((8 * WEEK, 7), [2000.0, 280, 280, 280, 20, 20, 20])
+    vms = replay(scenario_of(demand, budget=12)).vms
+    assert 0 < np.count_nonzero(vms[2 * WEEK :, 4:]) < 3 * 42 / 9  # less often than the longest revisit interval
+
+
+@pytest.mark.long
+def test_busy_sites_are_found_though_one_slot_cannot_repay_a_start():
+    demand = daily_demand([*SIZES[1:], 1000], 28)
+    demand[:WEEK, -1] = 0
+    vms = replay(scenario_of(demand, start_cost=800)).vms
+    assert (vms[WEEK:, 0] > 0).mean() > 0.9
+    assert (vms[-WEEK:, -1] > 0).mean() > 0.9
 
 
 def test_a_new_site_is_tried_at_once_and_kept_if_it_is_busy():

@@ -20,7 +20,6 @@ class Moment(NamedTuple):
 
     part: int  # of the day
     season: int  # the part of a working day, or of a day of the weekend
-    counterpart: int  # the same part of the other kind of day
     of_week: int  # the part of this very weekday
     hour: int
 
@@ -40,16 +39,15 @@ class Clock:
         today = max(math.sqrt(slot * _PART), slot)
         slow = max(const.SLOW_LEVEL_DAYS * DAY, 10 * slot)
         self.level_taus = np.array([slow, const.MIDDLE_LEVEL_PARTS * today, const.FAST_LEVEL_SLOTS * slot])
-
-        # How long a site may go unseen before it is worth a look whatever its forecast. Short slots make looks cheap.
-        self.revisit_interval = max(const.REVISIT_DAYS * DAY * math.sqrt(slot / _PART), 16 * slot)
+        self.longest_span = max(const.LONGEST_SPAN_DAYS * DAY, const.REVISIT_SLOTS * slot)
+        self.cycle = max(DAY, slot)  # how often a time of day comes round
 
     def moment(self, start: int) -> Moment:
         if self.slot > DAY:
-            return Moment(0, 0, PARTS, 0, 0)
+            return Moment(0, 0, 0, 0)
         # A clock change can move the start of a day-long slot across midnight, but not its middle.
         whole_day = self.slot == DAY
         weekday, second = divmod(self._grid.second_of_week(start + DAY // 2 if whole_day else start), DAY)
         part = 0 if whole_day else second // _PART
-        kind, other_kind = (PARTS, 0) if weekday >= _SATURDAY else (0, PARTS)
-        return Moment(part, kind + part, other_kind + part, weekday * PARTS + part, second * HOURS // DAY)
+        kind = PARTS if weekday >= _SATURDAY else 0
+        return Moment(part, kind + part, weekday * PARTS + part, second * HOURS // DAY)

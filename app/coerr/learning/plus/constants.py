@@ -41,7 +41,6 @@ ERROR_WINDOW = 20.0  # reports: a holiday season or a bad meter widens the forec
 ERROR_PRIOR = 8.0  # reports that hold the recent error to the usual one
 WORST_ERROR = 4.0  # one miss must not widen the interval for weeks
 NOISE_POWER = 0.65  # Taylor's law: errors grow more slowly than the forecast
-DRIFT = 0.2  # the dispersion that a time of day gains when unseen for the profile's time constant
 
 # Censored reports
 HEADROOM = 3.0  # the most that a saturated report's root is raised by, so that saturation cannot compound
@@ -54,11 +53,11 @@ SWEEPS = 2  # of fitting size and shape in turn: one leaves a site that is seen 
 FLAT_PRIOR = 0.01  # keeps an empty fleet's shape defined
 
 # Exploration
-REVISIT_DAYS = 8  # a site unseen for over a week is worth a probe, whatever its forecast
+REVISIT_SLOTS = 16  # times the span of a site's reports, the revisit interval squared: two days after two days
+LONGEST_SPAN_DAYS = 40  # a longer quiet past earns no more trust, so the interval stops at nine days
+PROBE_POWER = 3  # next to nothing before a probe is due, and soon enough after to outbid a good site
 SOME_DEMAND = 0.03  # of the median site's root: a report of less shows no sign of life
 AS_BUSY = 0.55  # of the fleet's root now: finding nothing at a quieter time says nothing of this one
-SPARSE = 0.04  # reports under which a season is as good as never seen
-COUNTERPART = 0.15  # what a report on the other kind of day counts for
 LEAST_PROBE = 0.01  # a weaker probe is none, so that spare money is not spent on a dead site in every slot
+FORCED_PROBE = 0.95  # of the capacity, reached after nearly three revisit intervals: such a start is dear
 SILENT_FLEET = 1e-3  # of the smallest capacity: what to probe for when no site has any demand
-AMPLE = 0.8  # the share of sites that a budget pays for, at which probes are not rationed

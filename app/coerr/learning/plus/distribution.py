@@ -50,8 +50,7 @@ def tail_mean(root: FloatArray, dispersion: FloatArray, limit: FloatArray) -> Fl
     return np.where(far_tail, limit * (1 + dispersion), root * (1 - share) / (1 - chance + TINY))
 
 
-def interval(mean: FloatArray, dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:
+def interval(root: FloatArray, dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The central 80% of demand. A Gamma is never exactly 0 but demand often is, so a low end near 0 is 0."""
     low, high = (np.interp(dispersion, _DISPERSIONS, table) for table in (_LOW, _HIGH))
-    root = root_of(mean, dispersion)
     return (root * np.where(low < _AS_GOOD_AS_NOTHING, 0, low)) ** 2, (root * high) ** 2

@@ -1,39 +1,32 @@
-"""Exploration: an upper confidence bound, and forced probes of sites whose reports are stale.
+"""Exploration: an upper confidence bound, and probes of sites whose reports are stale.
 
 It costs something only where it changes the knapsack's answer, so money goes to the doubts that matter.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from coerr.learning.plus import constants as const
-from coerr.learning.plus.clock import PARTS, Clock, Moment
+from coerr.learning.plus.clock import PARTS, Clock
 from coerr.learning.plus.pooling import PooledProfile
-from coerr.learning.plus.state import State, mean_of
+from coerr.learning.plus.state import TINY, State, mean_of
 from coerr.learning.policy import SlotView
+from coerr.learning.start_cost import lookahead
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.fleet import Fleet
+from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.slots import DAY
 
 _DAYS_IN = {"day": 1, "week": 7, "month": 30}
 
 
-class Staleness(NamedTuple):
-    """Two reasons to look at each site. A look is due when one reaches 1."""
-
-    site: FloatArray  # it has long gone unseen
-    sparse: FloatArray  # it has hardly ever been seen at this time of day
+def upper_bound(standard_error: FloatArray, mean: FloatArray, probe: FloatArray) -> FloatArray:
+    """The factor on each site's mean that raises its root by one standard error, and adds the probe."""
+    return np.asarray((1 + standard_error) ** 2 + probe / (mean + TINY))
 
 
-def upper_bound_factor(state: State, at: Moment, dispersion: FloatArray) -> FloatArray:
-    """The factor on each site's demand at one standard error above its root."""
-    uncertainty = np.sqrt(np.minimum(dispersion, 1) / (state.profile[:, 1, at.season] + 0.5))
-    return np.asarray((1 + uncertainty) ** 2)
-
-
-def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray, pooled: PooledProfile) -> Staleness:
+def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray, pooled: PooledProfile) -> FloatArray:
+    """Each site's time unseen over its revisit interval, which is short while its reports span little time."""
     at = clock.moment(slot.start)
     # Time in which the fleet made no decision, as after an imported history, was no chance missed.
     newest = state.latest[is_known].max() if is_known.any() else slot.start
@@ -44,35 +37,38 @@ def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray
     shape, is_seen = pooled.shape[parts], state.profile[:, 1, parts] > 0
     has_demand = mean_of(state.profile[:, :, parts]) > const.SOME_DEMAND * pooled.median_size * shape
     is_informative = has_demand | (is_seen & (shape >= const.AS_BUSY * shape[at.part]))
-    in_part = state.unseen[:, at.part]
-    anywhere = idle + np.where(is_informative, state.unseen, in_part[:, None]).min(axis=1)
+    unseen = idle + np.where(is_informative, state.unseen, state.unseen[:, at.part, None]).min(axis=1)
 
-    reports = state.profile[:, 1, at.season] + const.COUNTERPART * state.profile[:, 1, at.counterpart]
-    return Staleness(
-        site=anywhere / clock.revisit_interval,
-        sparse=const.SPARSE / (reports + const.SPARSE),
-    )
+    span = np.minimum(state.latest - state.earliest + clock.slot, clock.longest_span)
+    return np.asarray(unseen / np.sqrt(const.REVISIT_SLOTS * clock.slot * span))
 
 
-def probe_demand(
-    fleet: Fleet, slot: SlotView, staleness: Staleness, is_known: BoolArray, mean: FloatArray
-) -> FloatArray:
-    """The tasks that a site might have by now, whatever it had before. No factor would find a site that had none.
+def probes(
+    fleet: Fleet, slot: SlotView, staleness: FloatArray, is_known: BoolArray, mean: FloatArray
+) -> tuple[FloatArray, BoolArray]:
+    """The tasks that a site might have by now, whatever it had before, and the sites that must be tried regardless.
 
-    It passes the busiest site's forecast as a look falls due, and stops at what the smallest offer serves.
+    The tasks approach what the smallest offer serves, so the fuller the VMs that a probe would displace, and the less
+    there is to gain by finding a busy site, the longer it waits. They last one slot, so where only a longer stay can
+    repay a start they would never win, and the probe is forced.
     """
     offers = slot.offers
-    pays = offers.allowed & (offers.capacity * offers.saving > fleet.spec.start_cost * offers.vms)
-    smallest = pays.argmax(axis=1)
+    gain = np.where(offers.allowed, offers.capacity * offers.saving - fleet.spec.min_return * offers.price / MILLION, 0)
+    start_cost, stay = fleet.spec.start_cost * offers.vms, max(lookahead(fleet), default=1)
+    pays_at_once = gain > start_cost
+    only_in_time = pays_at_once.sum(axis=1) == 0
+    smallest = np.where(only_in_time[:, None], stay * gain > start_cost, pays_at_once).argmax(axis=1)
     capacity = taken(offers.capacity, smallest)
+
     ration = _ration(fleet, slot.budget, float(taken(offers.price, smallest).sum(dtype=np.float64)))
-    strength = (ration * staleness.site) ** 3 + ration * staleness.sparse**2
     busiest = np.minimum(np.maximum(mean.max(), const.SILENT_FLEET * capacity), capacity)
-    return np.where(is_known, np.minimum(busiest * np.maximum(strength - const.LEAST_PROBE, 0), capacity), capacity)
+    tasks = busiest * np.maximum((ration * staleness) ** const.PROBE_POWER - const.LEAST_PROBE, 0)
+    tasks = np.where(is_known, capacity * tasks / (capacity + tasks + TINY), capacity)
+    return tasks, only_in_time & (tasks > const.FORCED_PROBE * capacity)
 
 
 def _ration(fleet: Fleet, budget: float, price_of_all: float) -> float:
     """A fleet that can afford few of its sites must look at each less often, or it would do nothing else."""
     if period_budget := fleet.spec.period_budget:
         budget = min(budget, (fleet.period_amount or 0) * fleet.grid.seconds / (_DAYS_IN[period_budget.period] * DAY))
-    return min(budget / (const.AMPLE * price_of_all), 1.0) if price_of_all else 1.0
+    return min(budget / price_of_all, 1.0) if price_of_all else 1.0

@@ -6,19 +6,18 @@ from coerr.learning.cells import CellStats
 from coerr.learning.plus import constants as const
 from coerr.learning.plus import distribution, exploration, pooling, splines, update, upgrade
 from coerr.learning.plus.clock import Clock
-from coerr.learning.plus.regression import Design, dispersion_of, level_ratios, pooled_coefficients
+from coerr.learning.plus.regression import Design, dispersion_of, drift_of, level_ratios, pooled_coefficients
 from coerr.learning.plus.state import VERSION, State, mean_of
 from coerr.learning.policy import Evidence, Forecast, SlotView
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet
-from coerr.model.slots import DAY
 
 _SITES_AT_ONCE = 2048  # so that their rows stay in the processor's cache
 _MEAN_REPORTS = 56  # the window of the mean that people read
 
 
 class CoerrPlus:
-    """One row per site. A forecast's `shape` holds the dispersion, the upper bound, the probe and the drift."""
+    """One row per site. A forecast's `shape` holds the dispersion, the upper bound, the probe and the interval."""
 
     first_round = 1
     basis = f"coerr-plus {VERSION}"
@@ -52,7 +51,7 @@ class CoerrPlus:
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
         state = State(stats.state.copy(), self._clock, len(self._sent))
-        at, is_known = self._clock.moment(slot.start), stats.count > 0
+        at, is_known = self._clock.moment(slot.start), (stats.count > 0) & ~state.forget_misdated(slot.start)
         # A report says as little of the far past as of the far future.
         state.discount(np.abs(slot.start - state.latest))
 
@@ -67,22 +66,24 @@ class CoerrPlus:
 
         dispersion = dispersion_of(state, design, root)
         mean = distribution.mean_demand(root, dispersion)
+        sampling = np.minimum(dispersion, 1) / (state.profile[:, 1, at.season] + 0.5)
+        interval = distribution.interval(root, dispersion + sampling + drift_of(state, self._clock, slot.start, at))
+
         staleness = exploration.staleness_of(self._clock, slot, state, is_known, pooled)
-        probe = exploration.probe_demand(self._fleet, slot, staleness, is_known, mean)
-        missed = np.maximum(state.unseen[:, at.part] - DAY, 0)  # a time of day comes only once a day
-        drift = const.DRIFT * np.minimum(missed / self._clock.profile_tau, 1)
-        shape = np.column_stack([dispersion, exploration.upper_bound_factor(state, at, dispersion), probe, drift])
-        return Forecast(mean, np.zeros(len(mean), dtype=bool), shape)
+        probe, is_forced = exploration.probes(self._fleet, slot, staleness, is_known, mean)
+        bound = exploration.upper_bound(np.sqrt(sampling), mean, probe * is_known)
+        shape = np.column_stack([dispersion, bound, probe, *interval])
+        return Forecast(mean, is_forced, shape)
 
     def expected_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
         return distribution.served(forecast.mean, forecast.shape[:, 0], capacity)
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        dispersion, bound, probe, _ = forecast.shape.T
+        dispersion, bound, probe = forecast.shape.T[:3]
         optimistic = distribution.served(forecast.mean * bound, dispersion, capacity)
         return np.asarray(np.maximum(optimistic, np.minimum(probe[:, None], capacity)))
 
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
-        """Drift widens only this. Offers allow for it through the probe."""
-        dispersion, _, _, drift = forecast.shape.T
-        return distribution.interval(forecast.mean, np.minimum(dispersion + drift, distribution.MOST_DISPERSION))
+        if forecast.shape.shape[1] == upgrade.FIRST_SHAPE:
+            return upgrade.first_interval(forecast)
+        return forecast.shape[:, 3], forecast.shape[:, 4]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coerr.learning.plus import constants as const
-from coerr.learning.plus.clock import Moment
+from coerr.learning.plus.clock import Clock, Moment
 from coerr.learning.plus.distribution import LEAST_DISPERSION, MOST_DISPERSION
 from coerr.learning.plus.state import REGRESSORS, TINY, State, mean_of
 from coerr.model.arrays import BoolArray, FloatArray
@@ -85,6 +85,16 @@ def dispersion_of(state: State, design: Design, root: FloatArray) -> FloatArray:
     """The dispersion that the site's recent errors imply for this forecast."""
     recent = mean_of(state.errors[:, :, 1], usual_error(state), const.ERROR_PRIOR)
     return np.minimum((recent * design.noise_scale(root) / (root + TINY)) ** 2 + LEAST_DISPERSION, MOST_DISPERSION)
+
+
+def drift_of(state: State, clock: Clock, slot: int, at: Moment) -> FloatArray:
+    """The dispersion that a forecast gains while its time of day goes unseen.
+
+    It grows as the root of the time, not in step with it, since much of what a site drifts it also drifts back.
+    """
+    unseen = np.abs(slot - state.latest) + state.unseen[:, at.part]
+    missed = np.clip(unseen - clock.cycle, 0, clock.profile_tau)
+    return np.asarray(usual_error(state) ** 2 * np.sqrt(missed / clock.cycle))
 
 
 def learn_errors(state: State, scaled: FloatArray, saturated: BoolArray, reliability: FloatArray) -> None:

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from coerr.learning.plus.clock import DAYS, PARTS, Clock, Moment
-from coerr.model.arrays import FloatArray
+from coerr.model.arrays import BoolArray, FloatArray
 
-VERSION = 2  # raise it with any change to a released layout or `learn`, and give `upgrade` the old layout
+VERSION = 3  # raise it with any change to a released layout or `learn`, and give `upgrade` the old layout
 LEVELS = 3
 REGRESSORS = 6
 KNOTS = 5
@@ -22,9 +22,11 @@ class State:
     """Named views of site × `width` numbers. A pair is a weighted sum and its weight, on the second axis."""
 
     def __init__(self, rows: FloatArray, clock: Clock, contexts: int) -> None:
-        self._rows, self._clock, self.width = rows, clock, 0
+        self.rows, self._clock, self.width = rows, clock, 0
+        self.earliest = self._next()  # the slot of the oldest report
         self.latest = self._next()  # the slot that the row has been discounted to
         self.backdated = self._next()  # reports in a row from long before `latest`
+        self.postdated = self._next()  # 1 if the last report was from long after `latest`, and was passed over
         self.unseen = self._next(PARTS)  # seconds from each part of the day's last report to `latest`
         self.profile = self._next(2, 2 * PARTS)  # pair: the root in each part of a working day and of a weekend
         self.weekday = self._next(DAYS * PARTS)  # how far each part of the week departs from that, as a share
@@ -44,7 +46,7 @@ class State:
     def _next(self, *shape: int) -> FloatArray:
         start = self.width
         self.width += math.prod(shape)
-        return self._rows[:, start : self.width].reshape(len(self._rows), *shape)
+        return self.rows[:, start : self.width].reshape(len(self.rows), *shape)
 
     @classmethod
     def width_for(cls, clock: Clock, contexts: int) -> int:
@@ -54,6 +56,12 @@ class State:
         """The factor from the seasonal root to that of this weekday and hour."""
         factor = 1 + self.weekday[:, at.of_week]
         return factor * (1 + self.hourly[:, at.hour]) if self._clock.hours else factor
+
+    def forget_misdated(self, slot: int) -> BoolArray:
+        """Clear the rows that rest on a single report from long after this slot, and say which."""
+        misdated = (self.earliest == self.latest) & (self.latest - slot > self._clock.profile_tau)
+        self.rows[misdated] = 0
+        return np.asarray(misdated)
 
     def discount(self, seconds: FloatArray) -> None:
         """Let time pass. Old knowledge still beats none, so a gap counts for one time constant at most."""

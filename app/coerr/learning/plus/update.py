@@ -28,8 +28,19 @@ def learn(
     demand: FloatArray,
     saturated: BoolArray,
 ) -> None:
+    """A report from long after a site's others would age them all, so it is passed over until a second one follows."""
+    is_first = is_first | state.forget_misdated(slot)
+    state.earliest[is_first] = state.latest[is_first] = slot
+    postdated = (slot - state.latest > clock.profile_tau) & (state.postdated == 0)
+    untouched = state.rows[postdated]
+    _fold(state, clock, slot, sent, demand, saturated)
+    state.rows[postdated] = untouched
+    state.postdated[:] = postdated
+
+
+def _fold(state: State, clock: Clock, slot: int, sent: FloatArray, demand: FloatArray, saturated: BoolArray) -> None:
     at = clock.moment(slot)
-    late = _catch_up(state, clock, at, slot, is_first)
+    late = _catch_up(state, clock, at, slot)
 
     # What the site alone would have forecast.
     average = mean_of(state.average)
@@ -70,10 +81,11 @@ def learn(
     _follow_level_drop(state, ratios[:, 0], reliability)
 
 
-def _catch_up(state: State, clock: Clock, at: Moment, slot: int, is_first: BoolArray) -> FloatArray:
+def _catch_up(state: State, clock: Clock, at: Moment, slot: int) -> FloatArray:
     """Discount each row to this slot, unless it is past it already. Returns how late the report is, in seconds."""
     state.backdated[:] = (state.backdated + 1) * (state.latest - slot > clock.profile_tau)
-    state.latest[is_first | (state.backdated >= _BACKDATED)] = slot
+    state.latest[state.backdated >= _BACKDATED] = slot
+    np.minimum(state.earliest, slot, out=state.earliest)
     gap, late = np.maximum(slot - state.latest, 0), np.maximum(state.latest - slot, 0)
     state.discount(gap)
     state.latest += gap

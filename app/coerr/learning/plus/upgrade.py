@@ -1,4 +1,4 @@
-"""Rows as earlier releases stored them. What pruned reports taught is in no record, so it has to be converted."""
+"""Rows and forecasts as earlier releases stored them. No record can rebuild a pruned row, so it is converted."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,8 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from coerr.learning.cells import CellStats
+from coerr.learning.plus import distribution
 from coerr.learning.plus.clock import Clock
 from coerr.learning.plus.state import State
+from coerr.learning.policy import Forecast
+from coerr.model.arrays import FloatArray
+
+FIRST_SHAPE = 4  # numbers in a forecast's `shape`, in version 1
 
 
 class Layout(NamedTuple):
@@ -19,7 +24,7 @@ class Layout(NamedTuple):
 
 
 def first_layout(clock: Clock, contexts: int) -> Layout:
-    """Version 1 had two more fields, and a seventh regressor in second place."""
+    """Version 1 had two other fields, and a seventh regressor in second place. Its evidence counts as long."""
     sizes = {"latest": 1, "backdated": 1, "saturation": 1, "unseen": 8, "profile": 32, "weekday": 56}
     sizes |= {"hourly": clock.hours, "recent": 8, "levels": 6, "average": 2, "last": 2, "errors": 4}
     sizes |= {"products": 28, "targets": 7, "context_count": contexts, "context_mean": contexts}
@@ -38,3 +43,9 @@ def first_layout(clock: Clock, contexts: int) -> Layout:
         return replace(stats, state=rows)
 
     return Layout(sum(sizes.values()), convert)
+
+
+def first_interval(forecast: Forecast) -> tuple[FloatArray, FloatArray]:
+    """Version 1 stored the dispersion that drift added, and not the interval."""
+    dispersion = np.minimum(forecast.shape[:, 0] + forecast.shape[:, 3], distribution.MOST_DISPERSION)
+    return distribution.interval(distribution.root_of(forecast.mean, dispersion), dispersion)
