@@ -186,9 +186,10 @@ def learning():
         {"Latest decision": figure("unreported_sites"), "Overdue": figure("overdue_reports")},
     ).decimals(0)
     yield chart(
-        "Saturated sites",
-        "Sites that could report only what they served, in the latest slot with reports.",
-        {"Saturated": figure("saturated_sites")},
+        "Saturated sites and doubted figures",
+        "Sites that could report only what they served, in the latest slot with reports, and recent figures that are "
+        "out of all proportion. The status page names those.",
+        {"Saturated": figure("saturated_sites"), "Doubted": figure("doubted_figures")},
     ).decimals(0)
 
 

@@ -252,3 +252,19 @@ tests:
             exp_annotations:
               summary: The fleet f falls short of its rule legs.
               action: Bring its sites back, raise the money, or loosen the rule. The status page says where it falls short.
+
+  - name: a doubted figure alerts once, until it is corrected or borne out
+    interval: 1m
+    input_series:
+      - {series: 'coerr_doubted_figures{job="coerr", instance="a", fleet="f"}', values: 0 2 0}
+      - {series: 'coerr_doubted_figures{job="coerr", instance="b", fleet="f"}', values: 0 2 0}
+    alert_rule_test:
+      - {alertname: CoerrFigureDoubted, eval_time: 0m}
+      - alertname: CoerrFigureDoubted
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: f}
+            exp_annotations:
+              summary: The fleet f was sent 2 figures out of all proportion to their sites.
+              action: The status page names each, with the correction to send. A real boom needs none.
+      - {alertname: CoerrFigureDoubted, eval_time: 2m}

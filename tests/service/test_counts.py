@@ -1,13 +1,16 @@
 """Speed is guarded by counting: statements per request, rows read, series per scrape, modules loaded."""
 
 import contextlib
+import re
 import subprocess
 import sys
+import threading
 
 import pytest
 from sqlalchemy import event
 
 from tests.support.api import at, body
+from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.long
 
@@ -18,7 +21,8 @@ def statements(backend):
     run = []
 
     def note(_connection, cursor, statement, *_):
-        run.append((statement, cursor.rowcount))
+        if threading.current_thread().name != "coerr-chores":
+            run.append((statement, cursor.rowcount))
 
     event.listen(backend.database.engine, "after_cursor_execute", note)
     try:
@@ -42,8 +46,9 @@ def one_round(backend, fleet, slot):
 def test_statements_per_request_do_not_grow_with_the_sites(new_fleet, backend, policy, sites):
     context = [{"name": "load", "min": 0, "max": 10}]
     fleet = new_fleet(sites=[f"s{n}" for n in range(sites)], budget=sites, policy=policy, context=context)
-    deciding, observing = one_round(backend, fleet, 0)
-    assert (len(deciding), len(observing)) == (7, 9)  # the key's check and BEGIN among them
+    one_round(backend, fleet, 0)
+    deciding, observing = one_round(backend, fleet, 1)
+    assert (len(deciding), len(observing)) == (8, 10)  # with the key's check, BEGIN, and a new site's guard
 
 
 def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):
@@ -55,6 +60,9 @@ def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):
 
     def work(slot):
         rounds = one_round(backend, fleet, slot)
+        if slot // 8 not in (35, 70):
+            return None
+        wait_until(lambda: not re.search(r"^coerr_unscored_slots.* [1-9]", http.get("/metrics").text, re.M), "regret")
         with statements(backend) as reading:
             fleet.summary()
             assert http.get("/metrics").is_success

@@ -38,6 +38,7 @@ def test_missing_is_never_zero(fleet):
         "accepted": 0,
         "duplicates": 0,
         "pending": ["north", "south"],
+        "warnings": [],
     }
     assert fleet.estimates() == []
     assert fleet.observe(0, {"north": 0})["pending"] == ["south"]

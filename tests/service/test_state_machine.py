@@ -18,8 +18,9 @@ from hypothesis.stateful import (
 )
 from pytest import approx
 
+from coerr.learning.guard import Guard
 from coerr.service.reporting.rebuild_cells import Fold
-from coerr.store import cells, tables
+from coerr.store import cells, guard, tables
 from tests.support.api import FleetDriver, open_api, open_backend
 
 pytestmark = pytest.mark.long
@@ -28,7 +29,7 @@ SITES = ["a", "b", "c"]
 LOAD = {"name": "load", "min": 0, "max": 100}
 POLICIES = [
     {"horizon": 2},
-    {"horizon": 2700},
+    {"horizon": 2700, "spike_guard": False},
     {"horizon": 3, "on_horizon": "restart"},
     {"estimator": "rls", "horizon": 4},
     {"estimator": "bayes"},
@@ -121,6 +122,14 @@ class Fleet(RuleBasedStateMachine):
             site, cell = fold.learner.table.visited()
             assert len(cells.visited(connection, row.id, tables.cells)[0]) == len(site)
             stored = cells.read(connection, row.id, site, cell, fold.learner.policy.width)
+            remembered, keys = Guard(version.fleet), np.arange(len(SITES))
+            guard.recall(connection, row.id, remembered, None)
+            doubts = connection.execute(tables.doubts.select().where(tables.doubts.c.fleet_id == row.id)).all()
+        fold.guard.reserve(len(keys))
+        np.testing.assert_allclose(remembered.memory[keys], fold.guard.memory[keys], rtol=1e-9)
+        assert {(each.slot, each.site, each.learned) for each in doubts} == {
+            (each.slot, each.site, each.learned) for each in fold.guard.doubts
+        }
         for part, rebuilt in vars(fold.learner.table.get(site, cell)).items():
             np.testing.assert_allclose(getattr(stored, part), rebuilt, rtol=1e-9)
 
@@ -136,7 +145,7 @@ class Fleet(RuleBasedStateMachine):
 
         if "on_horizon" not in spec["policy"]:
             assert sum(count for _, _, count, _ in self.fleet.estimates()) == len(self.reported)
-        if spec["policy"].keys() == {"horizon"}:
+        if "spike_guard" in spec["policy"]:
             by_site, learned = defaultdict(list), defaultdict(float)
             for (_, site), reading in self.reported.items():
                 by_site[site].append(reading)

@@ -193,3 +193,21 @@ def test_the_chosen_sites_demand_runs_on_into_the_next_day(page, server):
     expect(total(page, "Left for the day")).to_contain_text("on course to spend 16")
     page.get_by_role("button", name="south").click()
     expect(page.locator("#demand h3")).to_contain_text("south")
+
+
+def test_a_doubted_figure_is_named_with_a_correction_that_runs_and_does_not_swamp_the_chart(page, server):
+    site = "<i>it's"
+    fleet = FleetDriver(server.http, "doubted", sites=[site], site_defaults=ONE_OFFER)
+    for slot, demand in enumerate([90, 80, 2**32 - 1]):
+        fleet.decide(slot)
+        fleet.observe(slot, {site: demand})
+    visit(page, fleet="doubted")
+    expect(page.locator("#doubts summary")).to_have_text(
+        f"{site} sent 4,294,967,295 tasks for 2 Mar 2026, 06:00, beside a peak of 90. It was learned as 100."
+    )
+    expect(page.locator("#demand-chart .line.demand")).to_have_count(1)
+    expect(page.locator("#demand-chart")).not_to_contain_text(re.compile(r"\dB"))
+    command = page.locator("#doubts pre").inner_text().replace("TASKS", "70")
+    subprocess.run(command, shell=True, check=True, env=environment(COERR_KEY=ADMIN_KEY, no_proxy="*"))
+    expect(page.locator("#doubts-card")).to_be_hidden()
+    assert fleet.slot(2)["demand"] == {site: 70}

@@ -73,7 +73,15 @@ _FIGURES = (
     ),
     _Figure("regret_slots", "Decided slots with at least one report.", lambda f: f.scored_slots),
     _Figure("regret_exact_slots", "Slots in which every available site reported in full.", lambda f: f.exact_slots),
-    _Figure("demand_tasks", "Demand reported so far.", lambda f: f.demand),
+    _Figure(
+        "unscored_slots", "Slots whose latest reports the regret does not include yet.", lambda f: f.unscored_slots
+    ),
+    _Figure(
+        "doubted_figures",
+        "Figures that the spike guard doubts, in the last day of reports, or 8 slots if that is longer.",
+        lambda f: f.doubted_figures,
+    ),
+    _Figure("demand_tasks", "Demand reported so far, with a doubted figure as it was learned.", lambda f: f.demand),
     _Figure("forecast_error_tasks", "Absolute forecast error so far, on that demand.", lambda f: f.forecast_error),
     _Figure(
         "interval_coverage_ratio",

@@ -13,6 +13,7 @@ import numpy as np
 from coerr.backtest.account import Account
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
+from coerr.learning.guard import Guard
 from coerr.learning.learner import Learner
 from coerr.learning.planner import plan_slot
 from coerr.learning.policy import Evidence, SlotView
@@ -25,6 +26,7 @@ def replay(scenario: Scenario, tick: Tick = silently) -> Run:
     unavailable, and then reports the demand that it sees."""
     fleet = scenario.fleet
     memory, account = _Memory(Policies(fleet)), Account(fleet)
+    guard, largest = Guard(fleet), fleet.offers.capacity.max(axis=1)
     choices = np.zeros(scenario.demand.shape, dtype=np.int64)
     nothing = np.zeros(len(fleet.sites), dtype=np.int64)
     last_slot, last_vms, unproved = None, nothing, 0
@@ -42,7 +44,8 @@ def replay(scenario: Scenario, tick: Tick = silently) -> Run:
 
         if len(seen := scenario.reporting(index, plan.vms)):
             demand, saturated = scenario.report(index, seen, taken(offers.capacity, plan.choice)[seen])
-            memory.learn(round_, Evidence(slot, seen, contexts[seen], demand, saturated))
+            evidence = Evidence(slot, seen, contexts[seen], demand, saturated)
+            memory.learn(round_, guard.screen(evidence, seen, largest[seen]))
         tick()
     return Run.of(scenario, choices, unproved)
 

@@ -24,6 +24,7 @@ from coerr.solver.ruled.curve import spend_curve_with_rules
 _WEEKS = 2
 _MOST_CURVES_A_WEEK = 84
 _KNOTS = 48
+_TRIAL_DECISIONS, _LEAST_PAUSE_SLOTS = 3, 8
 _FORCED = float(np.finfo(np.float64).max)  # the worth of spending that no price would stop
 _TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
 _KEPT_AT_FIRST = 0.85  # of their even share, for the slots to come, until there is a week of curves
@@ -35,7 +36,7 @@ class Ledger:
     """What has been decided around a slot, that slot itself aside."""
 
     period: range  # the slots of its day, week or month
-    first_slot: int  # the earliest that the fleet has decided, or this one if it is earlier
+    first_slot: int  # where the fleet began in earnest, or this one if it is earlier
     decided: IntArray  # the period's slots that have a decision
     spent: int  # on those
     curves: Mapping[int, FloatArray]  # by slot, for those of `lookback` that have one
@@ -46,13 +47,18 @@ class Ledger:
         return range(max(self.period.start, self.first_slot), self.period.stop, self.period.step)
 
     @property
+    def _paid_slots(self) -> int:
+        """Those, and any that a trial decided before them."""
+        return len(self.own_slots) + int((self.decided < self.first_slot).sum())
+
+    @property
     def open_slots(self) -> int:
         """How many of them could still be decided, this one included."""
-        return len(self.own_slots) - len(self.decided)
+        return self._paid_slots - len(self.decided)
 
     def share(self, amount: int) -> int:
         """A fleet that starts mid-period gets the share of its own slots."""
-        return amount * len(self.own_slots) // len(self.period)
+        return amount * self._paid_slots // len(self.period)
 
     def left(self, amount: int) -> int:
         return max(self.share(amount) - self.spent, 0)
@@ -79,6 +85,15 @@ class Pace:
     price: float  # the utility that a unit of money would earn later in the period
     ration: int | None = None  # the most to spend beyond the minima, where the price alone cannot say
     to_spend: int = 0  # expected of this slot and those to come
+
+
+def long_pause(grid: SlotGrid) -> int:
+    return max(DAY, _LEAST_PAUSE_SLOTS * grid.seconds)
+
+
+def ends_a_trial(grid: SlotGrid, decisions: int, latest_slot: int, slot: int) -> bool:
+    """A few decisions before a long pause were a trial, and the fleet's share of a period starts after it."""
+    return decisions <= _TRIAL_DECISIONS and slot - latest_slot > long_pause(grid)
 
 
 def lookback(grid: SlotGrid, slot: int) -> range:

@@ -121,6 +121,8 @@ class Receipt(Reply):
     """Sites that had reported the same before."""
     pending: list[str]
     """Rented sites that have not reported."""
+    warnings: list[str] = []
+    """Figures that the spike guard doubts, each with the correction to send; or a slot that is dated far ahead."""
 
 
 class ImportReceipt(Reply):
@@ -130,6 +132,8 @@ class ImportReceipt(Reply):
     duplicates: int
     notes: list[str]
     """How the file was understood."""
+    warnings: list[str] = []
+    """Figures in the file's slots that the spike guard doubts."""
 
 
 class Estimate(Reply):

@@ -25,7 +25,7 @@ Bound = Annotated[float, Field(ge=-1e18, le=1e18)]
 
 
 class PolicySpec(Strict):
-    """How the fleet learns. Every field but `name` belongs to `coerr`; `coerr-plus` has nothing to set."""
+    """How the fleet learns. Every field but `name` and `spike_guard` belongs to `coerr` alone."""
 
     name: Name = "coerr"
     """`coerr` or `coerr-plus`."""
@@ -38,6 +38,8 @@ class PolicySpec(Strict):
     estimator: Estimator = EstimatorSpec()
     on_horizon: Literal["keep", "restart"] = "keep"
     """When the horizon doubles: rebuild finer cells from the record, or start from nothing as the paper does."""
+    spike_guard: bool = True
+    """Learn only in part from a figure out of all proportion to its site, until later reports bear it out."""
 
 
 class SolverSpec(Strict):

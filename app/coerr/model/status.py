@@ -5,6 +5,21 @@ from typing import Literal
 from coerr.model.replies import DecisionOutline, Reply, SiteExplanation, Summary
 
 
+class DoubtedFigure(Reply):
+    """A figure out of all proportion to its site, which no later report has borne out."""
+
+    slot: str
+    site: str
+    context: str | None
+    """Null if the figure is demand."""
+    sent: float
+    peak: float
+    """The most that the site had shown; 0 if nothing."""
+    learned: float
+    correction: str | None
+    """The body to send to `/observe`, with TASKS where the right figure goes. A context has none."""
+
+
 class FleetStatus(Reply):
     policy: str
     budget: float
@@ -19,6 +34,10 @@ class FleetStatus(Reply):
     """The current slot's decision."""
     latest: DecisionOutline | None
     """The decision that was made last."""
+    doubted: int = 0
+    """Doubted figures from a month before that decision on."""
+    doubts: list[DoubtedFigure] = []
+    """The newest few of them."""
 
 
 class SiteStatus(Reply):
@@ -94,6 +113,8 @@ class SiteMoment(Reply):
     demand: float | None
     """As reported."""
     saturated: bool
+    learned: float | None = None
+    """What stood in for that demand, if the spike guard doubted it."""
 
 
 class SiteCourse(Reply):

@@ -5,12 +5,15 @@ import threading
 import time
 from collections.abc import Callable
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, event
 
+from coerr.model.limits import MAX_SITES
 from coerr.model.spec import SolverSpec
 from coerr.service.cell_cache import CellCache
+from coerr.service.chores import Chores
 from coerr.service.errors import no_fleet
 from coerr.service.fleet_version import FleetVersion, FleetVersions
+from coerr.service.memo import Memo
 from coerr.store import fleets
 from coerr.store.database import Database
 from coerr.store.fleets import FleetRow
@@ -18,6 +21,9 @@ from coerr.store.fleets import FleetRow
 log = logging.getLogger(__name__)
 _SITES_PER_SECOND = 5_000  # a cautious rate, from which a large fleet's timeouts are stretched
 _USUAL_SOLVER_SECONDS = SolverSpec().time_limit_seconds
+_REGRETS_AT_HAND = 10_000
+_DECIDED_SITES_AT_HAND = 2 * MAX_SITES
+_DECISION_OVERHEAD = 50  # in sites
 
 
 class Backend:
@@ -29,6 +35,10 @@ class Backend:
         self.on_solve: Callable[[float, bool], None] = lambda seconds, overruled: None
         self.versions = FleetVersions()
         self.cell_cache = CellCache()
+        self.decisions = Memo(_DECIDED_SITES_AT_HAND, lambda each: len(each.version.keys) + _DECISION_OVERHEAD)
+        self.regrets = Memo(_REGRETS_AT_HAND)
+        self.chores = chores = Chores()
+        event.listen(database.engine, "engine_disposed", lambda _: chores.drop())
         self._background = threading.Lock()
 
     def find(self, connection: Connection, name: str) -> tuple[FleetRow, FleetVersion]:

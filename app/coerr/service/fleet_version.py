@@ -6,9 +6,10 @@ import numpy as np
 from cachetools import LRUCache
 from sqlalchemy import Connection
 
+from coerr.learning.guard import Guard
 from coerr.learning.policy import Evidence
 from coerr.learning.registry import Policies
-from coerr.model.arrays import BoolArray, IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet
 from coerr.model.limits import MAX_SITES
 from coerr.store import fleets
@@ -28,19 +29,28 @@ class FleetVersion:
         self.key_count = int(keys.max()) + 1
         self._position = np.full(self.key_count + 1, -1)
         self._position[keys] = np.arange(len(keys))
+        self._capacity = np.append(fleet.offers.capacity.max(axis=1), np.nan)
 
     def positions(self, keys: IntArray) -> IntArray:
         """-1 for a site that is not in this version."""
         return self._position[np.minimum(keys, self.key_count)]
 
+    def capacity(self, keys: IntArray) -> FloatArray:
+        """Of each site's largest offer; NaN for a site that is not in this version."""
+        return self._capacity[self.positions(keys)]
+
     def names(self, chosen: BoolArray) -> list[str]:
         return [self.fleet.sites[position] for position in np.flatnonzero(chosen).tolist()]
 
-    def evidence(self, report: Report, rows: BoolArray) -> Evidence:
+    def screened(self, guard: Guard, report: Report, rows: BoolArray) -> Evidence:
+        """What a policy should learn from these rows of the report."""
         space, readings = self.fleet.contexts, report.readings
         contexts = space.scale(report.slot, space.select(report.context_names, report.contexts[rows]))
-        sites = self.positions(report.sites[rows])
-        return Evidence(report.slot, sites, contexts, readings.demand[rows], readings.saturated[rows])
+        keys = report.sites[rows]
+        evidence = Evidence(
+            report.slot, self.positions(keys), contexts, readings.demand[rows], readings.saturated[rows]
+        )
+        return evidence if report.capacity is None else guard.screen(evidence, keys, report.capacity[rows])
 
 
 class FleetVersions:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, bindparam, func, insert, select, update
+from sqlalchemy import Connection, bindparam, case, func, insert, select, update
 
 from coerr.learning.policy import Forecast
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.store.packing import pack, unpack
-from coerr.store.tables import AnyRow, decisions, fleets
+from coerr.store.tables import AnyRow, decisions, fleets, reports
 
 DecisionRow = AnyRow
 
@@ -48,14 +48,25 @@ class Detail:
 _OF_FLEET = decisions.c.fleet_id == bindparam("of_fleet")
 _OF_SLOT = _OF_FLEET & (decisions.c.slot == bindparam("of_slot"))
 _IN_RANGE = _OF_FLEET & (decisions.c.slot >= bindparam("start")) & (decisions.c.slot < bindparam("stop"))
+WITHOUT_DETAIL = [column for column in decisions.c if column.name not in ("detail", "curve", "tally")]
+COUNTS = decisions.c.stray.is_(None)
 _FIND = select(decisions).where(_OF_SLOT)
+_OUTLINE = select(*WITHOUT_DETAIL).where(_OF_SLOT)
+_WITH_TALLY = _OUTLINE.add_columns(
+    decisions.c.tally,
+    case((decisions.c.tally.is_(None), decisions.c.detail)).label("detail"),
+    select(func.max(reports.c.number))
+    .where(reports.c.fleet_id == decisions.c.fleet_id, reports.c.slot == decisions.c.slot)
+    .label("last_report"),
+)
+_DETAIL = select(decisions.c.detail).where(_OF_SLOT)
+_UNSCORED = select(*WITHOUT_DETAIL).where(_OF_FLEET, decisions.c.unscored.is_not(None))
 _INSERT = insert(decisions)
 _UPDATE = update(decisions).where(_OF_SLOT)
 _COSTS = select(decisions.c.slot, decisions.c.cost).where(_IN_RANGE)
 _CURVES = select(decisions.c.slot, decisions.c.curve).where(
     _OF_FLEET, decisions.c.slot.in_(bindparam("slots", expanding=True)), decisions.c.curve.is_not(None)
 )
-WITHOUT_DETAIL = [column for column in decisions.c if column.name not in ("detail", "curve")]
 
 
 def find(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
@@ -65,6 +76,32 @@ def find(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None
 def last_contexts(connection: Connection, fleet_id: int) -> bytes | None:
     """Those that the fleet's decisions have used, which a plain read of its row leaves out for their size."""
     return connection.execute(select(fleets.c.last_contexts).where(fleets.c.id == fleet_id)).scalar()
+
+
+def outline(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
+    return connection.execute(_OUTLINE, {"of_fleet": fleet_id, "of_slot": slot}).first()
+
+
+def with_tally(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
+    """With the number of its slot's `last_report`, and its `detail` only if it has no tally yet."""
+    return connection.execute(_WITH_TALLY, {"of_fleet": fleet_id, "of_slot": slot}).first()
+
+
+def detail(connection: Connection, fleet_id: int, slot: int) -> Detail:
+    return Detail.unpacked(connection.execute(_DETAIL, {"of_fleet": fleet_id, "of_slot": slot}).scalar_one())
+
+
+def unscored(connection: Connection, fleet_id: int) -> Sequence[DecisionRow]:
+    """The outlines of those whose regret is out of date."""
+    return connection.execute(_UNSCORED, {"of_fleet": fleet_id}).all()
+
+
+def any_besides(connection: Connection, fleet_id: int, slots: range, besides: int, strays_of_round: int) -> bool:
+    """Whether another of these slots has a decision that counts, or a stray one made in this round."""
+    counts = COUNTS | (decisions.c.round == strays_of_round)
+    statement = select(decisions.c.slot).where(_IN_RANGE, decisions.c.slot != besides, counts).limit(1)
+    bounds = {"of_fleet": fleet_id, "start": slots.start, "stop": slots.stop}
+    return connection.execute(statement, bounds).first() is not None
 
 
 def add(connection: Connection, values: Mapping[str, Any]) -> None:
@@ -103,7 +140,7 @@ def page(
 ) -> Sequence[DecisionRow]:
     slot = decisions.c.slot
     statement = select(*WITHOUT_DETAIL, *([decisions.c.detail] if detail else [])).where(
-        decisions.c.fleet_id == fleet_id
+        decisions.c.fleet_id == fleet_id, COUNTS
     )
     if after is not None:
         statement = statement.where(slot < after if newest_first else slot > after)
@@ -119,5 +156,7 @@ def drop_detail(connection: Connection, fleet_id: int, before: int, limit: int) 
     """Clear the per-site arrays of up to `limit` old decisions, and say how many."""
     of_fleet = decisions.c.fleet_id == fleet_id
     batch = select(decisions.c.slot).where(of_fleet, decisions.c.slot < before, decisions.c.detail.is_not(None))
-    statement = update(decisions).where(of_fleet, decisions.c.slot.in_(batch.limit(limit))).values(detail=None)
+    statement = (
+        update(decisions).where(of_fleet, decisions.c.slot.in_(batch.limit(limit))).values(detail=None, tally=None)
+    )
     return connection.execute(statement).rowcount

@@ -20,6 +20,9 @@ KINDS: dict[str, Table] = {
     "report": tables.reports,
     "cell": tables.cells,
     "pruned_cell": tables.pruned_cells,
+    "guard": tables.guard,
+    "pruned_guard": tables.pruned_guard,
+    "doubt": tables.doubts,
     "audit": tables.audit,
 }
 _LOCAL = {"id", "fleet_id", "fleet"}  # these differ from database to database

@@ -11,7 +11,7 @@ from coerr.model.arrays import IntArray
 from coerr.model.spec import FleetSpec
 from coerr.store.database import insert_if_absent
 from coerr.store.packing import pack, unpack
-from coerr.store.tables import FLEET_PARTS, SCORES, AnyRow, decisions, fleets, sites, versions
+from coerr.store.tables import FLEET_PARTS, SUMS, AnyRow, decisions, fleets, sites, versions
 
 FleetRow = AnyRow
 _VERSION_BITS = 53  # exact in any reader of JSON
@@ -19,6 +19,7 @@ _VERSION_BITS = 53  # exact in any reader of JSON
 _WITHOUT_CONTEXTS = [column for column in fleets.c if column is not fleets.c.last_contexts]
 _FIND = select(*_WITHOUT_CONTEXTS).where(fleets.c.name == bindparam("name"))
 _LOCK = select(fleets).where(fleets.c.name == bindparam("name")).with_for_update(key_share=True)
+_LOCK_BY_ID = select(*_WITHOUT_CONTEXTS).where(fleets.c.id == bindparam("id")).with_for_update(key_share=True)
 _UPDATE = update(fleets).where(fleets.c.id == bindparam("fleet_id"))
 _VERSION = (versions.c.fleet_id == bindparam("fleet_id")) & (versions.c.version == bindparam("version"))
 WITH_OUTLINE = select(*_WITHOUT_CONTEXTS, versions.c.outline).join(
@@ -33,6 +34,10 @@ def find(connection: Connection, name: str) -> FleetRow | None:
 def lock(connection: Connection, name: str) -> FleetRow | None:
     """The fleet's row, with no other writer until the transaction ends."""
     return connection.execute(_LOCK, {"name": name}).first()
+
+
+def lock_by_id(connection: Connection, fleet_id: int) -> FleetRow | None:
+    return connection.execute(_LOCK_BY_ID, {"id": fleet_id}).first()
 
 
 def create(connection: Connection, name: str) -> bool:
@@ -59,7 +64,7 @@ def page(connection: Connection, among: Collection[str] | None, after: str, limi
 
 def summed_scores(connection: Connection, fleet_id: int) -> dict[str, Any]:
     """Summed in the order of the slots, so that rounding does not depend on where the rows lie."""
-    columns = (decisions.c[name] for name in SCORES)
+    columns = (decisions.c[name] for name in SUMS)
     slots = select(*columns).where(decisions.c.fleet_id == fleet_id).order_by(decisions.c.slot).subquery()
     sums = (func.coalesce(func.sum(each), 0).cast(each.type).label(each.name) for each in slots.c)
     return connection.execute(select(*sums)).one()._asdict()

@@ -1,7 +1,7 @@
 """Reports: what each request added to a slot. Each carries its contexts, so this table alone can rebuild learning."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,7 @@ from coerr.store.packing import pack, unpack
 from coerr.store.tables import AnyRow, reports
 
 AS_DECIDED = -1
+_NUMBERS_PER_STATEMENT = 10_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Readings:
     @classmethod
     def blank(cls, rows: int) -> "Readings":
         return cls(np.full(rows, np.nan), np.zeros(rows, dtype=bool), np.full(rows, AS_DECIDED))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Readings"]) -> "Readings":
+        return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
 
     def take(self, rows: IntArray | BoolArray) -> "Readings":
         return Readings(self.demand[rows], self.saturated[rows], self.rented[rows])
@@ -44,10 +49,12 @@ class Report:
     context_names: Sequence[str]
     contexts: FloatArray
     number: int = 0  # given when it is stored
+    # Of each site's largest offer when the report came, for the spike guard. None if it came before there was one.
+    capacity: FloatArray | None = None
 
     def packed(self) -> bytes:
         contexts = {"context_names": self.context_names, "contexts": self.contexts}
-        return pack({"sites": self.sites, **vars(self.readings), **contexts})
+        return pack({"sites": self.sites, **vars(self.readings), **contexts, "capacity": self.capacity})
 
     @classmethod
     def of(cls, row: AnyRow) -> "Report":
@@ -59,12 +66,27 @@ class Report:
 _OF_FLEET = reports.c.fleet_id == bindparam("of_fleet")
 _INSERT = insert(reports)
 _REWRITE = update(reports).where(_OF_FLEET, reports.c.number == bindparam("of_number"))
-_OF_SLOT = select(reports).where(_OF_FLEET, reports.c.slot == bindparam("slot"))
+_IN_ORDER = select(reports).where(_OF_FLEET).order_by(reports.c.number)
+# Ordered by slot too, which keeps the plan on that index.
+_OF_SLOT = (
+    select(reports)
+    .where(_OF_FLEET, reports.c.slot == bindparam("slot"), reports.c.number > bindparam("after"))
+    .order_by(reports.c.slot, reports.c.number)
+)
+_NUMBERED = _IN_ORDER.where(reports.c.number.in_(bindparam("numbers", expanding=True)))
 
 
 def add(connection: Connection, fleet_id: int, new: Sequence[Report]) -> None:
     rows = [
-        {"fleet_id": fleet_id, "number": each.number, "slot": each.slot, "round": each.round, "detail": each.packed()}
+        {
+            "fleet_id": fleet_id,
+            "number": each.number,
+            "slot": each.slot,
+            "round": each.round,
+            "detail": each.packed(),
+            "first_site": int(each.sites.min()),
+            "last_site": int(each.sites.max()),
+        }
         for each in new
     ]
     connection.execute(_INSERT, rows)
@@ -75,26 +97,50 @@ def rewrite(connection: Connection, fleet_id: int, changed: Sequence[Report]) ->
     connection.execute(_REWRITE, rows)
 
 
-def of_slot(connection: Connection, fleet_id: int, slot: int) -> list[Report]:
-    return [Report.of(row) for row in connection.execute(_OF_SLOT, {"of_fleet": fleet_id, "slot": slot})]
+def of_slot(connection: Connection, fleet_id: int, slot: int, after: int = 0) -> list[Report]:
+    """In order, from the first whose number is above `after`."""
+    return [
+        Report.of(row) for row in connection.execute(_OF_SLOT, {"of_fleet": fleet_id, "slot": slot, "after": after})
+    ]
 
 
 def of_slots(connection: Connection, fleet_id: int, slots: Sequence[int]) -> defaultdict[int, list[Report]]:
     by_slot = defaultdict(list)
-    for row in connection.execute(select(reports).where(reports.c.fleet_id == fleet_id, reports.c.slot.in_(slots))):
+    statement = select(reports).where(reports.c.fleet_id == fleet_id, reports.c.slot.in_(slots))
+    for row in connection.execute(statement.order_by(reports.c.slot, reports.c.number)):
         by_slot[row.slot].append(Report.of(row))
     return by_slot
 
 
-def numbered(connection: Connection, fleet_id: int, numbers: range, first_round: int, slots: range) -> list[Report]:
-    """The reports with these numbers, in order, less those of earlier rounds or other slots."""
-    statement = select(reports).where(
-        reports.c.fleet_id == fleet_id,
-        reports.c.number.between(numbers.start, numbers.stop - 1),
-        reports.c.round >= first_round,
+def numbered(connection: Connection, fleet_id: int, numbers: Sequence[int]) -> list[Report]:
+    """The reports with these ascending numbers."""
+    return [
+        Report.of(row)
+        for start in range(0, len(numbers), _NUMBERS_PER_STATEMENT)
+        for row in connection.execute(
+            _NUMBERED, {"of_fleet": fleet_id, "numbers": numbers[start : start + _NUMBERS_PER_STATEMENT]}
+        )
+    ]
+
+
+def spans(
+    connection: Connection, fleet_id: int, numbers: range, slots: range, keys: range
+) -> Iterator[tuple[int, int | None]]:
+    """Those of these reports that are of these slots and may name these sites: the number, and its most sites."""
+    column = reports.c
+    statement = select(column.number, column.slot, (column.last_site - column.first_site + 1).label("sites")).where(
+        column.fleet_id == fleet_id,
+        column.number.between(numbers.start, numbers.stop - 1),
+        column.first_site.is_(None) | ((column.first_site < keys.stop) & (column.last_site >= keys.start)),
     )
-    rows = connection.execute(statement.order_by(reports.c.number))
-    return [Report.of(row) for row in rows if row.slot in slots]  # in SQL this could tempt it to the other index
+    for number, slot, sites in connection.execute(statement.order_by(column.number)):
+        if slot in slots:  # in SQL this could tempt it to the other index
+            yield number, sites
+
+
+def any_in(connection: Connection, fleet_id: int, slots: range) -> bool:
+    among = (reports.c.fleet_id == fleet_id, reports.c.slot >= slots.start, reports.c.slot < slots.stop)
+    return connection.execute(select(reports.c.number).where(*among).limit(1)).first() is not None
 
 
 def count(connection: Connection, fleet_id: int, before: int) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, Double, case, cast, func, select
 
-from coerr.store.decisions import WITHOUT_DETAIL, DecisionRow
+from coerr.store.decisions import COUNTS, WITHOUT_DETAIL, DecisionRow
 from coerr.store.tables import AnyRow, cells, decisions
 
 
@@ -13,16 +13,18 @@ def outlines(connection: Connection, fleet_id: int, slots: Sequence[int]) -> dic
     return {row.slot: row for row in connection.execute(statement)}
 
 
-def last_slot(connection: Connection, fleet_id: int) -> int | None:
-    """The decided slot that starts last, which need not be the one that was decided last."""
-    return connection.execute(select(func.max(decisions.c.slot)).where(decisions.c.fleet_id == fleet_id)).scalar()
+def extent(connection: Connection, fleet_id: int) -> range | None:
+    """From the decided slot that starts first to the one that starts last, which need not be the last decided."""
+    slots = select(decisions.c.slot).where(decisions.c.fleet_id == fleet_id, COUNTS).limit(1)
+    first, last = (connection.scalar(slots.order_by(order)) for order in (decisions.c.slot, decisions.c.slot.desc()))
+    return None if first is None else range(first, last + 1)
 
 
 def stretches(connection: Connection, fleet_id: int, start: int, seconds: int) -> Sequence[AnyRow]:
     """The decisions from `start` on, summed in stretches of this length and numbered from 0."""
     column = decisions.c
     number = ((column.slot - start) // seconds).label("number")
-    slots = select(number, *WITHOUT_DETAIL).where(column.fleet_id == fleet_id, column.slot >= start).subquery()
+    slots = select(number, *WITHOUT_DETAIL).where(column.fleet_id == fleet_id, column.slot >= start, COUNTS).subquery()
     statement = select(
         slots.c.number,
         func.count().label("slots"),

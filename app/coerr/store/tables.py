@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import (
     JSON,
     BigInteger,
+    Boolean,
     Column,
     Dialect,
     Double,
@@ -18,6 +19,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    text,
 )
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.types import TypeEngine
@@ -62,7 +64,9 @@ def _scores() -> list[Column[Any]]:
     return [*(_from_zero(name, Double) for name in seconds_and_tasks), *map(_from_zero, counts)]
 
 
-SCORES = tuple(column.name for column in _scores())
+REGRETS = ("regret", "delta_regret", "exact_slots")  # these take a solve, and so trail the reports
+SUMS = tuple(column.name for column in _scores() if column.name not in REGRETS)
+_UNSCORED = text("unscored IS NOT NULL")
 
 # Locking a fleet's row serialises every write to that fleet.
 fleets = Table(
@@ -80,7 +84,9 @@ fleets = Table(
     _from_zero("observations"),
     _from_zero("spend", MoneyTotal),
     *_scores(),
-    Column("first_slot", BigInteger),
+    Column("regret_rounding", JSON(none_as_null=True)),  # what each of those totals has lost to rounding
+    Column("guard_introduced", Boolean),  # to what was learned before there was a spike guard
+    Column("first_slot", BigInteger),  # where its share of a period starts
     Column("latest_slot", BigInteger),  # of the decision made last
     Column("pruned_before", BigInteger),
     Column("pruned_basis", Text),
@@ -136,6 +142,10 @@ decisions = Table(
     _required("rented_cost", MoneyTotal),
     Column("curve", LargeBinary),
     Column("detail", LargeBinary),  # the per-site arrays; null once pruned
+    Column("tally", LargeBinary),  # which report holds each site, and which sites are pending
+    Column("unscored", BigInteger),  # set while its regret is out of date, to a number that each report changes
+    Column("stray", Boolean),  # true if it is dated far ahead, and counts for nothing
+    Index("coerr_decisions_unscored", "fleet_id", "slot", postgresql_where=_UNSCORED, sqlite_where=_UNSCORED),
 )
 
 reports = Table(
@@ -146,7 +156,9 @@ reports = Table(
     _required("slot", BigInteger),
     _required("round", BigInteger),
     _required("detail", LargeBinary),
-    Index("coerr_reports_by_slot", "fleet_id", "slot"),
+    Column("first_site", Integer),  # its sites' keys lie between these; null in a report from before schema 0003
+    Column("last_site", Integer),
+    Index("coerr_reports_by_slot", "fleet_id", "slot", "number"),
 )
 
 
@@ -165,6 +177,25 @@ def _cell_table(name: str) -> Table:
 
 cells = _cell_table("coerr_cells")
 pruned_cells = _cell_table("coerr_pruned_cells")  # what the pruned reports taught; rebuilds start from it
+
+# The spike guard's memory, and likewise where its rebuilds start.
+guard, pruned_guard = (
+    Table(name, metadata, _key("fleet_id"), _key("block", Integer), _required("detail", LargeBinary))
+    for name in ("coerr_guard", "coerr_pruned_guard")
+)
+
+doubts = Table(
+    "coerr_doubts",
+    metadata,
+    _key("fleet_id"),
+    _key("slot"),
+    _key("site", Integer),
+    _key("figure", Text),  # empty for demand, or else a context's name
+    *(_required(name, Double) for name in ("sent", "peak", "learned")),
+    _required("since", BigInteger),
+    _required("borne_out", Boolean),
+    Index("coerr_doubts_by_site", "fleet_id", "site", "since"),
+)
 
 # Outlives its fleet, so that a deletion is on record too.
 audit = Table(
@@ -191,4 +222,4 @@ keys = Table(
     Column("revoked_at", Double),
 )
 
-FLEET_PARTS = (versions, sites, decisions, reports, cells, pruned_cells)
+FLEET_PARTS = (versions, sites, decisions, reports, cells, pruned_cells, guard, pruned_guard, doubts)

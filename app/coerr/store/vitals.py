@@ -5,8 +5,9 @@ from typing import Any
 
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, bindparam, case, cast, func, select
 
+from coerr.model.slots import DAY
 from coerr.store.fleets import WITH_OUTLINE
-from coerr.store.tables import AnyRow, decisions, fleets, reports, versions
+from coerr.store.tables import AnyRow, decisions, doubts, fleets, reports, versions
 
 RECENT_SLOTS = 8
 BASELINE_SLOTS = 56  # those before the recent ones
@@ -58,7 +59,13 @@ _reported = (
 _recent = _slots_before(_reported, RECENT_SLOTS)
 _baseline = _slots_before(_reported - _slot_seconds * RECENT_SLOTS, BASELINE_SLOTS)
 _overdue = _slots_before(_ended, RECENT_SLOTS) & (_other.c.pending_sites > 0)
+_doubt_seconds = case((_slot_seconds * RECENT_SLOTS > DAY, _slot_seconds * RECENT_SLOTS), else_=DAY)
+_doubted = select(func.count()).where(
+    doubts.c.fleet_id == fleets.c.id, doubts.c.slot > _reported - _doubt_seconds, ~doubts.c.borne_out
+)
 _SUBQUERIES = {
+    "unscored_slots": _over_decisions(func.count(), _other.c.unscored.is_not(None)),
+    "doubted_figures": _doubted.correlate(fleets, versions),
     "undecided_seconds": _newest(_ended - _other.c.slot, _other.c.slot <= _now),  # below 0 within a decided slot
     "saturated_sites": _newest(_other.c.saturated_sites, _recent, _other.c.scored_slots > 0),
     "overdue_reports": _over_decisions(func.coalesce(func.sum(_other.c.pending_sites), 0), _overdue),
@@ -83,6 +90,14 @@ def of_fleets(connection: Connection, among: Collection[str] | None, now: int) -
     return connection.execute(
         _STATEMENT if among is None else _STATEMENT.where(fleets.c.name.in_(among)), {"now": now}
     ).all()
+
+
+def unscored(connection: Connection, among: Collection[str] | None, limit: int) -> Sequence[AnyRow]:
+    """The fleet and slot of decisions whose regret is out of date."""
+    statement = select(decisions.c.fleet_id, decisions.c.slot).where(decisions.c.unscored.is_not(None)).limit(limit)
+    if among is not None:
+        statement = statement.where(decisions.c.fleet_id.in_(select(fleets.c.id).where(fleets.c.name.in_(among))))
+    return connection.execute(statement).all()
 
 
 def latest_details(connection: Connection, fleet_ids: Sequence[int]) -> Sequence[AnyRow]:

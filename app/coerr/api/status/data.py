@@ -59,7 +59,9 @@ async def get_site_course(
     slot: Annotated[str | None, Query(description="Where the look ahead begins. The current slot by default.")] = None,
 ) -> SiteCourse:
     """A site's demand, forecast and capacity over the past days and the next, in under 100 points."""
-    return await call.run("read", name, lambda backend: site_course(backend, name, site, slot))
+    return await call.run(
+        "read", name, lambda backend: status_page.with_stand_ins(backend, name, site_course(backend, name, site, slot))
+    )
 
 
 @router.get("/heat-map")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coerr.backtest.baselines.clairvoyant import knowing
-from coerr.backtest.paper.study import ALPHA, BUDGET, DIMENSIONS, FLEET_SIZES
+from coerr.backtest.paper.study import ALPHA, BUDGET, DIMENSIONS, FLEET_SIZES, UNGUARDED
 from coerr.backtest.replay import replay
 from coerr.backtest.run import Watch, unwatched
 from coerr.backtest.scenario import Scenario
@@ -48,7 +48,7 @@ def measure_growth(horizons: Sequence[int] = HORIZONS, watch: Watch = unwatched)
         scenario, expected = smooth_scenario(horizon)
         oracle = knowing(scenario, expected, watch(f"Oracle: smooth demand, T = {horizon}", horizon))
         for scale in SCALES:
-            tuned = scenario.amended(policy={"name": "coerr", "horizon": horizon, "exploration_scale": scale})
+            tuned = scenario.amended(policy={"horizon": horizon, "exploration_scale": scale, **UNGUARDED})
             run = replay(tuned, watch(f"COERR, {scale:g} K(t): smooth demand, T = {horizon}", horizon))
             regrets[scale].append(float(run.regret(oracle)[-1]))
     return Growth(horizons, regrets)

@@ -20,6 +20,7 @@ from coerr.model.spec import FleetSpec
 from coerr.traces.trace import Trace
 
 HORIZON, BUDGET, ALPHA, DIMENSIONS, TASKS_PER_VM = 2700, 8, 1.0, 2, 150  # Table I; the budget follows from Table II
+UNGUARDED = {"spike_guard": False}  # the paper learns every report as it is
 FLEET_SIZES = (5, 8, 10)
 _BUDGET_STEP, _MOST_BUDGET = 4, 24
 OFFER_SETS = ((2,), (2, 4), (2, 6), (4, 6), (2, 4, 6))
@@ -74,7 +75,7 @@ class Study:
         trace = _of_sites(self.trace, self.trace.sites[: setting.sites])
         return Scenario.of(trace, Fleet(derive_fleet(trace, tasks_per_vm=self.tasks_per_vm))).amended(
             budget=setting.budget,
-            policy={"name": "coerr", "exploration_scale": 1, "horizon": HORIZON, "alpha": ALPHA},
+            policy={"name": "coerr", "exploration_scale": 1, "horizon": HORIZON, "alpha": ALPHA, **UNGUARDED},
             solver={"delta": setting.delta},
             site_defaults={"vm_options": list(setting.offers), "tasks_per_vm": self.tasks_per_vm},
         )
@@ -83,7 +84,7 @@ class Study:
         if (name, setting) not in self.runs:
             scenario, player = self.scenario(setting), "coerr" if name == AS_SHIPPED else name
             if name not in THE_PAPERS:
-                scenario = scenario.amended(policy=player)
+                scenario = scenario.amended(policy={"name": player, **UNGUARDED})
             title = f"{title_of(name)}: {setting.sites} sites, budget {setting.budget}, offers {list(setting.offers)}"
             self.runs[name, setting] = contender(player).play(scenario, self.watch(title, len(scenario.slots)))
         return self.runs[name, setting]

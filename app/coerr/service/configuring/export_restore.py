@@ -20,7 +20,7 @@ from coerr.service.errors import Conflict
 from coerr.store import audit, dump, fleets
 
 FORMAT = "coerr-export"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # each format only adds kinds of row and columns that may be null
 _PATIENCE_SECONDS = 3600  # the other end may be a slow pipe
 _BATCH_BYTES = 4_000_000
 
@@ -113,10 +113,10 @@ def _check_header(line: bytes) -> None:
         header = None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InvalidInput("line 1", "this is not a file written by `coerr export`")
-    if header.get("version") != FORMAT_VERSION:
+    if header.get("version") not in range(1, FORMAT_VERSION + 1):
         found = quote(str(header.get("version")))
         raise InvalidInput(
-            "line 1", f"the format's version is {found}, and this release reads {FORMAT_VERSION}; upgrade coerr"
+            "line 1", f"the format's version is {found}, and this release reads up to {FORMAT_VERSION}; upgrade coerr"
         )
 
 

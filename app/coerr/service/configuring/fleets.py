@@ -14,6 +14,7 @@ from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend, extra_seconds
 from coerr.service.errors import Conflict
 from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting.outcomes import recount
 from coerr.service.reporting.rebuild_cells import Fold, Rebuilder, learning_round
 from coerr.store import audit, decisions, fleets
 from coerr.store.errors import Unavailable
@@ -40,18 +41,21 @@ def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
         if row is None:
             raise Unavailable("the fleet is being deleted")
         detail: dict[str, Any] = {"budget": spec.budget, "sites": len(fleet.sites)}
+        toggled = False
         if not created:
             before = backend.versions.get(connection, row.id, row.version).fleet
             detail = _changes(before.spec, spec)
             if not detail:
                 return False
+            toggled = before.spec.policy.spike_guard != spec.policy.spike_guard
             _require_same_slots(row, before, fleet)
             _require_payable_to_the_end(connection, row, before, fleet, backend.clock())
 
         version = FleetVersion(fleet, policies, fleets.enrol_sites(connection, row.id, fleet.sites))
         round_ = learning_round(row, version, max(row.rounds, 1))
-        if policies.basis(round_) != row.basis:
-            rebuilder.rebuild(connection, Fold(row, version, round_))
+        # The guard is no part of the basis, so that switching it does not lose what pruned reports taught.
+        if toggled or policies.basis(round_) != row.basis:
+            recount(backend, connection, row.id, rebuilder.rebuild(connection, Fold(row, version, round_)))
         number = fleets.add_version(connection, row.id, spec, version.keys)
         fleets.change(connection, row.id, {"version": number, "basis": policies.basis(round_), "basis_round": round_})
         audit.record(connection, row, actor, "create" if created else "change", {"version": number, **detail})
@@ -84,7 +88,7 @@ def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: F
     # The period runs on from when that slot was decided, so this holds for a fleet that replays the past too.
     if latest is None or now - latest.decided_at > period.stop - row.latest_slot:
         return
-    ledger = Ledger(period, row.first_slot, *decisions.costs(connection, row.id, period), {})
+    ledger = Ledger(period, min(row.first_slot, row.latest_slot), *decisions.costs(connection, row.id, period), {})
     left, needed = ledger.left(amount), floor * len(ledger.to_come(row.latest_slot))
     if needed > left:
         minima = "min_vms" if floor == after.floor_cost else "the rules' minima"

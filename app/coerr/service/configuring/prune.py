@@ -11,11 +11,14 @@ from coerr.model.errors import InvalidInput
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
 from coerr.service.fleet_version import FleetVersion
-from coerr.service.reporting.rebuild_cells import ATTEMPTS, END_OF_TIME, LARGE_READ_SECONDS, Fold, overtaken
-from coerr.store import audit, cells, decisions, fleets, reports, tables
+from coerr.service.reporting import regrets
+from coerr.service.reporting.outcomes import recount
+from coerr.service.reporting.rebuild_cells import ALL_KEYS, ATTEMPTS, END_OF_TIME, LARGE_READ_SECONDS, Fold, overtaken
+from coerr.store import audit, cells, decisions, fleets, guard, reports, tables
 from coerr.store.fleets import FleetRow
 
 _READINGS_PER_BATCH = 1_000_000
+_FOLDED_UNDER = ("id", "revision", "version", "basis", "guard_introduced")
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,11 @@ def prune(backend: Backend, name: str, before: str, actor: str) -> Pruning:
     if not (plan.decisions or plan.reports):
         return plan
     row, version = _close(backend, name, plan.before, actor)
+    with backend.database.connect() as connection:
+        marked = decisions.unscored(connection, row.id)
+    for each in marked:  # while their detail is still there
+        if each.slot < plan.before:
+            regrets.settle(backend, row.id, each.slot)
     batch = max(_READINGS_PER_BATCH // version.key_count, 1)
     drops: list[Callable[[Connection, int, int, int], int]] = [reports.drop, decisions.drop_detail]
     for drop in drops:
@@ -65,6 +73,7 @@ def _close(backend: Backend, name: str, cut: int, actor: str) -> tuple[FleetRow,
         closed.start(lambda: database.connect(LARGE_READ_SECONDS))
         closed.advance(database.connect, row.reports)
         whole.learner.table = copy.deepcopy(closed.learner.table)
+        whole.guard.memory = closed.guard.memory.copy()
         whole.advance(database.connect, row.reports)
         if _commit(backend, closed, whole, actor):
             return row, version
@@ -77,13 +86,14 @@ def _commit(backend: Backend, closed: Fold, whole: Fold, actor: str) -> bool:
         row, _ = backend.lock(connection, began.name)
         backend.database.allow(connection, LARGE_READ_SECONDS)
         since = range(began.reports + 1, row.reports + 1)
-        changed = (row.id, row.revision, row.basis) != (began.id, began.revision, began.basis)
-        if changed or reports.numbered(connection, row.id, since, 0, closed.slots):
+        changed = any(getattr(row, name) != getattr(began, name) for name in _FOLDED_UNDER)
+        if changed or any(reports.spans(connection, row.id, since, closed.slots, ALL_KEYS)):
             return False
         whole.advance(lambda: nullcontext(connection), row.reports)
-        for fold, table in ((closed, tables.pruned_cells), (whole, tables.cells)):
-            cells.clear(connection, row.id, table=table)
-            cells.save(connection, row.id, fold.learner.table, table)
+        cells.clear(connection, row.id, table=tables.pruned_cells)
+        cells.save(connection, row.id, closed.learner.table, tables.pruned_cells)
+        guard.keep(connection, row.id, closed.guard, None, tables.pruned_guard)
+        recount(backend, connection, row.id, {slot for slot in whole.save(connection) if slot >= cut})
         bases = {"basis": whole.basis, "pruned_basis": closed.basis}
         fleets.change(connection, row.id, {**bases, "pruned_before": cut, "revision": row.revision + 1})
         audit.record(connection, row, actor, "prune", {"before": format_time(cut)})

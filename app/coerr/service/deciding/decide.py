@@ -19,24 +19,29 @@ from coerr.model.fleet import require_payable
 from coerr.model.money import budget_in_millionths
 from coerr.model.replies import Decision
 from coerr.model.requests import DecideRequest
+from coerr.service import far_slots
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts, context_warnings, sent_contexts
 from coerr.service.deciding.horizon_doubling import cells_for_round
-from coerr.service.deciding.slot_inputs import RowReader, first_slot_with, read_ledger, running_before
+from coerr.service.deciding.slot_inputs import RowReader, read_ledger, running_before
 from coerr.service.deciding.stored_decision import StoredDecision, read_back
+from coerr.service.deciding.totals import adopt, totals_with
 from coerr.service.errors import Conflict, require_unpruned
 from coerr.service.fleet_version import FleetVersion
-from coerr.service.reporting.deduplicate import merged
+from coerr.service.reporting import outcomes, regrets
 from coerr.service.reporting.rebuild_cells import Rebuilder
-from coerr.service.reporting.score_slot import score
 from coerr.store import decisions, fleets, reports
 from coerr.store.decisions import Detail
 from coerr.store.fleets import FleetRow
-from coerr.store.tables import SCORES
+from coerr.store.tables import SUMS
 
 _SOLVER_WARNINGS = {
     "time_limit": "the solver ran out of time; the rental is within budget, but may not be the best",
     "failed": "the solver failed; the rental is within budget, but may not be the best",
+}
+_FAR = {
+    True: "far from the fleet's other slots, so nothing else counts this decision",
+    None: "is the fleet's first",
 }
 
 
@@ -55,16 +60,25 @@ def decide(backend: Backend, request: DecideRequest) -> Decision:
         slot = grid.start_of(int(now)) if request.slot is None else grid.parse(request.slot)
         require_unpruned(row, slot)
         stored = decisions.find(connection, row.id, slot)
+        far = (stored is None or bool(stored.stray)) and far_slots.is_far(connection, row, grid, slot, now)
         if stored and (stored.request_digest == digest or not request.dry_run):
-            return read_back(backend, connection, stored)
+            decided = read_back(backend, connection, stored)
+            if stored.stray and not (far or request.dry_run):
+                adopt(connection, row, decided)
+            return decided
 
         decided, stats, last_contexts = _plan(backend, connection, rebuilder, row, version, slot, request, overrides)
         decided.values.update(request_digest=digest, decided_at=now)
+        if far:
+            decided.values["stray"] = None if far_slots.is_blank(row) else True
+            decided.values["warnings"].append(far_slots.warning(slot, now, _FAR[decided.values["stray"]]))
         if request.dry_run:
             connection.rollback()  # a doubled horizon's rebuild too
         else:
             _store(connection, row, decided, last_contexts)
             backend.cell_cache.keep(row, slot, now, stats)
+            if "unscored" in decided.values:
+                regrets.solve_later(backend, row.id, [slot])
         return decided
 
     decided = rebuilder.run(work)
@@ -186,17 +200,10 @@ def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
 
 def _store(connection: Connection, row: FleetRow, decided: StoredDecision, last_contexts: bytes | None) -> None:
     values = decided.values
-    slot = values["slot"]
-    totals: dict[str, Any] = {
-        "rounds": values["round"],
-        "explore_rounds": row.explore_rounds + (values["phase"] == "explore"),
-        "spend": row.spend + values["cost"],
-        "first_slot": first_slot_with(row, slot),
-        "latest_slot": slot,
-        "last_contexts": last_contexts,
-    }
-    if row.reports and (imported := reports.of_slot(connection, row.id, slot)):
-        values.update(score(decided, merged(imported, decided.version.keys)))
-        totals.update({name: getattr(row, name) + values[name] for name in SCORES})
+    totals = {**totals_with(row, decided.version.fleet, values), "last_contexts": last_contexts}
+    if row.reports and (imported := reports.of_slot(connection, row.id, values["slot"])):
+        values.update(outcomes.counted(connection, row.id, decided, imported), **outcomes.unscored())
+        totals.update({name: getattr(row, name) + values[name] for name in SUMS})
     decisions.add(connection, {**values, "fleet_id": row.id, "version": row.version, "detail": decided.detail.packed()})
-    fleets.change(connection, row.id, totals)
+    if not values.get("stray"):
+        fleets.change(connection, row.id, totals)

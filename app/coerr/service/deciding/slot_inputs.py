@@ -10,6 +10,7 @@ from coerr.learning.policy import Policy
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import read_back
+from coerr.service.deciding.totals import first_slot_with
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting.deduplicate import merged
 from coerr.store import cells, decisions, reports
@@ -57,8 +58,4 @@ def read_ledger(connection: Connection, row: FleetRow, version: FleetVersion, sl
     period = fleet.grid.period(slot, fleet.spec.period_budget.period)
     decided, spent = decisions.costs(connection, row.id, period, besides=slot)
     curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, slot))
-    return pacing.Ledger(period, first_slot_with(row, slot), decided, spent, curves)
-
-
-def first_slot_with(row: FleetRow, slot: int) -> int:
-    return slot if row.first_slot is None else min(int(row.first_slot), slot)
+    return pacing.Ledger(period, min(first_slot_with(row, fleet, slot), slot), decided, spent, curves)

@@ -14,7 +14,7 @@ from coerr.learning.regret import Ran
 from coerr.model.arrays import IntArray
 from coerr.model.errors import quote, shorten
 from coerr.model.money import from_millionths, total
-from coerr.model.offers import Offers, taken
+from coerr.model.offers import Offers
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
@@ -23,6 +23,8 @@ from coerr.service.fleet_version import FleetVersion
 from coerr.store.decisions import DecisionRow, Detail
 from coerr.store.reports import AS_DECIDED
 
+Positions = IntArray | slice
+ALL_SITES = slice(None)
 REASONS = {
     Reason.UNAVAILABLE: "unavailable in this slot",
     Reason.EXPLORING: "rented to explore: too little is known of its demand",
@@ -88,24 +90,27 @@ class StoredDecision:
     def offers(self) -> Offers:
         return self.version.fleet.offers_with(self.overrides)
 
-    def running(self, rented: IntArray) -> IntArray:
-        """The VMs that ran: as decided, unless a report says otherwise."""
-        return np.where(rented == AS_DECIDED, self.detail.vms, rented)
+    def with_values(self, values: dict[str, Any]) -> "StoredDecision":
+        """The same decision with its columns as they are now. The offers are worked out once for all such copies."""
+        other = StoredDecision(self.version, values, self.detail)
+        other.overrides, other.offers = self.overrides, self.offers
+        return other
 
-    def terms_of(self, vms: IntArray) -> Ran:
+    def running(self, rented: IntArray, positions: Positions = ALL_SITES) -> IntArray:
+        """The VMs that ran: as decided, unless a report says otherwise."""
+        return np.where(rented == AS_DECIDED, self.detail.vms[positions], rented)
+
+    def terms_of(self, vms: IntArray, positions: Positions = ALL_SITES) -> Ran:
         """What these VMs offered and cost in the slot."""
-        fleet, offers, choice = self.version.fleet, self.offers, self.detail.choice
-        price, capacity, saving = (
-            taken(offers.price, choice),
-            taken(offers.capacity, choice),
-            taken(offers.saving, choice),
-        )
-        for position in np.flatnonzero(vms != self.detail.vms).tolist():
-            site, tariff = fleet.sites[position], fleet.tariffs[position]
+        fleet, offers, at = self.version.fleet, self.offers, np.arange(len(self.version.keys))[positions]
+        chosen = at, self.detail.choice[at]
+        price, capacity, saving = offers.price[chosen], offers.capacity[chosen], offers.saving[chosen]
+        for row in np.flatnonzero(vms != self.detail.vms[at]).tolist():
+            site, tariff = fleet.sites[at[row]], fleet.tariffs[at[row]]
             if site in self.overrides:
                 tariff = tariff.amended(self.overrides[site])
-            offer = tariff.offer(int(vms[position]), f"rented.{shorten(site)}")
-            price[position], capacity[position], saving[position] = offer.price, offer.capacity, offer.saving
+            offer = tariff.offer(int(vms[row]), f"rented.{shorten(site)}")
+            price[row], capacity[row], saving[row] = offer.price, offer.capacity, offer.saving
         return Ran(capacity, saving, total(price))
 
     def rental(self) -> dict[str, int]:

@@ -14,7 +14,8 @@ from coerr.model.slots import format_time
 from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend
 from coerr.service.errors import no_fleet
-from coerr.store import audit, cells, fleets
+from coerr.service.reporting import regrets
+from coerr.store import audit, cells, decisions, fleets
 from coerr.store.fleets import FleetRow
 from coerr.store.tables import AnyRow
 
@@ -61,18 +62,20 @@ def list_fleets(backend: Backend, among: Collection[str] | None, after: str | No
 
 
 def summary(backend: Backend, name: str) -> Summary:
-    with backend.database.connect() as connection:
+    with backend.database.read() as connection:
         row = _find(connection, name)
+        marked = decisions.unscored(connection, row.id)
+    solved = regrets.current_totals(backend, row, marked)
     return Summary(
         fleet=name,
         decisions=row.rounds,
         observations=row.observations,
         spend=from_millionths(row.spend),
         utility=row.utility,
-        regret=row.regret,
-        regret_exact_slots=row.exact_slots,
+        regret=solved["regret"],
+        regret_exact_slots=solved["exact_slots"],
         regret_slots=row.scored_slots,
-        delta_regret=row.delta_regret,
+        delta_regret=solved["delta_regret"],
         interval_coverage=row.intervals_held / row.intervals if row.intervals else None,
         latest_slot=None if row.latest_slot is None else format_time(row.latest_slot),
         pruned_before=None if row.pruned_before is None else format_time(row.pruned_before),

@@ -14,6 +14,7 @@ from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import StoredDecision, outline, read_back
 from coerr.service.errors import NotFound, no_decision
 from coerr.service.reading.fleets import paged
+from coerr.service.reporting import regrets
 from coerr.service.reporting.deduplicate import merged
 from coerr.service.reporting.score_slot import pending
 from coerr.store import decisions, reports
@@ -36,7 +37,7 @@ def list_slots(
         reported = reports.of_slots(connection, row.id, [each.slot for each in rows[:limit]] if detail else [])
         decided = [_detail(backend, connection, each) if detail else None for each in rows[:limit]]
     items = [
-        _record(name, each, _per_site(decision, reported[each.slot]) if decision else {})
+        _record(backend, name, each, _per_site(decision, reported[each.slot]) if decision else {})
         for each, decision in zip(rows, decided, strict=False)
     ]
     return paged(rows, limit, items, lambda each: format_time(each.slot))
@@ -52,8 +53,10 @@ def get_slot(backend: Backend, name: str, time: str, explain: bool) -> SlotRecor
         decided = _detail(backend, connection, stored)
         reported = reports.of_slot(connection, row.id, slot)
     if decided is None:
-        return _record(name, stored, {})
-    return _record(name, stored, {**_per_site(decided, reported), **(decided.explanation() if explain else {})})
+        return _record(backend, name, stored, {})
+    return _record(
+        backend, name, stored, {**_per_site(decided, reported), **(decided.explanation() if explain else {})}
+    )
 
 
 def current_rental(backend: Backend, name: str, site: str) -> SiteRental:
@@ -76,13 +79,14 @@ def _detail(backend: Backend, connection: Connection, row: DecisionRow) -> Store
     return read_back(backend, connection, row) if row.detail else None
 
 
-def _record(name: str, row: DecisionRow, per_site: dict[str, Any]) -> SlotRecord:
+def _record(backend: Backend, name: str, row: DecisionRow, per_site: dict[str, Any]) -> SlotRecord:
+    solved = regrets.current(backend, row)
     return SlotRecord(
         **outline(name, row._asdict()),
         **per_site,
         utility=row.utility,
-        regret=row.regret if row.scored_slots else None,
-        regret_exact=bool(row.exact_slots),
+        regret=solved["regret"] if row.scored_slots else None,
+        regret_exact=bool(solved["exact_slots"]),
         rented_cost=from_millionths(row.rented_cost),
     )
 

@@ -1,8 +1,8 @@
 """A fleet at a glance: its totals, a page of its sites, and its course over time."""
 
 import math
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from sqlalchemy import Connection
@@ -11,20 +11,23 @@ from coerr.model.arrays import IntArray
 from coerr.model.money import MILLION
 from coerr.model.replies import DecisionOutline
 from coerr.model.slots import DAY, WEEK, SlotGrid, format_time
-from coerr.model.status import FleetStatus, Series, SiteListing, SiteStatus, Stretch
+from coerr.model.status import DoubtedFigure, FleetStatus, Series, SiteCourse, SiteListing, SiteStatus, Stretch
 from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import StoredDecision, outline, read_back
 from coerr.service.errors import no_decision
 from coerr.service.reading.fleets import summary
 from coerr.service.reading.rule_use import rule_use
+from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import merged
-from coerr.store import decisions, reports, status
+from coerr.service.reporting.rebuild_cells import END_OF_TIME
+from coerr.store import decisions, fleets, guard, reports, status
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings
 from coerr.store.tables import AnyRow
 
 SiteOrder = Literal["fleet", "vms", "estimate"]
 MOST_POINTS = 200
+_DOUBT_SECONDS, _LEAST_DOUBT_SLOTS = 31 * DAY, 8
 
 
 def fleet_status(backend: Backend, name: str) -> FleetStatus:
@@ -32,6 +35,9 @@ def fleet_status(backend: Backend, name: str) -> FleetStatus:
         row, version = backend.find(connection, name)
         current = version.fleet.grid.start_of(int(backend.clock()))
         found = status.outlines(connection, row.id, [current, row.latest_slot])
+        recent = max(_DOUBT_SECONDS, _LEAST_DOUBT_SLOTS * version.fleet.grid.seconds)
+        slots = range(-END_OF_TIME if row.latest_slot is None else row.latest_slot - recent, END_OF_TIME)
+        newest, doubted = guard.newest_standing(connection, row.id, slots, doubts.MOST_NAMED)
     decided = {slot: DecisionOutline(**outline(name, each._asdict())) for slot, each in found.items()}
     spec = version.fleet.spec
     return FleetStatus(
@@ -45,6 +51,20 @@ def fleet_status(backend: Backend, name: str) -> FleetStatus:
         current_slot=format_time(current),
         current=decided.get(current),
         latest=decided.get(row.latest_slot),
+        doubted=doubted,
+        doubts=[_doubted_figure(name, each) for each in newest],
+    )
+
+
+def _doubted_figure(fleet: str, doubt: AnyRow) -> DoubtedFigure:
+    return DoubtedFigure(
+        slot=format_time(doubt.slot),
+        site=doubt.name,
+        context=doubt.figure or None,
+        sent=doubt.sent,
+        peak=doubt.peak,
+        learned=doubt.learned,
+        correction=doubts.correction(fleet, doubt),
     )
 
 
@@ -117,19 +137,37 @@ def _site_statuses(decided: StoredDecision, positions: IntArray, readings: Readi
     ]
 
 
+def with_stand_ins(backend: Backend, name: str, course: SiteCourse) -> SiteCourse:
+    """Adds what was learned in place of doubted demand, which would swamp the chart."""
+    if not course.points:
+        return course
+    with backend.database.read() as connection:
+        row, version = backend.find(connection, name)
+        key, parse = fleets.site_key(connection, row.id, course.site), version.fleet.grid.parse
+        learned = {} if key is None else guard.learned_at_site(connection, row.id, key, parse(course.points[0].slot))
+    points = [each.model_copy(update={"learned": learned.get(parse(each.slot))}) for each in course.points]
+    return course.model_copy(update={"points": points})
+
+
 def series(backend: Backend, name: str, days: int | None) -> Series:
     """The whole record, or its last `days`, in at most MOST_POINTS stretches."""
     with backend.database.read() as connection:
         row, version = backend.find(connection, name)
-        grid, last = version.fleet.grid, status.last_slot(connection, row.id)
-        if last is None:
+        grid, extent = version.fleet.grid, status.extent(connection, row.id)
+        if extent is None:
             return Series(step_minutes=grid.seconds // 60, points=[])
-        start = row.first_slot
+        start, last = extent[0], extent[-1]
         if days is not None:
             start = max(start, min(grid.start_of(last - days * DAY) + grid.seconds, last))
         step = _step(grid, last - start)
         rows = status.stretches(connection, row.id, start, step)
-    return Series(step_minutes=step // 60, points=[_stretch(each, start + each.number * step) for each in rows])
+        marked = [each for each in decisions.unscored(connection, row.id) if each.slot >= start]
+    sums = {each.number: each._asdict() for each in rows}
+    for each in marked:
+        solved = regrets.current(backend, each)
+        for column in ("regret", "exact_slots"):
+            sums[(each.slot - start) // step][column] += solved[column] - getattr(each, column)
+    return Series(step_minutes=step // 60, points=[_stretch(each, start + at * step) for at, each in sums.items()])
 
 
 def _step(grid: SlotGrid, span: int) -> int:
@@ -141,16 +179,16 @@ def _step(grid: SlotGrid, span: int) -> int:
     return math.ceil(least / grid.seconds) * grid.seconds
 
 
-def _stretch(sums: AnyRow, start: int) -> Stretch:
-    reported, heard = int(sums.scored_slots), sums.slots - sums.unheard
+def _stretch(sums: Mapping[str, Any], start: int) -> Stretch:
+    reported, heard = int(sums["scored_slots"]), sums["slots"] - sums["unheard"]
     return Stretch(
         start=format_time(start),
-        slots=sums.slots,
-        explored=sums.explored,
-        cost=sums.cost / sums.slots / MILLION,
-        budget=sums.budget / sums.slots / MILLION,
+        slots=sums["slots"],
+        explored=sums["explored"],
+        cost=sums["cost"] / sums["slots"] / MILLION,
+        budget=sums["budget"] / sums["slots"] / MILLION,
         reported=reported,
-        exact=int(sums.exact_slots),
-        utility=sums.utility / heard if heard else None,
-        regret=sums.regret / reported if reported else None,
+        exact=int(sums["exact_slots"]),
+        utility=sums["utility"] / heard if heard else None,
+        regret=sums["regret"] / reported if reported else None,
     )

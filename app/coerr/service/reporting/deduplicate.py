@@ -10,16 +10,14 @@ from coerr.store.reports import AS_DECIDED, Readings, Report
 
 
 def merged(reports: Sequence[Report], keys: IntArray) -> Readings:
-    """All that a slot's reports say of these sites."""
-    size = 1 + max(int(sites.max(initial=0)) for sites in [keys, *(report.sites for report in reports)])
-    whole = Readings.blank(size)
-    for report in reports:
-        given = report.readings
-        with_demand, with_rented = ~np.isnan(given.demand), given.rented != AS_DECIDED
-        whole.demand[report.sites[with_demand]] = given.demand[with_demand]
-        whole.saturated[report.sites[with_demand]] = given.saturated[with_demand]
-        whole.rented[report.sites[with_rented]] = given.rented[with_rented]
-    return whole.take(keys)
+    """All that a slot's reports say of these sites. They come in the order of their numbers."""
+    if not reports:
+        return Readings.blank(len(keys))
+    sites = np.concatenate([report.sites for report in reports])
+    # The last report that names a site holds all that is known of it.
+    last = np.full(1 + max(int(sites.max()), int(keys.max(initial=0))), -1)
+    np.maximum.at(last, sites, np.arange(len(sites)))
+    return Readings.joined([*(report.readings for report in reports), Readings.blank(1)]).take(last[keys])
 
 
 @dataclass(frozen=True)
@@ -31,19 +29,18 @@ class Change:
     after: Readings
     fresh: Report | None  # what no earlier report holds
     rewritten: list[Report]  # earlier reports, with the new values in place
-    kept: list[Report]  # the other earlier reports
     contradicts: BoolArray
     relearn: BoolArray  # what was learned from the site's earlier report no longer holds
     accepted: int
     duplicates: int
 
     @property
-    def reports(self) -> list[Report]:
-        """The slot's reports once this one is applied."""
-        return [*self.kept, *self.rewritten, *filter(None, [self.fresh])]
+    def corrects(self) -> BoolArray:
+        return self.contradicts | self.relearn
 
 
 def deduplicate(earlier: Sequence[Report], incoming: Report) -> Change:
+    """`earlier` must hold at least the last report that names each of the incoming sites."""
     given, before = incoming.readings, merged(earlier, incoming.sites)
     gives_demand, gives_rented = ~np.isnan(given.demand), given.rented != AS_DECIDED
     had_demand, had_rented = ~np.isnan(before.demand), before.rented != AS_DECIDED
@@ -62,14 +59,12 @@ def deduplicate(earlier: Sequence[Report], incoming: Report) -> Change:
             incoming, sites=incoming.sites[rows], readings=after.take(rows), contexts=incoming.contexts[rows]
         )
     amended = had_any & (other_demand | other_rented)
-    rewritten, kept = _amend(earlier, incoming.sites[amended], after.take(amended))
     return Change(
         incoming=incoming,
         before=before,
         after=after,
         fresh=fresh,
-        rewritten=rewritten,
-        kept=kept,
+        rewritten=_amend(earlier, incoming.sites[amended], after.take(amended)),
         contradicts=other_demand | (had_rented & other_rented),
         relearn=other_demand | (had_demand & (after.seen != before.seen)),
         accepted=int(((new_demand | other_demand) & (after.seen | before.seen)).sum()),
@@ -77,17 +72,16 @@ def deduplicate(earlier: Sequence[Report], incoming: Report) -> Change:
     )
 
 
-def _amend(earlier: Sequence[Report], sites: IntArray, values: Readings) -> tuple[list[Report], list[Report]]:
+def _amend(earlier: Sequence[Report], sites: IntArray, values: Readings) -> list[Report]:
     """A new value goes where the old one was, so that it is learned in the same order."""
     if not len(sites):
-        return [], list(earlier)
+        return []
     order = np.argsort(sites)
-    rewritten, kept = [], []
+    rewritten = []
     for report in earlier:
         at = order[np.minimum(np.searchsorted(sites[order], report.sites), len(sites) - 1)]
         hit = sites[at] == report.sites
         if not hit.any():
-            kept.append(report)
             continue
         old, new = report.readings, values.take(at)
         holds_demand = hit & ~np.isnan(old.demand)
@@ -97,4 +91,4 @@ def _amend(earlier: Sequence[Report], sites: IntArray, values: Readings) -> tupl
             np.where(hit, new.rented, old.rented),
         )
         rewritten.append(replace(report, readings=readings))
-    return rewritten, kept
+    return rewritten

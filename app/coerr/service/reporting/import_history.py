@@ -7,22 +7,25 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.backtest.scenario import Scenario
-from coerr.model.arrays import FloatArray
+from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.contexts import carry_forward
 from coerr.model.errors import InvalidInput
 from coerr.model.replies import ImportReceipt
 from coerr.model.slots import SlotGrid, format_time
+from coerr.service import far_slots
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts
 from coerr.service.deciding.stored_decision import read_back
 from coerr.service.errors import Conflict, require_unpruned
 from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import Change, deduplicate
 from coerr.service.reporting.rebuild_cells import LARGE_READ_SECONDS, Rebuilder
 from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
-from coerr.store import audit, decisions, fleets, reports
+from coerr.store import audit, decisions, fleets, guard, reports
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings, Report
+from coerr.traces.state import listed
 from coerr.traces.trace import Trace
 
 # A batch holds the fleet's lock for a second or two.
@@ -81,7 +84,7 @@ def import_history(
         contexts[index] = carry_forward(contexts[index], contexts[index - 1])
     history = _History(version, scenario, contexts)
 
-    wanted = ~np.isnan(scenario.demand).all(axis=1)
+    wanted = np.asarray(~np.isnan(scenario.demand).all(axis=1))
     if row.pruned_before is not None and (pruned := wanted & (scenario.slots < row.pruned_before)).any():
         notes.append(f"Left out {pruned.sum()} slots before {format_time(row.pruned_before)}, which were pruned.")
         wanted &= ~pruned
@@ -89,6 +92,12 @@ def import_history(
         edges = " and ".join(map(format_time, scenario.slots[partial].tolist()))
         notes.append(f"Left out {edges}, which the log may cover only in part; --partial sum learns from them too.")
         wanted &= ~partial
+    with backend.database.connect() as connection:
+        far = far_slots.far_in_trace(connection, row, version.fleet.grid, scenario.slots[wanted], backend.clock())
+    if len(strays := np.flatnonzero(wanted)[far]):
+        dates = listed([format_time(slot) for slot in scenario.slots[strays].tolist()])
+        notes.append(f"Left out {dates}: far ahead of the clock, and of every other slot. Check the date.")
+        wanted[strays] = False
     indexes = np.flatnonzero(wanted).tolist()
     size = max(min(_READINGS_PER_BATCH // len(version.keys), _SLOTS_PER_BATCH), 1)
     batches = [indexes[start : start + size] for start in range(0, len(indexes), size)]
@@ -99,7 +108,22 @@ def import_history(
 
     counts = [_store(backend, row, history, batch, actor, correct) for batch in batches]
     accepted, duplicates = (sum(count[part] for count in counts) for part in (0, 1))
-    return ImportReceipt(fleet=name, slots=len(indexes), accepted=accepted, duplicates=duplicates, notes=notes)
+    warnings = _warnings(backend, row, scenario.slots[indexes]) if indexes else []
+    return ImportReceipt(
+        fleet=name,
+        slots=len(indexes),
+        accepted=accepted,
+        duplicates=duplicates,
+        notes=notes,
+        warnings=warnings,
+    )
+
+
+def _warnings(backend: Backend, row: FleetRow, slots: IntArray) -> list[str]:
+    """Only what still stands at the end, so that a boom which the file itself bears out is not named."""
+    with backend.database.read() as connection:
+        span = range(int(slots[0]), int(slots[-1]) + 1)
+        return doubts.warnings(row.name, *guard.newest_standing(connection, row.id, span, doubts.MOST_NAMED))
 
 
 def _store(
@@ -109,7 +133,7 @@ def _store(
     rebuilder = Rebuilder(backend)
     slots = history.scenario.slots[batch].tolist()
 
-    def work(connection: Connection) -> tuple[int, int]:
+    def work(connection: Connection) -> tuple[int, int, list[int]]:
         row, version = backend.lock(connection, began.name)
         if row.id != began.id or not version.fleet.grid.same_slots(history.version.fleet.grid):
             raise Conflict("fleet: it was replaced during the import; import again")
@@ -131,6 +155,8 @@ def _store(
                 fleets.change(connection, row.id, {"last_contexts": packed})
             span = {"first": format_time(slots[0]), "last": format_time(slots[-1])}
             audit.record(connection, row, actor, "import", {**span, "accepted": accepted})
-        return accepted, sum(change.duplicates for change in changes)
+        return accepted, sum(change.duplicates for change in changes), list(decided)
 
-    return rebuilder.run(work)
+    accepted, duplicates, decided_slots = rebuilder.run(work)
+    regrets.solve_later(backend, began.id, decided_slots)
+    return accepted, duplicates

@@ -1,6 +1,8 @@
 """Taking an operator's report of a slot."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from sqlalchemy import Connection
@@ -10,52 +12,78 @@ from coerr.model.errors import InvalidInput, shorten
 from coerr.model.replies import Receipt
 from coerr.model.requests import ObserveRequest
 from coerr.model.slots import format_time
+from coerr.service import far_slots
 from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import StoredDecision, read_back
+from coerr.service.deciding.totals import adopt
 from coerr.service.errors import no_decision, require_unpruned
 from coerr.service.fleet_version import FleetVersion
+from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import deduplicate, merged
 from coerr.service.reporting.rebuild_cells import Rebuilder
-from coerr.service.reporting.score_slot import pending
 from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
-from coerr.store import decisions, reports
+from coerr.service.reporting.tally import Tally
+from coerr.store import decisions, guard, reports
+from coerr.store.decisions import DecisionRow
 from coerr.store.reports import AS_DECIDED, Readings, Report
 
 
 def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
-    """Applies whole or not at all."""
+    """Applies whole or not at all. It reads no earlier report but those that name the same sites."""
     rebuilder = Rebuilder(backend)
 
-    def work(connection: Connection) -> Receipt:
+    def work(connection: Connection) -> tuple[Receipt, int, int]:
         row, version = backend.lock(connection, request.fleet)
-        slot = version.fleet.grid.parse(request.slot)
+        slot, now = version.fleet.grid.parse(request.slot), backend.clock()
         require_unpruned(row, slot)
-        stored = decisions.find(connection, row.id, slot)
+        stored = decisions.with_tally(connection, row.id, slot)
         if stored is None:
             raise no_decision(slot)
-        decided = read_back(backend, connection, stored)
+        decided = _decision(backend, connection, stored)
+        incoming = _report(request, decided, version)
+        receipt = partial(Receipt, fleet=request.fleet, slot=format_time(slot))
+        if stored.stray and far_slots.is_far(connection, row, version.fleet.grid, slot, now):
+            warning = far_slots.warning(slot, now, "far from the fleet's other slots, so the report was not taken")
+            return receipt(accepted=0, duplicates=0, pending=[], warnings=[warning]), row.id, slot
+        if stored.stray:
+            adopt(connection, row, decided)
 
-        earlier = reports.of_slot(connection, row.id, slot)
-        change = deduplicate(earlier, _report(request, decided, version, earlier))
+        tally = Tally.of(connection, decided, stored, max(decided.version.key_count, version.key_count))
+        earlier = reports.numbered(connection, row.id, tally.holders(incoming.sites))
+        change = deduplicate(earlier, _with_outages(incoming, decided, earlier))
         if not request.correct:
             refuse_contradiction(connection, row, change, 'send "correct": true to replace it')
         current_rows = backend.cell_cache.take(row, slot, stored.decided_at)
-        store_reports(connection, rebuilder, row, version, [change], {slot: decided}, actor, current_rows)
-        waiting = pending(decided, merged(change.reports, decided.version.keys))
-        return Receipt(
-            fleet=request.fleet,
-            slot=format_time(slot),
+        new = store_reports(connection, rebuilder, row, version, [change], {slot: decided}, actor, current_rows, tally)
+        # A repeat is warned again, since the first reply may have been lost.
+        doubted = guard.standing_in_slot(connection, row.id, slot, incoming.sites) if new or earlier else []
+        reply = receipt(
             accepted=change.accepted,
             duplicates=change.duplicates,
-            pending=decided.version.names(waiting),
+            pending=decided.version.names(tally.pending),
+            warnings=doubts.warnings(request.fleet, doubted, len(doubted)),
         )
+        return reply, row.id, slot
 
-    return rebuilder.run(work)
+    receipt, fleet_id, slot = rebuilder.run(work)
+    regrets.solve_later(backend, fleet_id, [slot])
+    return receipt
 
 
-def _report(
-    request: ObserveRequest, decided: StoredDecision, current: FleetVersion, earlier: Sequence[Report]
-) -> Report:
+def _decision(backend: Backend, connection: Connection, stored: DecisionRow) -> StoredDecision:
+    """Its per-site arrays never change, so they are kept at hand once a slot is seen to be reported in parts."""
+
+    def read() -> StoredDecision:
+        version = backend.versions.get(connection, stored.fleet_id, stored.version)
+        return StoredDecision(version, {}, decisions.detail(connection, stored.fleet_id, stored.slot))
+
+    if stored.tally is None:
+        return read_back(backend, connection, stored)
+    key = stored.fleet_id, stored.slot, stored.decided_at
+    return backend.decisions.get(key, read).with_values(stored._asdict())
+
+
+def _report(request: ObserveRequest, decided: StoredDecision, current: FleetVersion) -> Report:
     then = decided.version
     with_demand = _keys(request.demand, "demand", then, current)
     with_rented = _keys(request.rented, "rented", then, current)
@@ -68,17 +96,24 @@ def _report(
     by_key.demand[with_demand] = np.array(list(request.demand.values()), dtype=np.float64)
     by_key.saturated[saturated] = True
     by_key.rented[with_rented] = list(request.rented.values())
-    if decided.overrides:
-        # A site that was down saw nothing, unless a report says that it ran: its 0 is no reading of demand.
-        down = then.keys[~decided.offers.available]
-        unsaid = (by_key.rented[down] == AS_DECIDED) & (merged(earlier, down).rented == AS_DECIDED)
-        by_key.rented[down[unsaid & (by_key.demand[down] == 0)]] = 0
     keys = np.flatnonzero(~np.isnan(by_key.demand) | (by_key.rented != AS_DECIDED))
 
     positions = then.positions(keys)
     contexts = np.where(positions[:, None] >= 0, decided.detail.contexts[positions], np.nan)
     slot, round_ = decided.values["slot"], decided.values["round"]
     return Report(slot, round_, keys, by_key.take(keys), then.fleet.contexts.sent_names, contexts)
+
+
+def _with_outages(report: Report, decided: StoredDecision, earlier: Sequence[Report]) -> Report:
+    """A site that was down saw nothing, unless a report says that it ran: its 0 is no reading of demand."""
+    if not decided.overrides:
+        return report
+    given, positions = report.readings, decided.version.positions(report.sites)
+    down = (positions >= 0) & ~decided.offers.allowed[positions, 1:].any(axis=1)
+    unsaid = (given.rented == AS_DECIDED) & (merged(earlier, report.sites).rented == AS_DECIDED)
+    return replace(
+        report, readings=replace(given, rented=np.where(down & unsaid & (given.demand == 0), 0, given.rented))
+    )
 
 
 def _keys(sites: Collection[str], field: str, then: FleetVersion, current: FleetVersion) -> IntArray:

@@ -1,75 +1,69 @@
-"""A decided slot's outcome, from what has been reported so far."""
+"""A decided slot's outcome, from what has been reported so far. All but its regret is a sum over sites."""
 
 from typing import Any
 
 import numpy as np
 
-from coerr.learning.regret import Ran, score_slot
-from coerr.model.arrays import BoolArray, IntArray
-from coerr.model.errors import shorten
-from coerr.model.money import total
-from coerr.model.offers import taken
-from coerr.service.deciding.stored_decision import StoredDecision
+from coerr.learning.policy import Forecast
+from coerr.learning.regret import score_slot
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.service.deciding.stored_decision import ALL_SITES, Positions, StoredDecision
 from coerr.store.reports import Readings
-from coerr.store.tables import SCORES
+from coerr.store.tables import REGRETS
 
 
-def pending(decided: StoredDecision, readings: Readings) -> BoolArray:
-    return (decided.running(readings.rented) > 0) & np.isnan(readings.demand)
+def pending(decided: StoredDecision, readings: Readings, positions: Positions = ALL_SITES) -> BoolArray:
+    return (decided.running(readings.rented, positions) > 0) & np.isnan(readings.demand)
 
 
-def score(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
-    """The decision's outcome columns. `readings` has a row for each site of its version."""
-    ran = _what_ran(decided, decided.running(readings.rented))
-    seen = readings.seen
-    columns: dict[str, Any] = {
-        **dict.fromkeys(SCORES, 0),
-        "pending_sites": int(pending(decided, readings).sum()),
+def earnings(decided: StoredDecision, positions: IntArray, readings: Readings) -> dict[str, Any]:
+    """These sites' part of the columns that depend on what ran."""
+    ran, seen = decided.terms_of(decided.running(readings.rented, positions), positions), readings.seen
+    return {
+        "utility": float((np.minimum(readings.demand, ran.capacity) * ran.saving)[seen].sum()),
+        "pending_sites": int(pending(decided, readings, positions).sum()),
         "saturated_sites": int(readings.saturated.sum()),
         "rented_cost": ran.cost,
     }
-    if not seen.any():
-        return columns
 
-    forecast, solver = decided.detail.forecast, decided.version.fleet.spec.solver
-    reported = np.where(seen, readings.demand, np.nan)
-    ceiling, pace = decided.values["ceiling"], decided.values["pace"]
-    result = score_slot(
-        decided.offers,
-        decided.version.fleet.rule_rows(decided.offers),
-        ceiling,
-        ran,
-        reported,
-        readings.saturated,
-        forecast.mean,
-        pace,
-        solver.time_limit_seconds,
-    )
+
+def accuracy(decided: StoredDecision, positions: IntArray, learned: FloatArray, saturated: BoolArray) -> dict[str, Any]:
+    """These sites' part of the columns that judge the forecast. Demand counts as it was learned, so that a doubted
+    figure swamps none of them."""
+    forecast = Forecast(*(part[positions] for part in vars(decided.detail.forecast).values()))
     # Leaving saturated reports out would keep only the low demand. They count against a forecast that they refute.
-    under = reported - forecast.mean
-    error = np.where(readings.saturated, np.maximum(under, 0), np.abs(under))
-    columns.update(
-        utility=result.utility,
-        regret=result.regret,
-        delta_regret=result.regret - result.best * (1 - 1 / solver.delta),
-        scored_slots=1,
-        exact_slots=int(result.exact),
-        demand=float(reported[seen].sum()),
-        forecast_error=float(error[seen].sum()),
-    )
+    under = learned - forecast.mean
+    error = np.where(saturated, np.maximum(under, 0), np.abs(under))
+    columns = {
+        "demand": float(learned.sum()),
+        "forecast_error": float(error.sum()),
+        "intervals": 0,
+        "intervals_held": 0,
+    }
     if interval := decided.policy.interval(forecast):
-        held = (readings.saturated | (interval[0] <= reported)) & (reported <= interval[1])
-        columns.update(intervals=int(seen.sum()), intervals_held=int(held[seen].sum()))
+        held = (saturated | (interval[0] <= learned)) & (learned <= interval[1])
+        columns.update(intervals=len(held), intervals_held=int(held.sum()))
     return columns
 
 
-def _what_ran(decided: StoredDecision, vms: IntArray) -> Ran:
-    fleet, offers, choice = decided.version.fleet, decided.offers, decided.detail.choice
-    price, capacity, saving = taken(offers.price, choice), taken(offers.capacity, choice), taken(offers.saving, choice)
-    for position in np.flatnonzero(vms != decided.detail.vms).tolist():
-        site, tariff = fleet.sites[position], fleet.tariffs[position]
-        if site in decided.overrides:
-            tariff = tariff.amended(decided.overrides[site])
-        offer = tariff.offer(int(vms[position]), f"rented.{shorten(site)}")
-        price[position], capacity[position], saving[position] = offer.price, offer.capacity, offer.saving
-    return Ran(capacity, saving, total(price))
+def regret(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
+    """The columns that take a solve. `readings` has a row for each site of the decision's version."""
+    if not readings.seen.any():
+        return dict.fromkeys(REGRETS, 0)
+    fleet = decided.version.fleet
+    result = score_slot(
+        decided.offers,
+        fleet.rule_rows(decided.offers),
+        decided.values["ceiling"],
+        decided.terms_of(decided.running(readings.rented)),
+        np.where(readings.seen, readings.demand, np.nan),
+        readings.saturated,
+        decided.detail.forecast.mean,
+        decided.values["pace"],
+        fleet.spec.solver.time_limit_seconds,
+    )
+    return {
+        "regret": result.regret,
+        "delta_regret": result.regret - result.best * (1 - 1 / fleet.spec.solver.delta),
+        "exact_slots": int(result.exact),
+    }

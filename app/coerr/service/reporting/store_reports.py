@@ -1,5 +1,6 @@
 """Writing reports into the record, with all that follows from them. Observing and importing both come here."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,14 +9,16 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.cells import CellStats
+from coerr.learning.guard import DEMAND, Doubt
 from coerr.model.errors import shorten
 from coerr.model.slots import format_time
 from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.service.errors import Conflict
 from coerr.service.fleet_version import FleetVersion
-from coerr.service.reporting.deduplicate import Change, merged
+from coerr.service.reporting import outcomes
+from coerr.service.reporting.deduplicate import Change
 from coerr.service.reporting.rebuild_cells import Fold, Rebuilder
-from coerr.service.reporting.score_slot import score
+from coerr.service.reporting.tally import Tally
 from coerr.service.reporting.update_cells import update_cells
 from coerr.store import audit, decisions, fleets, reports, tables
 from coerr.store.fleets import FleetRow
@@ -57,36 +60,52 @@ def store_reports(
     decided: Mapping[int, StoredDecision],
     actor: str,
     current_rows: CellStats | None = None,
-) -> None:
+    tally: Tally | None = None,
+) -> list[Doubt]:
     """Apply the changes, at most one a slot. `decided` holds the decisions of those slots that have one.
 
-    For a single change, `current_rows` may give the row that each site of the fleet has in its slot.
+    For a single change, `current_rows` may give the row that each site of the fleet has in its slot, and `tally` the
+    slot's tally, which is then kept up. Returns the doubts about new readings.
     """
     changes = [change for change in changes if change.fresh or change.rewritten]
     if not changes:
-        return
-    totals = {name: getattr(row, name) for name in tables.SCORES}
-    for change in changes:
-        if decision := decided.get(change.incoming.slot):
-            outcome = score(decision, merged(change.reports, decision.version.keys))
-            decisions.change(connection, row.id, change.incoming.slot, outcome)
-            totals = {name: totals[name] - decision.values[name] + outcome[name] for name in totals}
-
+        return []
+    totals: dict[str, Any] = {name: getattr(row, name) for name in tables.SUMS}
+    corrected = {change.incoming.slot for change in changes if change.corrects.any()}
     if any(change.rewritten for change in changes):
-        _rewrite(connection, rebuilder, row, version, changes, actor)
+        corrected |= _rewrite(connection, rebuilder, row, version, changes, actor)
         totals["revision"], current_rows = row.revision + 1, None
-    if any(change.contradicts.any() for change in changes):
-        # Taking a huge wrong figure back out of a running sum would leave its rounding behind.
-        totals.update(fleets.summed_scores(connection, row.id))
 
     unnumbered = (change.fresh for change in changes if change.fresh)
-    fresh = [replace(report, number=number) for number, report in enumerate(unnumbered, row.reports + 1)]
+    fresh = [
+        replace(report, number=number, capacity=version.capacity(report.sites))
+        for number, report in enumerate(unnumbered, row.reports + 1)
+    ]
+    doubts: list[Doubt] = []
     if fresh:
         reports.add(connection, row.id, fresh)
-        update_cells(connection, row, version, fresh, current_rows)
+        doubts = update_cells(connection, row, version, fresh, current_rows)
+    stand_ins: defaultdict[int, dict[int, float]] = defaultdict(dict)
+    for doubt in doubts:
+        if doubt.figure == DEMAND:
+            stand_ins[doubt.slot][doubt.site] = doubt.learned
+
+    for change in changes:
+        slot = change.incoming.slot
+        if decision := decided.get(slot):
+            outcome: dict[str, Any] = outcomes.unscored()
+            if slot not in corrected:
+                outcome |= outcomes.moved(decision, change, stand_ins[slot])
+                totals |= {name: totals[name] + (outcome[name] - decision.values[name]) for name in tables.SUMS}
+            if tally:
+                tally.take_in(decision, [*change.rewritten, *fresh])
+                outcome["tally"] = tally.packed()
+            decisions.change(connection, row.id, slot, outcome)
     gained = sum(int(change.after.seen.sum()) - int(change.before.seen.sum()) for change in changes)
     totals.update(reports=row.reports + len(fresh), observations=row.observations + gained)
     fleets.change(connection, row.id, totals)
+    outcomes.recount(rebuilder.backend, connection, row.id, corrected)
+    return doubts
 
 
 def _rewrite(
@@ -96,14 +115,16 @@ def _rewrite(
     version: FleetVersion,
     changes: Sequence[Change],
     actor: str,
-) -> None:
+) -> set[int]:
+    """Returns the slots whose demand the guard now judges otherwise."""
     rewritten = {report.number: report for change in changes for report in change.rewritten}
     relearn = np.unique(np.concatenate([change.incoming.sites[change.relearn] for change in changes]))
+    rejudged = set()
     if len(relearn):
-        rebuilder.rebuild(connection, Fold(row, version, row.basis_round, relearn, rewritten))
+        rejudged = rebuilder.rebuild(connection, Fold(row, version, row.basis_round, relearn, rewritten))
     reports.rewrite(connection, row.id, list(rewritten.values()))
 
-    corrected = [(change, int(at)) for change in changes for at in np.flatnonzero(change.contradicts | change.relearn)]
+    corrected = [(change, int(at)) for change in changes for at in np.flatnonzero(change.corrects)]
     if corrected:
         names = _site_names(connection, row)
         entries = [
@@ -116,3 +137,4 @@ def _rewrite(
             for change, at in corrected[:_MOST_AUDITED]
         ]
         audit.record(connection, row, actor, "correct", {"count": len(corrected), "corrections": entries})
+    return rejudged

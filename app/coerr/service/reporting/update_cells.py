@@ -6,10 +6,13 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.cells import CellStats
+from coerr.learning.guard import Doubt, Guard
 from coerr.learning.learner import Learner
+from coerr.learning.policy import Evidence, Policy
+from coerr.model.arrays import IntArray
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting.upgrade_cells import convert_cells
-from coerr.store import cells, tables
+from coerr.store import cells, fleets, guard, tables
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import Report
 
@@ -20,18 +23,46 @@ def update_cells(
     version: FleetVersion,
     fresh: Sequence[Report],
     current_rows: CellStats | None,
+) -> list[Doubt]:
+    """Screen the reports, and learn from them. Returns what the guard doubted."""
+    if not row.guard_introduced:
+        guard.introduce(connection, row.id, Guard(version.fleet), fresh[0].slot)
+        fleets.change(connection, row.id, {"guard_introduced": True})
+    screen, sites = (
+        Guard(version.fleet),
+        np.flatnonzero(np.bincount(np.concatenate([report.sites for report in fresh]))),
+    )
+    if screen.is_on:
+        guard.recall(connection, row.id, screen, sites)
+    screen.reserve(int(sites.max()) + 1)
+    remembered = screen.memory[sites]
+    policy, evidence, keys = version.policies.at(row.basis_round), [], []
+    for report in fresh:
+        if (seen := report.readings.seen).any():
+            screened = version.screened(screen, report, seen)
+            if report.round >= policy.first_round:
+                evidence.append(screened)
+                keys.append(report.sites[seen])
+    guard.keep(connection, row.id, screen, sites[(screen.memory[sites] != remembered).any(axis=(1, 2))])
+    guard.add_doubts(connection, row.id, screen)
+    if evidence:
+        convert_cells(connection, row, version.policies)
+        _learn(connection, row, policy, evidence, keys, current_rows)
+    return screen.doubts
+
+
+def _learn(
+    connection: Connection,
+    row: FleetRow,
+    policy: Policy,
+    evidence: Sequence[Evidence],
+    keys: Sequence[IntArray],
+    current_rows: CellStats | None,
 ) -> None:
     """Each row that the reports touch is read and written once."""
-    policy = version.policies.at(row.basis_round)
-    lessons = [report for report in fresh if report.round >= policy.first_round and report.readings.seen.any()]
-    if not lessons:
-        return
-    convert_cells(connection, row, version.policies)
-    evidence = [version.evidence(report, report.readings.seen) for report in lessons]
-    keys = [report.sites[report.readings.seen] for report in lessons]
     site = np.concatenate(keys)
     cell = np.concatenate([policy.cells(each.contexts) for each in evidence])
-    if len(lessons) == 1:
+    if len(evidence) == 1:
         for batch in cells.batches(len(site), policy.width):
             part = evidence[0].take(batch)
             if current_rows:

@@ -123,6 +123,14 @@ groups:
             of what an even pace would leave.
           action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
 
+      - alert: CoerrFigureDoubted
+        expr: max by (job, fleet) (coerr_doubted_figures{job="coerr"} > 0)
+        labels:
+          severity: warning
+        annotations:
+          summary: The fleet {{ $labels.fleet }} was sent {{ $value }} figures out of all proportion to their sites.
+          action: The status page names each, with the correction to send. A real boom needs none.
+
       # The error must jump both in tasks and as a share of demand: a busy hour does only the first, and a quiet night
       # only the second. A factor of 2 would fire on a quiet Sunday. Where the usual error exceeds demand, as with
       # very bursty sites, the figure is too erratic to alert on.

@@ -28,13 +28,13 @@ export async function get(path, parameters = {}) {
 
 export const statusPath = (fleet, part = "") => `fleets/${encodeURIComponent(fleet)}/status${part}`;
 
-/** A command that can be pasted into a shell, whatever the body holds. */
+/** A command that can be pasted into a shell, whatever the body holds. Text is sent as it is. */
 export function curl(method, path, body) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   return [
     `curl -X ${method} ${quoted(new URL(path, location.href).href)}`,
     ...(key.get() ? ['-H "Authorization: Bearer $COERR_KEY"'] : []),
     "-H 'Content-Type: application/json'",
-    `-d ${quoted(JSON.stringify(body))}`,
+    `-d ${quoted(typeof body === "string" ? body : JSON.stringify(body))}`,
   ].join(" \\\n  ");
 }

@@ -22,9 +22,10 @@ export async function loadDemand(here, site, decision, status) {
   }
 }
 
-function describe({ demand, saturated, forecast, interval, capacity, decided }) {
+function describe({ demand, learned, saturated, forecast, interval, capacity, decided }) {
   return [
     ...(demand === null ? [] : [`demand ${saturated ? "≥ " : ""}${tasks(demand)}`]),
+    ...(learned === null ? [] : [`doubted, and drawn as ${tasks(learned)}`]),
     `forecast ${tasks(forecast)}${interval ? ` (${interval.map(tasks).join("–")})` : ""}`,
     `${decided ? "capacity" : "likely capacity"} ${tasks(capacity)}`,
   ].join(", ");
@@ -47,7 +48,7 @@ export function drawDemand(course, status, times) {
     { values: end(1), lows: end(0) },
     { values: column("capacity"), style: "capacity", held: true },
     { values: column("forecast"), style: "forecast" },
-    { values: column("demand"), style: "demand" },
+    { values: points.map((point) => point.learned ?? point.demand), style: "demand" },
   ];
   const title = html("span", {}, "Demand and capacity at ", isolated(site));
   const figure = chart("wide", title, "tasks a slot", time, lines, (index) => describe(points[index]));

@@ -4,6 +4,7 @@ import { curl, get, statusPath } from "./api.js";
 import { drawCourse } from "./course.js";
 import { drawDemand, loadDemand } from "./demand.js";
 import { byId, html, isolated, whenChanged } from "./dom.js";
+import { drawDoubts } from "./doubts.js";
 import { amount, clock, counted, length, money, percent } from "./format.js";
 import { drawHeatMap, loadHeatMap } from "./heat.js";
 import { drawSites, loadSites } from "./sites.js";
@@ -76,6 +77,7 @@ export async function loadFleet(here) {
       drawHeading(here.fleet, status, times);
       drawTotals(status, used, times);
     });
+    whenChanged("doubts", [status.doubted, status.doubts, times.zone], () => drawDoubts(status, times));
     whenChanged("demand", [demand, times.zone], () => drawDemand(demand, status, times));
     whenChanged("course", [series, here.days, times.zone], () => drawCourse(series, status, here, times));
     whenChanged("sites", [sites, status, here], () => drawSites(sites, site, status, decision, here, times));

@@ -1,0 +1,47 @@
+"""The spike guard's doubts, in words."""
+
+from collections.abc import Sequence
+
+import orjson
+
+from coerr.learning.guard import DEMAND
+from coerr.model.errors import quote, shorten
+from coerr.model.slots import format_time
+from coerr.store.tables import AnyRow
+
+MOST_NAMED = 10
+
+
+def correction(fleet: str, doubt: AnyRow) -> str | None:
+    """The body to send to /observe, with TASKS where the right figure goes. A context cannot be corrected."""
+    if doubt.figure != DEMAND:
+        return None
+    name, slot, site = (orjson.dumps(text).decode() for text in (fleet, format_time(doubt.slot), doubt.name))
+    return f'{{"fleet": {name}, "slot": {slot}, "demand": {{{site}: TASKS}}, "correct": true}}'
+
+
+def warnings(fleet: str, doubts: Sequence[AnyRow], count: int) -> list[str]:
+    """A line for each of the first few of `count`."""
+    lines = [_warning(fleet, doubt) for doubt in doubts[:MOST_NAMED]]
+    if count > len(lines):
+        lines.append(f"{count - len(lines):,} more figures are out of all proportion too")
+    return lines
+
+
+def _warning(fleet: str, doubt: AnyRow) -> str:
+    site, body = shorten(doubt.name), correction(fleet, doubt)
+    field = f"demand.{site}" if body else f"contexts.{site}.{shorten(doubt.figure)}"
+    shown = f"the site's peak of {_number(doubt.peak)}" if doubt.peak else "what the site can serve"
+    cure = (
+        f"If it is wrong, POST /observe {body}"
+        if body
+        else f"If it is wrong, mend the source of {quote(doubt.figure)}; the decision stands"
+    )
+    return (
+        f"{field}: {_number(doubt.sent)} in {format_time(doubt.slot)} is out of all proportion to {shown}. It is "
+        f"recorded as sent, but learned as {_number(doubt.learned)}; more like it will be believed. {cure}"
+    )
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
