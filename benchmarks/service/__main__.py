@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.service import crowds, sizes, years
+from benchmarks.service import crowds, sizes, trickle, years
 from tests.support.postgres import Postgres
 
 PARTS = {
@@ -11,6 +11,8 @@ PARTS = {
         sizes.small,
         sizes.large,
         sizes.growth,
+        trickle.trickle,
+        trickle.hard_regret,
         years.flat,
         years.rebuilds,
         years.storage,
