@@ -112,15 +112,17 @@ class Aws:
         self.stop()
 
     def start(self):
-        from moto.server import ThreadedMotoServer
+        """One request at a time: moto trips over itself when two pilots scale one group at once."""
+        from moto.server import DomainDispatcherApplication, create_backend_app
+        from werkzeug.serving import make_server
 
-        self._server = ThreadedMotoServer("127.0.0.1", self._port, verbose=False)
-        self._server.start()
+        self._server = make_server("127.0.0.1", self._port, DomainDispatcherApplication(create_backend_app))
+        threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
 
     def stop(self):
         if self._server:
-            self._server.stop()
-            self._server._server.server_close()
+            self._server.shutdown()
+            self._server.server_close()
             self._server = None
 
     def put(self, group, size=0, least=0, most=6):
