@@ -113,6 +113,14 @@ def test_a_pass_waits_for_the_ended_slot_reports_it_decides_and_applies(shop, ca
     assert 'No site has the site "stranger"' in caplog.text
 
 
+def test_the_services_doubts_of_a_figure_are_logged(shop, caplog):
+    shop.pilot(demand={"history_days": 2})(T)
+    caplog.clear()
+    shop.pilot(demand={"counter": None, "query": "increase(tasks[$slot]) * 1e6"})(T + HOUR)
+    warned = [each.message for each in caplog.records if (each.levelname, each.module) == ("WARNING", "reporting")]
+    assert any("north" in message for message in warned)
+
+
 def test_in_shadow_it_decides_and_reports_and_applies_nothing(shop):
     for hour in range(2):
         assert shop.pilot(apply=None)(T + hour * HOUR).failed == set()

@@ -105,7 +105,7 @@ class Reporter:
             return [f"{record.slot}: {error}"]
         else:
             log.info("reported", extra={"slot": record.slot, "sites": receipt.accepted})
-            for warning in getattr(receipt, "warnings", ()):
+            for warning in receipt.warnings:
                 log.warning(warning, extra={"slot": record.slot})
         return []
 
