@@ -14,6 +14,7 @@ Chore = Callable[[], None]
 Key = TypeVar("Key", bound=Hashable)
 
 QUIET_SECONDS = 1.0
+_PARTING_SECONDS = 5.0
 
 
 class Chores:
@@ -47,10 +48,11 @@ class Chores:
                     return
 
     def drop(self) -> None:
-        """Forget those that have not begun."""
+        """Forget those that have not begun, and see the running one out: native code that outlives Python aborts."""
         with self._changed:
             self._queue.clear()
             self._changed.notify_all()
+            self._changed.wait_for(lambda: self._running is None, _PARTING_SECONDS)
 
     def _start(self) -> None:
         if self._queue and self._thread is None:
