@@ -12,6 +12,9 @@ from tests.support.postgres import Postgres
 
 _SMALL = 20
 _CALLERS = 50
+_NOON = 4
+_SEVEN_OFFERS = [1, 2, 3, 4, 6, 8, 12]
+_MOST_IN_TURN = 1_000
 _ENDS = 100  # reports that stand for a slot's beginning, and for its end
 
 
@@ -30,19 +33,28 @@ def _small_reports(workload: Workload, client: Client) -> Iterator[float]:
             yield client.time("POST", "/observe", body)
 
 
-def _in_turn(running: Stack, large: Workload, small: Workload) -> list[str]:
-    """A report to the small fleet follows each of the large one's first and last, and every tenth between.
+def _in_turn(client: Client, bodies: Sequence[dict[str, object]], small: Iterator[float]) -> list[tuple[float, float]]:
+    """Each report's seconds, beside those of one to the small fleet, so that a drifting machine cannot fake growth."""
+    return [(client.time("POST", "/observe", body), next(small)) for body in bodies]
 
-    Growth is measured against those, so that a machine whose speed drifts cannot hide or fake it.
-    """
-    client, bodies = running.client, _bodies(large, running.client)
-    yardstick, seconds, beside = _small_reports(small, client), [], []
-    for number, body in enumerate(bodies):
-        seconds.append(client.time("POST", "/observe", body))
-        if min(number, len(bodies) - 1 - number) < _ENDS or number % 10 == 0:
-            beside.append((seconds[-1], next(yardstick)))
-    first, last = (np.divide(*np.mean(part, axis=0)) for part in (beside[:_ENDS], beside[-_ENDS:]))
-    return [ms(fmean(seconds)), f"{last / first:.2f}×", f"{np.divide(*np.mean(beside, axis=0)):.2f}×"]
+
+def _ratio(pairs: Sequence[tuple[float, float]]) -> float:
+    return float(np.divide(*np.mean(pairs, axis=0)))
+
+
+def _slots(first: Stack, second: Stack, large: Workload, small: Workload) -> list[str]:
+    """To save time at the larger size, one slot serves both: its ends come in turn, and the rest at once."""
+    client = first.client
+    bodies, yardstick = _bodies(large, client), _small_reports(small, client)
+    if len(bodies) <= _MOST_IN_TURN:
+        pairs = _in_turn(client, bodies, yardstick)
+        crowd = _at_once([first, second], _bodies(large, client))
+    else:
+        pairs = _in_turn(client, bodies[:_ENDS], yardstick)
+        crowd = _at_once([first, second], bodies[_ENDS:-_ENDS])
+        pairs += _in_turn(client, bodies[-_ENDS:], yardstick)
+    growth = _ratio(pairs[-_ENDS:]) / _ratio(pairs[:_ENDS])
+    return [ms(fmean(each for each, _ in pairs)), f"{growth:.2f}×", f"{_ratio(pairs):.2f}×", f"{crowd:.0f} s"]
 
 
 def _at_once(replicas: Sequence[Stack], bodies: Sequence[dict[str, object]]) -> float:
@@ -69,7 +81,7 @@ def _relearning(running: Stack, workload: Workload) -> list[str]:
 
 
 def trickle(postgres: Postgres) -> None:
-    """A slot reported site by site in turn, another from 50 callers through two replicas, then relearning both."""
+    """A slot reported site by site in turn, and from 50 callers through two replicas; then relearning them."""
 
     def rows() -> Iterator[list[str]]:
         for policy, sites in (*((policy, 1_000) for policy in POLICIES), (POLICIES[0], 10_000)):
@@ -77,9 +89,7 @@ def trickle(postgres: Postgres) -> None:
                 large, small = (Workload(str(size), size, policy).create(first.backend) for size in (sites, _SMALL))
                 for replica in (first, second):
                     large.play(replica.client, 1)
-                in_turn = _in_turn(first, large, small)
-                crowd = _at_once([first, second], _bodies(large, first.client))
-                yield [f"`{policy}`", f"{sites:,}", *in_turn, f"{crowd:.1f} s", *_relearning(first, large)]
+                yield [f"`{policy}`", f"{sites:,}", *_slots(first, second, large, small), *_relearning(first, large)]
 
     header = ["a report", "last 100 to first 100", "to a fleet of 20", "the slot from 50 callers"]
     table(["policy", "sites", *header, "correction", "rebuild"], rows())
@@ -88,12 +98,11 @@ def trickle(postgres: Postgres) -> None:
 def _knife_edge() -> Workload:
     """Full sites whose capacity is in step with prices in millionths: a subset sum, which no bound prunes."""
     workload = Workload("knife-edge", _SMALL)
-    prices = np.random.default_rng(0).integers(500_000, 2_000_000, (_SMALL, 3)).cumsum(axis=1) / 1e6
-    workload.spec["budget"] = round(float(prices[:, 1].sum()) / 2, 6)
-    for site, row in zip(workload.spec["sites"], prices.tolist(), strict=True):
-        site["offers"] = [
-            {"vms": vms, "price": price, "capacity": 10 * price, "saving_ms": 100} for vms, price in enumerate(row, 1)
-        ]
+    prices = np.random.default_rng(0).integers(500_000, 2_000_000, _SMALL) / 1e6
+    workload.spec["budget"] = round(0.4 * _SEVEN_OFFERS[-1] * float(prices.sum()), 6)
+    workload.spec["site_defaults"] = {"vm_options": _SEVEN_OFFERS, "saving_ms": 1000}
+    for site, price in zip(workload.spec["sites"], prices.tolist(), strict=True):
+        site.update(price_per_vm=price, tasks_per_vm=price)
     return workload
 
 
@@ -103,9 +112,11 @@ def _ruled() -> Workload:
     for number, site in enumerate(workload.spec["sites"]):
         site["labels"] = {"place": str(number // 5), "app": str(number % 7)}
         site["price_per_vm"] = round(float(chance.uniform(0.7, 1.4)), 3)
+    workload.spec["site_defaults"] = {"vm_options": _SEVEN_OFFERS}
     workload.spec["rules"] = [
-        {"name": "room", "per": "place", "max_vms": 10},
-        {"name": "fair", "per": "app", "min_sites": 70, "max_cost": 235},
+        {"name": "room", "per": "place", "max_vms": 12},
+        {"name": "legs", "per": "place", "min_sites": 2},
+        {"name": "fair", "per": "app", "max_cost": 235},
     ]
     return workload
 
@@ -116,10 +127,13 @@ def hard_regret(postgres: Postgres) -> None:
     def rows() -> Iterator[list[str]]:
         for title, workload in (("20 full sites, prices in millionths", _knife_edge()), ("1,000 with rules", _ruled())):
             with stack(postgres) as first, stack(postgres, first.url) as second:
-                workload.create(first.backend).decide(first.client)
-                workload.decide(second.client)
-                demand = list(zip(workload.sites, workload.demand(1).tolist(), strict=True))
-                bodies: list[dict[str, object]] = [{**workload.key(1), "demand": dict(demand[n::8])} for n in range(8)]
+                workload.create(first.backend).next_slot = _NOON
+                workload.decide(first.client)
+                second.client.time("GET", f"/fleets/{workload.name}")
+                demand = list(zip(workload.sites, workload.demand(_NOON).tolist(), strict=True))
+                bodies: list[dict[str, object]] = [
+                    {**workload.key(_NOON), "demand": dict(demand[part::8])} for part in range(8)
+                ]
                 reports = _at_once([first, second], bodies)
                 reads = [first.client.time("GET", path) for path in ("/metrics", f"/fleets/{workload.name}/summary")]
                 yield [title, *map(ms, (reports, *reads))]
