@@ -35,7 +35,7 @@ def scenario_of(argument: str) -> tuple[str, Scenario]:
 def rivals(scenario: Scenario, workers: Workers) -> Iterator[tuple[str, str]]:
     comparison = compare(scenario, [PLUS, *RIVALS], workers=workers)
     for outcome in comparison.outcomes():
-        yield f"{outcome.name}, percent of hindsight", f"{outcome.percent_of_hindsight:.1f}"
+        yield f"{outcome.name}, percent of hindsight", f"{outcome.percent_of_hindsight:.2f}"
     savings = estimate_savings(comparison, workers)
     for saving in savings.rivals:
         yield f"money saved against {saving.against}", f"{saving.percent}%" if saving.reached else "falls short"
