@@ -99,11 +99,11 @@ def test_baselines_obey_the_rules_or_say_that_they_cannot(period):
         ),
         (
             {"rules": [FAIR], "period_budget": {"period": "day", "amount": 56}},
-            "and a slot's share of period_budget of 7 cannot",
+            "and period_budget (7 for each of 8 slots at most) cannot",
         ),
         ({"rules": [{"name": "odd", "min_vms": 5, "max_vms": 5}]}, '"odd" (min_vms 5) and "odd" (max_vms 5) cannot'),
         ({"rules": [ROOM], "site_defaults": {"min_vms": 4}}, '"room" (max_vms 6) and the sites\' min_vms cannot'),
-        ({"rules": [{**FAIR, "min_vms": 19}]}, '"fair" (min_vms 19) is more than the sites of "a", "b" offer'),
+        ({"rules": [{**FAIR, "min_vms": 19}]}, '"fair" (min_vms 19) is more than the sites at "a", "b" offer'),
         ({"rules": [{**ROOM, "per": "plaec"}]}, 'rules.0.per: the rule "room" selects no site: unknown label; did you'),
         ({"rules": [{**ROOM, "where": {"app": "c"}}]}, 'rules.0.where.app: the rule "room" selects no site'),
         ({"rules": [ROOM, ROOM]}, "rules.1.name"),

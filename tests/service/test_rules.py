@@ -113,3 +113,39 @@ def test_an_overruled_presolve_is_counted(fleet, http, monkeypatch):
     monkeypatch.setattr(engine, "search", lambda *given: replace(search(*given), choice=np.zeros(4, dtype=int)))
     assert fleet.decide(1)["rental"] == {"a": 2, "b": 2, "c": 1, "d": 0}
     assert count() == before + 1
+
+
+def test_a_warning_says_where_and_by_how_much_a_rule_falls_short(fleet):
+    fleet.configure(rules=[{"name": "legs", "per": "region", "min_vms": 3}])
+    assert fleet.decide(1, sites={"c": {"available": False}})["warnings"] == [
+        'the rule "legs" (min_vms 3) is short by 1 at "eu"'
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "site", "reason"),
+    [
+        ({"rules": [{"name": "loose", "max_sites": 3}, CAP]}, "b", 'held back by the rule "cap"'),
+        ({"rules": [{"name": "quota", "max_vms": 2}]}, "c", 'held back by the rule "quota"'),
+        ({"rules": [{"name": "quota", "max_vms": 5}], "budget": 4}, "c", "the money earns more at other sites"),
+        (
+            {
+                "min_return": 50,
+                "rules": [{"name": "any", "min_sites": 2}, {"name": "big", "where": {"region": "us"}, "min_vms": 4}],
+            },
+            "a",
+            'rented to meet the rule "big"',
+        ),
+    ],
+)
+def test_explain_names_the_rule_that_is_really_in_the_way(fleet, settings, site, reason):
+    fleet.configure(**settings)
+    assert fleet.decide(1, explain=True)["explain"][site]["reason"] == reason
+
+
+def test_a_site_that_a_minimum_leaves_no_money_to_explore_is_not_called_worthless(new_fleet):
+    fleet = new_fleet(sites=SITES[1:], budget=2, site_defaults={"offers": OFFERS}, rules=[LEGS])
+    for slot in (0, 8):
+        fleet.decide(slot)
+        fleet.observe(slot, {"c": 5, "d": 5})
+    assert fleet.decide(16, explain=True)["explain"]["b"]["code"] == "waiting_to_explore"

@@ -19,7 +19,6 @@ from coerr.solver.ruled.minima import MaximaBroken, conflict
 
 _SECONDS_FOR_THE_CHEAPEST = 2.0
 _SECONDS_FOR_A_CONFLICT = 20.0
-_GROUPS_NAMED = 3
 _usual: WeakKeyDictionary[Fleet, IntArray] = WeakKeyDictionary()
 
 
@@ -55,10 +54,9 @@ def naming_broken_maxima(fleet: Fleet) -> Iterator[None]:
         yield
     except MaximaBroken as error:
         assert fleet.rules
-        names = ", ".join(map(quote, fleet.rules.names(error.rows))) or "and the budget"
-        raise InvalidInput(
-            "sites", f"min_vms cannot be kept within the rules {names}; lower it for this slot"
-        ) from None
+        names = ", ".join(map(quote, fleet.rules.names(error.rows)))
+        limit = f"the rules {names}" if names else "the budget"
+        raise InvalidInput("sites", f"min_vms cannot be kept within {limit} at this slot's prices; lower it") from None
 
 
 def _steady_budget(fleet: Fleet) -> int:
@@ -83,15 +81,15 @@ def require_satisfiable(fleet: Fleet) -> None:
     bounds = [rules.bounds[each - 1] for each in found if each]
     parts = [f"{quote(bound.rule)} ({bound})" for bound in bounds]
     if 0 in found:
-        money = "the budget" if budget == fleet.budget else "a slot's share of period_budget"
-        parts.append(f"{money} of {format_money(budget)}")
+        money = f"the budget of {format_money(budget)}"
+        if budget < fleet.budget:
+            money = f"period_budget ({format_money(budget)} for each of {fleet.slots_in_longest_period} slots at most)"
+        parts.append(money)
     unpinned = replace(knapsack, allowed=(offers.vms > 0) | (np.arange(offers.vms.shape[1]) == 0))
     if offers.pinned.any() and not conflict(unpinned, [np.isin(owner, found)], Effort(_SECONDS_FOR_A_CONFLICT)):
         parts.append("the sites' min_vms")
     if len(parts) > 1:
         raise InvalidInput("rules", f"{', '.join(parts[:-1])} and {parts[-1]} cannot hold together; loosen one of them")
     [bound] = bounds
-    short = np.flatnonzero(bound.rows(offers, 0).excess(np.where(offers.allowed, offers.vms, 0).argmax(axis=1)))
-    groups = ", ".join(quote(name) for each in short[:_GROUPS_NAMED].tolist() if (name := bound.groups[each]))
-    where = f" of {groups}" if groups else ""
-    raise InvalidInput("rules", f"{parts[0]} is more than the sites{where} offer; lower it or add sites")
+    short = bound.rows(offers, 0).excess(np.where(offers.allowed, offers.vms, 0).argmax(axis=1)) > 0
+    raise InvalidInput("rules", f"{parts[0]} is more than the sites{bound.among(short)} offer; lower it or add sites")

@@ -12,7 +12,7 @@ from coerr.learning.floor import floor_of, naming_broken_maxima
 from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.learning.reasons import RuleEffects, reasons_for
 from coerr.learning.start_cost import RowsUnder, full_charges, net_charges
-from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet, require_payable
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
@@ -95,12 +95,9 @@ def plan_slot(
     solution = _solve(fleet, solver, knapsack, limits.pace)
 
     choice, effects = solution.choice, None
+    waiting = forecast.under_explored & (choice == 0)
     if knapsack.rules:
-        free = replace(
-            knapsack, allowed=unruled.allowed, rules=None, budget=_enough_for(unruled, slot, knapsack.budget)
-        )
-        quick = quickest(fleet, _SHARE_FOR_EXPLAINING * solver.time_limit_seconds)
-        effects = RuleEffects.of(knapsack.rules, offers, choice, _solve(fleet, quick, free, limits.pace).choice)
+        effects = _rule_effects(fleet, solver, slot, _charged(knapsack, limits.pace), choice, unruled, waiting)
     expected = taken(policy.expected_served(forecast, offers.capacity) * offers.saving, choice)
     going_rate = (solution.shadow_price + limits.pace) * taken(offers.price, choice) / MILLION
     optimistic = (expected <= going_rate) & (taken(hoped, choice) > _OPTIMISTIC * np.abs(expected)) & ~offers.pinned
@@ -112,6 +109,7 @@ def plan_slot(
             offers,
             choice,
             exploration,
+            waiting,
             optimistic,
             effects,
             value=hoped,
@@ -162,8 +160,19 @@ def _explorations(
         return unruled, within_rules(fleet, slot.offers, unruled, count, limits.exploration, solver.time_limit_seconds)
 
 
-def _enough_for(exploration: Exploration, slot: SlotView, budget: int) -> int:
-    return budget if exploration.least is None else max(budget, slot.offers.cost(exploration.least))
+def _rule_effects(
+    fleet: Fleet,
+    solver: SolverSpec,
+    slot: SlotView,
+    knapsack: Knapsack,
+    choice: IntArray,
+    unruled: Exploration,
+    waiting: BoolArray,
+) -> RuleEffects:
+    budget = max(knapsack.budget, 0 if unruled.least is None else slot.offers.cost(unruled.least))
+    free = replace(knapsack, allowed=unruled.allowed, rules=None, budget=budget)
+    quick = quickest(fleet, _SHARE_FOR_EXPLAINING * solver.time_limit_seconds)
+    return RuleEffects.of(knapsack, choice, _solve(fleet, quick, free, 0).choice, waiting)
 
 
 def _knapsack(fleet: Fleet, slot: SlotView, exploration: Exploration, value: FloatArray, limits: Limits) -> Knapsack:
@@ -179,8 +188,10 @@ def quickest(fleet: Fleet, seconds: float | None = None) -> SolverSpec:
     )
 
 
+def _charged(knapsack: Knapsack, pace: float) -> Knapsack:
+    return replace(knapsack, value=knapsack.value - pace * knapsack.price / MILLION) if pace else knapsack
+
+
 def _solve(fleet: Fleet, solver: SolverSpec, knapsack: Knapsack, pace: float) -> Solution:
-    if pace:
-        knapsack = replace(knapsack, value=knapsack.value - pace * knapsack.price / MILLION)
     with naming_broken_maxima(fleet):
-        return solve_slot(knapsack, solver.delta, solver.time_limit_seconds, solver.engine)
+        return solve_slot(_charged(knapsack, pace), solver.delta, solver.time_limit_seconds, solver.engine)

@@ -7,9 +7,10 @@ import numpy as np
 
 from coerr.learning.exploration import Exploration
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
-from coerr.model.money import MILLION
+from coerr.model.money import MILLION, total
 from coerr.model.offers import Offers, taken
-from coerr.model.rules import HARD, Rows
+from coerr.model.rules import HARD
+from coerr.solver.knapsack import Knapsack
 
 NO_RULE = -1
 
@@ -35,31 +36,47 @@ class Reason(IntEnum):
 
 @dataclass(frozen=True)
 class RuleEffects:
-    """What the rules did to a slot, beside the rental that it would have had without them."""
+    """What the rules did to a slot."""
 
-    binds: BoolArray  # per row: it is at its bound, or that rental breaks it
-    unmet: BoolArray  # per row
-    raised_by: IntArray  # per site: the first row of a minimum for which it has more VMs, or NO_RULE
-    lowered_by: IntArray  # the same for a maximum, and fewer
+    binds: BoolArray  # per row: it is at its bound, or stands in the way of a better rental
+    shortfall: IntArray  # per row
+    raised_by: IntArray  # per site: the row of the minimum that keeps it from renting less, or NO_RULE
+    lowered_by: IntArray  # the same for a maximum, and more
 
     @classmethod
-    def of(cls, rows: Rows, offers: Offers, choice: IntArray, unruled: IntArray) -> "RuleEffects":
-        use = rows.use(choice)
-        binds = (use >= rows.most) | (rows.excess(unruled) > 0)
-        more = (taken(offers.vms, choice) - taken(offers.vms, unruled))[rows.site]
+    def of(cls, knapsack: Knapsack, choice: IntArray, unruled: IntArray, waiting: BoolArray) -> "RuleEffects":
+        """`unruled` is the rental that the slot would have had without rules, and `waiting` marks sites to explore."""
+        rows, price = knapsack.rules, knapsack.price
+        assert rows
+        step = np.arange(price.shape[1]) - choice[:, None]
+        left = knapsack.budget - total(taken(price, choice))
+        affordable = (price - taken(price, choice)[:, None] <= left) | (step <= (unruled - choice)[:, None])
+        better = (knapsack.value > taken(knapsack.value, choice)[:, None]) | waiting[:, None]
+        wanted = knapsack.allowed & (better & affordable | (step == (unruled - choice)[:, None]))
+
+        room = rows.most - rows.use(choice)
+        change = rows.amount - taken(rows.amount, choice[rows.site])[:, None]
+        blocked = np.asarray((wanted[rows.site] & (change > np.maximum(room, 0)[rows.row, None])).sum(axis=1))
+        binds = (room <= 0) | (rows.excess(unruled) > 0) | (np.bincount(rows.row, blocked, len(room)) > 0)
         is_maximum, causes = rows.rank[rows.row] == HARD, []
-        for moved in (~is_maximum & (more > 0), is_maximum & (more < 0)):
-            entries = np.flatnonzero(moved & binds[rows.row])
+        for kind in (~is_maximum, is_maximum):
+            entries = np.flatnonzero(kind & (blocked > 0))
+            entries = entries[(-blocked[entries]).argsort(kind="stable")]  # the row that blocks most comes first
             sites, first = np.unique(rows.site[entries], return_index=True)
             causes.append(np.full(len(choice), NO_RULE))
             causes[-1][sites] = rows.row[entries[first]]
-        return cls(binds, use > rows.most, *causes)
+        return cls(binds, np.maximum(-room, 0), *causes)
+
+    @property
+    def cause(self) -> IntArray:
+        return np.where(self.raised_by != NO_RULE, self.raised_by, self.lowered_by)
 
 
 def reasons_for(
     offers: Offers,
     choice: IntArray,
     exploration: Exploration,
+    waiting: BoolArray,
     optimistic: BoolArray,
     effects: RuleEffects | None,
     *,
@@ -74,16 +91,16 @@ def reasons_for(
     def any_offer(holds: BoolArray) -> BoolArray:
         return np.asarray((holds & offers.allowed)[:, 1:].any(axis=1))
 
-    never = np.zeros(len(choice), dtype=bool)
+    never, exploring = np.zeros(len(choice), dtype=bool), exploration.explored_now | optimistic
     first_that_holds = {
         Reason.UNAVAILABLE: ~offers.available,
-        Reason.MIN_VMS: offers.pinned & (choice == offers.smallest()),
         Reason.RULE_MINIMUM: effects.raised_by != NO_RULE if effects else never,
-        Reason.EXPLORING: exploration.explored_now | optimistic,
-        Reason.RULE_MAXIMUM: effects.lowered_by != NO_RULE if effects else never,
+        Reason.RULE_MAXIMUM: (effects.lowered_by != NO_RULE) & ~exploring if effects else never,
+        Reason.MIN_VMS: offers.pinned & (choice == offers.smallest()),
+        Reason.EXPLORING: exploring,
         Reason.BEST_VALUE: choice > 0,
         Reason.UNAFFORDABLE: ~any_offer(offers.price <= ceiling),
-        Reason.WAITING_TO_EXPLORE: exploration.under_explored,
+        Reason.WAITING_TO_EXPLORE: waiting,
         Reason.NO_GAIN: ~any_offer(value > 0),
         Reason.NOT_WORTH_STARTING: ~any_offer(net > 0),
         Reason.BELOW_MIN_RETURN: ~any_offer(net > min_return * offers.price / MILLION),

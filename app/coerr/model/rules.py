@@ -16,6 +16,7 @@ from coerr.model.rule_spec import BOUND_NAMES, BoundName, RuleSpec
 from coerr.model.site_spec import SiteSpec
 
 HARD = -1  # the rank of a row that is never broken
+_GROUPS_NAMED = 3
 _BEYOND_ANY_BOUND = 2**62
 
 
@@ -95,6 +96,12 @@ class Bound(NamedTuple):
     def __str__(self) -> str:
         return f"{self.name} {format_money(self.limit) if self.name == 'max_cost' else self.limit}"
 
+    def among(self, chosen: BoolArray) -> str:
+        """Names a few of its groups, if it has any."""
+        names = [quote(name) for group in np.flatnonzero(chosen).tolist() if (name := self.groups[group])]
+        more = f" and {len(names) - _GROUPS_NAMED:,} more" if len(names) > _GROUPS_NAMED else ""
+        return f" at {', '.join(names[:_GROUPS_NAMED])}{more}" if names else ""
+
     def rows(self, offers: Offers, rank: int) -> Rows:
         amount = (offers.price if self.name == "max_cost" else offers.vms)[self.site]
         amount = np.minimum(amount, 1) if self.name.endswith("_sites") else amount
@@ -131,6 +138,14 @@ class Rules:
     def names(self, rows: BoolArray) -> list[str]:
         """The rules that these rows belong to, in the fleet's order."""
         return list(dict.fromkeys(self.bounds[index].rule for index in np.unique(self.bound_of_row[rows]).tolist()))
+
+    def in_words(self, shortfall: IntArray) -> list[str]:
+        """A line for each bound that falls short."""
+        lines = []
+        for index in np.unique(self.bound_of_row[shortfall > 0]).tolist():
+            bound, own = self.bounds[index], shortfall[self.bound_of_row == index]
+            lines.append(f"the rule {quote(bound.rule)} ({bound}) is short by {own.sum():,}{bound.among(own > 0)}")
+        return lines
 
 
 class _Labels:

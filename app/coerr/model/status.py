@@ -63,7 +63,7 @@ class RuleUse(Reply):
     most: float
     """The lowest and the highest use among the groups."""
     binding: int
-    """Groups that are at the limit, or would be past it without the rules."""
+    """Groups that are at the limit, or stand in the way of a better rental."""
     unmet: int
     examples: list[str]
     """A few of the groups that are unmet, or else of those that bind."""

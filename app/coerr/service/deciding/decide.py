@@ -14,7 +14,6 @@ from coerr.learning.planner import Plan, plan_slot
 from coerr.learning.policy import SlotView
 from coerr.learning.reasons import Reason
 from coerr.model.contexts import carry_forward
-from coerr.model.errors import quote
 from coerr.model.fleet import require_payable
 from coerr.model.money import budget_in_millionths
 from coerr.model.replies import Decision
@@ -138,8 +137,8 @@ def _plan(
     if ledger is None and budget and (plan.reasons == Reason.UNAFFORDABLE).sum() == offers.available.sum() > 0:
         warnings.append("every offer costs more than the budget, so nothing can be rented")
     effects, unmet = plan.rule_effects, None
-    if fleet.rules and effects and (unmet := fleet.rules.names(effects.unmet)):
-        warnings.append(f"this slot cannot meet the minimum of {', '.join(map(quote, unmet))}")
+    if fleet.rules and effects and (unmet := fleet.rules.names(effects.shortfall > 0)):
+        warnings += fleet.rules.in_words(effects.shortfall)
     detail = Detail(
         overrides=overrides,
         basis_round=basis_round,
@@ -154,7 +153,7 @@ def _plan(
         reasons=plan.reasons,
         start_charges=plan.start_charges,
         binding_rows=effects.binds if effects else None,
-        row_behind_reason=np.maximum(effects.raised_by, effects.lowered_by) if effects else None,
+        row_behind_reason=effects.cause if effects else None,
     )
     values = {
         **_columns(view, plan),
