@@ -112,6 +112,8 @@ def starts(bench: Bench) -> Iterator[tuple[str, str]]:
         plain = bench.plus[0] if policy == "coerr-plus" else replay(scenario)
         steady = replay(scenario.amended(start_cost=start_cost))
         yield f"{policy}, start cost", f"{bench.percent(steady)} ({steady.started.sum() / plain.started.sum():.0%})"
+        net = (bench.points(run) * (1 - start_cost * run.started.sum() / run.total_utility) for run in (steady, plain))
+        yield f"{policy}, less start costs (if they are ignored)", "{:.1f} ({:.1f})".format(*net)
 
 
 def seeing(bench: Bench) -> Iterator[tuple[str, str]]:

@@ -123,3 +123,12 @@ def test_a_conflict_is_found_in_a_fleet_too_large_for_one_model():
     require_satisfiable(make_fleet(sites, budget=16_000, rules=rules))
     with pytest.raises(InvalidInput, match=r'rules: "legs" \(min_sites 8\) and the budget of 15900 cannot'):
         require_satisfiable(make_fleet(sites, budget=15_900, rules=rules))
+
+
+@pytest.mark.parametrize("start_cost", [0, 100])
+def test_coerr_plus_tries_every_site_for_a_single_place_and_goes_back_to_one_that_woke(start_cost):
+    demand = np.tile([300.0, 100, 900], (200, 1))
+    demand[40:, 1:] = 900, 400
+    vms = replay(scenario_of(demand, budget=4, start_cost=start_cost, rules=[{"name": "one", "max_sites": 1}])).vms
+    assert vms[:3].any(axis=0).all()
+    assert (vms[-16:, 1] > 0).mean() > 0.8

@@ -69,3 +69,8 @@ def test_vms_stay_through_a_lull_that_costs_less_than_starting_them_again():
     demand = np.tile([300.0, 300, 300, 0, 300, 300, 300, 300], 5)[:, None]
     spec = {"site_defaults": {"vm_options": [2]}, "min_return": 50, "policy": {"horizon": 8**4, "exploration_scale": 0}}
     assert [replay(scenario_of(demand, **spec, start_cost=cost)).vms[-5, 0] for cost in (49, 51)] == [0, 2]
+
+
+def test_full_sites_that_are_alike_start_though_one_slot_cannot_repay_it():
+    # A VM earns 405 seconds a slot. Were the other site's VMs free to start, neither would seem worth starting.
+    assert decide([900, 900], running=[0, 0], start_cost=800)[0].vms.sum() == 2

@@ -39,6 +39,7 @@ def net_charges(
 ) -> FloatArray:
     """The same, less what each option spares later slots. Those are taken to have this slot's offers and money."""
     offers, ahead = slot.offers, lookahead(fleet)
+    charges = full_charges(fleet, slot)
     start_cost, head_start = fleet.spec.start_cost * offers.vms, np.zeros(offers.vms.shape)
     for offset, slots in reversed(list(zip(ahead, np.diff([0, *ahead]), strict=True))):
         start = slot.start + offset * fleet.grid.seconds
@@ -48,14 +49,15 @@ def net_charges(
         forecast = replace(forecast, mean=np.where(stats.count > 0, forecast.mean, now.mean))
         value = policy.expected_served(forecast, offers.capacity) * offers.saving
         allowed = explore(fleet, later, forecast, stats.count, exploring).allowed
-        going_rate = max(_shadow_price(Knapsack(offers.price, value, allowed, slot.budget)), pace)
+        # Money that went elsewhere would have to start VMs there too, and spread that over the same stay.
+        going_rate = max(_shadow_price(Knapsack(offers.price, value - charges / ahead[-1], allowed, slot.budget)), pace)
 
         worth = np.where(allowed, slots * (value - going_rate * offers.price / MILLION) + head_start, -np.inf)
         stepping_down = np.maximum.accumulate(worth, axis=1)
         stepping_up = np.maximum.accumulate((worth - start_cost)[:, ::-1], axis=1)[:, ::-1] + start_cost
         best = np.maximum(stepping_down, stepping_up)
         head_start = best - best[:, :1]
-    return full_charges(fleet, slot) - head_start
+    return charges - head_start
 
 
 def _shadow_price(knapsack: Knapsack) -> float:

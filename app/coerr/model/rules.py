@@ -135,6 +135,14 @@ class Rules:
     def rows(self, offers: Offers) -> Rows:
         return Rows.joined([bound.rows(offers, rank) for rank, bound in enumerate(self.bounds)])
 
+    def capped(self, offers: Offers, *maxima: BoundName) -> BoolArray:
+        """The sites in a group that could pass one of these maxima."""
+        largest, sites = np.where(offers.allowed, offers.vms, 0).argmax(axis=1), len(offers.vms)
+        capped = np.zeros(sites, dtype=bool)
+        for rows in (bound.rows(offers, HARD) for bound in self.bounds if bound.name in maxima):
+            capped |= rows.sites_of(rows.excess(largest) > 0, sites)
+        return capped
+
     def names(self, rows: BoolArray) -> list[str]:
         """The rules that these rows belong to, in the fleet's order."""
         return list(dict.fromkeys(self.bounds[index].rule for index in np.unique(self.bound_of_row[rows]).tolist()))

@@ -50,7 +50,8 @@ def probes(
 
     The tasks approach what the smallest offer serves, so the fuller the VMs that a probe would displace, and the less
     there is to gain by finding a busy site, the longer it waits. They last one slot, so where only a longer stay can
-    repay a start they would never win, and the probe is forced.
+    repay a start they would never win, and the probe is forced. So it is where a rule sets one site against a rival's
+    larger offer.
     """
     offers = slot.offers
     gain = np.where(offers.allowed, offers.capacity * offers.saving - fleet.spec.min_return * offers.price / MILLION, 0)
@@ -64,7 +65,12 @@ def probes(
     busiest = np.minimum(np.maximum(mean.max(), const.SILENT_FLEET * capacity), capacity)
     tasks = busiest * np.maximum((ration * staleness) ** const.PROBE_POWER - const.LEAST_PROBE, 0)
     tasks = np.where(is_known, capacity * tasks / (capacity + tasks + TINY), capacity)
-    return tasks, only_in_time & (tasks > const.FORCED_PROBE * capacity)
+    outsized = np.zeros_like(is_known)
+    if fleet.rules:
+        outsized = fleet.rules.capped(offers, "max_sites") | (
+            ~is_known & fleet.rules.capped(offers, "max_vms", "max_cost")
+        )
+    return tasks, (only_in_time | outsized) & (tasks > const.FORCED_PROBE * capacity)
 
 
 def _ration(fleet: Fleet, budget: float, price_of_all: float) -> float:
