@@ -46,9 +46,9 @@ def test_finer_cells_are_rebuilt_from_the_record():
 
 
 def test_a_start_cost_is_charged_again_after_a_gap():
-    """A VM saves 45 seconds in a slot and the next eight, and starting one costs 46."""
+    """A VM saves 5 seconds a slot, and under 12 in its expected stay, which is what starting one costs."""
     policy = {"name": "coerr", "exploration_scale": 0}
-    run = replay(scenario_of([[5]] * 4, steps=[0, 1, 2, 4], context=[], policy=policy, start_cost=46))
+    run = replay(scenario_of([[5]] * 4, steps=[0, 1, 2, 4], context=[], policy=policy, start_cost=12))
     assert run.vms.ravel().tolist() == [1, 1, 1, 0]
 
 

@@ -13,6 +13,8 @@ from tests.support.demand import MONDAY, daily_demand, scenario_of
 from tests.support.fleets import make_fleet
 
 SAVING = 2.7  # seconds a task, on 2 VMs
+# Under `coerr`: this slot, the next, the second, two up to the fourth and four up to the eighth, halving every 4 hours.
+STAY = 1 + sum(slots * 0.5 ** (hours / 4) for slots, hours in [(1, 3), (1, 6), (2, 12), (4, 24)])
 
 
 def decide(means, running, **spec):
@@ -26,24 +28,24 @@ def decide(means, running, **spec):
     )
 
 
-@pytest.mark.parametrize(("start_cost", "vms"), [(9 * 27 - 1, [0, 2]), (9 * 27 + 1, [2, 0])])
+@pytest.mark.parametrize(("start_cost", "vms"), [(STAY * 27 - 1, [0, 2]), (STAY * 27 + 1, [2, 0])])
 def test_vms_move_only_for_a_gain_that_repays_their_start_within_a_day(start_cost, vms):
-    # Moving two VMs gains 20 tasks, or 54 seconds, in this slot and each of the next eight.
+    # Moving two VMs gains 20 tasks, or 54 seconds, a slot.
     assert decide([100, 120], running=[2, 0], start_cost=start_cost)[0].vms.tolist() == vms
 
 
 def test_only_added_vms_pay():
     # Two more VMs gain 400 × 2.825 - 300 × 2.7 = 320 seconds.
-    assert decide([400, 0], running=[2, 0], budget=4, start_cost=9 * 150)[0].vms.tolist() == [4, 0]
+    assert decide([400, 0], running=[2, 0], budget=4, start_cost=STAY * 150)[0].vms.tolist() == [4, 0]
 
 
 def test_the_reason_is_given_and_the_expected_utility_is_not_charged():
-    plan, _ = decide([100, 10], running=[0, 0], budget=4, start_cost=9 * 20)
+    plan, _ = decide([100, 10], running=[0, 0], budget=4, start_cost=STAY * 20)
     assert plan.reasons.tolist() == [Reason.BEST_VALUE, Reason.NOT_WORTH_STARTING]
     assert plan.expected_utility == pytest.approx(100 * SAVING)
 
 
-@pytest.mark.parametrize(("start_cost", "worth"), [(0, 10 * SAVING), (9 * 20, 0)])
+@pytest.mark.parametrize(("start_cost", "worth"), [(0, 10 * SAVING), (STAY * 20, 0)])
 def test_one_more_unit_earns_nothing_if_what_it_buys_is_not_worth_starting(start_cost, worth):
     spec = {"budget": 3, "start_cost": start_cost, "site_defaults": {"vm_options": [2]}}
     assert decide([100, 10], running=[2, 0], **spec)[1] == pytest.approx(worth)
@@ -56,21 +58,20 @@ def test_coerr_plus_starts_far_fewer_vms_for_little_utility():
     assert steady.total_utility > 0.95 * free.total_utility
 
 
-@pytest.mark.parametrize(("busy_slots", "started"), [([2], 0), ([2, 3, 4], 2)])
+@pytest.mark.parametrize(("busy_slots", "started"), [([2], 0), ([2, 3, 4, 5, 6], 2)])
 def test_a_start_is_weighed_against_the_slots_that_it_will_serve(busy_slots, started):
     # Two VMs earn 540 seconds in a busy slot, are charged 200 in any, and cost 800 to start.
     demand = np.tile(np.isin(np.arange(8), busy_slots) * 200.0, 15)[:, None]
     spec = {"site_defaults": {"vm_options": [2]}, "min_return": 100, "start_cost": 400}
-    policy = {"horizon": 8**4, "exploration_scale": 0}
-    assert replay(scenario_of(demand, policy=policy, **spec)).started[-8:].sum() == started
+    assert replay(scenario_of(demand, **spec)).started[-8:].sum() == started
 
 
 def test_vms_stay_through_a_lull_that_costs_less_than_starting_them_again():
-    demand = np.tile([300.0, 300, 300, 0, 300, 300, 300, 300], 5)[:, None]
-    spec = {"site_defaults": {"vm_options": [2]}, "min_return": 50, "policy": {"horizon": 8**4, "exploration_scale": 0}}
-    assert [replay(scenario_of(demand, **spec, start_cost=cost)).vms[-5, 0] for cost in (49, 51)] == [0, 2]
+    demand = np.tile([300.0, 300, 300, 0, 300, 300, 300, 300], 15)[:, None]
+    spec = {"site_defaults": {"vm_options": [2]}, "min_return": 50}
+    assert [replay(scenario_of(demand, **spec, start_cost=cost)).vms[-5, 0] for cost in (25, 75)] == [0, 2]
 
 
 def test_full_sites_that_are_alike_start_though_one_slot_cannot_repay_it():
     # A VM earns 405 seconds a slot. Were the other site's VMs free to start, neither would seem worth starting.
-    assert decide([900, 900], running=[0, 0], start_cost=800)[0].vms.sum() == 2
+    assert decide([900, 900], running=[0, 0], start_cost=430)[0].vms.sum() == 2

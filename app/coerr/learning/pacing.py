@@ -139,7 +139,7 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
     left = ledger.left(fleet.period_amount or 0)
     money = max(left - floor.usual * ledger.open_slots, 0)
     curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
-    worth, spend = np.vstack(curves).T
+    worth, spend = np.concatenate(curves).T
     spend = spend * np.repeat(repeats, [len(each) for each in curves])
     wanted = floor.usual * (len(to_come) + 1) + spend[worth > fleet.spec.min_return].sum()
     found = _price(fleet.grid, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
@@ -177,8 +177,8 @@ def _stand_ins(
 ) -> tuple[list[FloatArray], FloatArray]:
     """This slot's curve and the earlier ones, with the number of slots that each stands for."""
     recent = lookback(grid, slot)
-    weeks = np.array(recent).reshape(_WEEKS, -1)
-    known = np.isin(weeks, list(earlier))
+    weeks = np.arange(recent.start, recent.stop, recent.step).reshape(_WEEKS, -1)
+    known = np.array([start in earlier for start in recent]).reshape(weeks.shape)
     offsets = weeks[0] - recent.start
     wanted = np.bincount((to_come - slot) // recent.step % len(offsets), minlength=len(offsets))
 
@@ -189,7 +189,7 @@ def _stand_ins(
     # Where there are none, it is like those at its time of day, or else like any. But a fleet that keeps to the same
     # slots week after week, such as office hours, will skip the others again.
     keeps_hours = 2 * (seen == _WEEKS).sum() > (seen > 0).sum()
-    if not keeps_hours:
+    if not keeps_hours and not seen.all():
         hours = np.append(0, np.broadcast_to(offsets, weeks.shape)[known]) % DAY
         alike = offsets[seen == 0, None] % DAY == hours
         alike[~alike.any(axis=1)] = True

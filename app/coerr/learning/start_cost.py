@@ -21,6 +21,8 @@ from coerr.solver.knapsack import Knapsack
 
 RowsUnder = Callable[[FloatArray], CellStats]  # every site's row under these contexts
 _FEWEST_SLOTS = 8
+# A forecast that knows its own spread allows for it. A bare mean does not, and would chase its own noise far ahead.
+_HALVINGS_OF_A_BARE_MEAN = 6  # of its weight, over the whole look ahead
 
 
 def lookahead(fleet: Fleet) -> list[int]:
@@ -39,9 +41,10 @@ def net_charges(
 ) -> FloatArray:
     """The same, less what each option spares later slots. Those are taken to have this slot's offers and money."""
     offers, ahead = slot.offers, lookahead(fleet)
-    charges = full_charges(fleet, slot)
+    charges, lengths = full_charges(fleet, slot), np.diff([0, *ahead])
+    discounts = 0.5 ** (lengths / ahead[-1] * (0 if policy.interval(now) else _HALVINGS_OF_A_BARE_MEAN))
     start_cost, head_start = fleet.spec.start_cost * offers.vms, np.zeros(offers.vms.shape)
-    for offset, slots in reversed(list(zip(ahead, np.diff([0, *ahead]), strict=True))):
+    for offset, slots, discount in reversed(list(zip(ahead, lengths, discounts, strict=True))):
         start = slot.start + offset * fleet.grid.seconds
         later = replace(slot, start=start, contexts=fleet.contexts.moved(start, slot.contexts))
         stats = rows_under(later.contexts)
@@ -49,14 +52,14 @@ def net_charges(
         forecast = replace(forecast, mean=np.where(stats.count > 0, forecast.mean, now.mean))
         value = policy.expected_served(forecast, offers.capacity) * offers.saving
         allowed = explore(fleet, later, forecast, stats.count, exploring).allowed
-        # Money that went elsewhere would have to start VMs there too, and spread that over the same stay.
+        # Money that went elsewhere would have to start VMs there too, and spread that over the same slots.
         going_rate = max(_shadow_price(Knapsack(offers.price, value - charges / ahead[-1], allowed, slot.budget)), pace)
 
         worth = np.where(allowed, slots * (value - going_rate * offers.price / MILLION) + head_start, -np.inf)
         stepping_down = np.maximum.accumulate(worth, axis=1)
         stepping_up = np.maximum.accumulate((worth - start_cost)[:, ::-1], axis=1)[:, ::-1] + start_cost
         best = np.maximum(stepping_down, stepping_up)
-        head_start = best - best[:, :1]
+        head_start = discount * (best - best[:, :1])
     return charges - head_start
 
 
