@@ -35,6 +35,10 @@ class Client:
         self._connection = http.client.HTTPConnection("127.0.0.1", port, timeout=900)
         self.reply = b""
 
+    def hang_up(self) -> None:
+        """After a long pause, in which the server may have. The next request connects again."""
+        self._connection.close()
+
     def time(self, method: str, path: str, body: Any = None) -> float:
         """Seconds from the first byte sent to the last received. Any reply but a success ends the run."""
         content = None if body is None else json.dumps(body).encode()

@@ -68,6 +68,8 @@ def _at_once(replicas: Sequence[Stack], bodies: Sequence[dict[str, object]]) -> 
     began = time.perf_counter()
     with ThreadPoolExecutor(_CALLERS) as pool:
         list(pool.map(send, range(_CALLERS)))
+    for replica in replicas:
+        replica.client.hang_up()
     return time.perf_counter() - began
 
 
