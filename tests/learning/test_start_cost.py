@@ -1,5 +1,7 @@
 """VMs are not moved for small gains."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -58,12 +60,12 @@ def test_coerr_plus_starts_far_fewer_vms_for_little_utility():
     assert steady.total_utility > 0.95 * free.total_utility
 
 
-@pytest.mark.parametrize(("busy_slots", "started"), [([2], 0), ([2, 3, 4, 5, 6], 2)])
+@pytest.mark.parametrize(("busy_slots", "started"), [([2], 0), ([2, 3, 4], 2)])
 def test_a_start_is_weighed_against_the_slots_that_it_will_serve(busy_slots, started):
-    # Two VMs earn 540 seconds in a busy slot, are charged 200 in any, and cost 800 to start.
+    # Two VMs earn 540 seconds in a busy slot, are charged 300 in any, and cost 600 to start.
     demand = np.tile(np.isin(np.arange(8), busy_slots) * 200.0, 15)[:, None]
-    spec = {"site_defaults": {"vm_options": [2]}, "min_return": 100, "start_cost": 400}
-    assert replay(scenario_of(demand, **spec)).started[-8:].sum() == started
+    spec = {"site_defaults": {"vm_options": [2]}, "min_return": 150, "start_cost": 300}
+    assert replay(replace(scenario_of(demand, **spec), reports="all")).started[-8:].sum() == started
 
 
 def test_vms_stay_through_a_lull_that_costs_less_than_starting_them_again():
