@@ -2,10 +2,13 @@
 
 import gzip
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from pytest import approx
 
+from coerr.model.outlook import Outlook
 from tests.compat.freeze import FROZEN, KEY
 from tests.support.api import MONDAY, FleetDriver, at, open_api, open_backend, refusal
 from tests.support.traces import play, scenario_of
@@ -73,3 +76,20 @@ def test_it_reads_rows_as_the_release_stored_them(name, tmp_path):
         http.headers["Authorization"] = f"Bearer {KEY}"
         [item] = FleetDriver.existing(http, name).get("outlook", start=released["slot"], slots=1)["items"]
     assert item["demand"] == approx({site: why["estimate"] for site, why in released["explain"].items()}, rel=0.25)
+
+
+def test_slow_looks_ahead_hold_up_no_decision(fleet, monkeypatch):
+    entered, release = threading.Event(), threading.Event()
+
+    def stuck(*_):
+        entered.set()
+        release.wait(60)
+        return Outlook(items=[])
+
+    monkeypatch.setattr("coerr.api.routes.outlook.outlook", stuck)
+    with ThreadPoolExecutor(12) as threads:
+        looks = [threads.submit(fleet.get, "outlook") for _ in range(12)]
+        assert entered.wait(60)
+        assert fleet.decide(0)["cost"] == fleet.summary()["spend"] == 4
+        assert not any(look.done() for look in looks)
+        release.set()

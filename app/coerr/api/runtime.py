@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from coerr.api.bulk import BulkProcess
 from coerr.api.metrics import ProcessMetrics
 from coerr.api.settings import Settings
-from coerr.api.workers import Pool, Workers
+from coerr.api.workers import SOLVING_POOLS, Pool, Workers
 from coerr.model.roles import Permission
 from coerr.service.backend import Backend
 from coerr.service.configuring.keys import Caller
@@ -37,7 +37,7 @@ class Call:
         self, permission: Permission, fleet: str | None, use_case: Callable[[Backend], Result], pool: Pool = "main"
     ) -> Result:
         self.caller.require(permission, fleet)
-        lane: Hashable | None = None if permission == "read" else (permission, fleet)
+        lane: Hashable | None = None if permission == "read" and pool not in SOLVING_POOLS else (permission, fleet)
         return await self.runtime.workers.run(lambda: use_case(self.runtime.backend), pool, lane)
 
 

@@ -12,10 +12,11 @@ from weakref import WeakValueDictionary
 from coerr.store.errors import Unavailable
 
 Result = TypeVar("Result")
-Pool = Literal["main", "slow", "keys", "probe"]
+Pool = Literal["main", "slow", "keys", "probe", "scoring", "planning"]
 
-_SIDE_POOLS: dict[Pool, int] = {"slow": 2, "keys": 2, "probe": 1}
-_BACKGROUND_THREADS = 1
+_SIDE_POOLS: dict[Pool, int] = {"slow": 2, "keys": 2, "probe": 1, "scoring": 2, "planning": 2}
+SOLVING_POOLS = ("scoring", "planning")  # for reads that may wait for the solver: of regret, and of slots ahead
+_BACKGROUND_THREADS = 2
 _LONGEST_QUEUE_SECONDS = 60
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _SWITCH_SECONDS = 0.0005

@@ -52,7 +52,7 @@ def import_(
             correct=correct,
             skip_unknown_sites=skip_unknown_sites,
         )
-    for note in receipt.notes:
+    for note in [*receipt.notes, *receipt.warnings]:
         print(note, file=sys.stderr)
     counts = f"{receipt.accepted:,} readings learned and {receipt.duplicates:,} already held"
     print(f"{quote(name)}: {counts}, in {receipt.slots:,} slots.")

@@ -46,7 +46,10 @@ class Backend:
 
     def lock(self, connection: Connection, name: str) -> tuple[FleetRow, FleetVersion]:
         row, version = self._with_version(connection, name, fleets.lock(connection, name))
-        slow_solver = max(version.fleet.spec.solver.time_limit_seconds - _USUAL_SOLVER_SECONDS, 0)
+        limit = version.fleet.spec.solver.time_limit_seconds
+        slow_solver = max(limit - _USUAL_SOLVER_SECONDS, 0) * (
+            2 if version.fleet.rules else 1
+        )  # rules take more solves
         self.database.allow(connection, extra_seconds(len(version.keys)) + slow_solver)
         return row, version
 

@@ -37,7 +37,7 @@ disruptionBudget:
 resources:
   requests:
     cpu: 250m
-    memory: 512Mi
+    memory: 768Mi
   limits:
     memory: 2Gi
 

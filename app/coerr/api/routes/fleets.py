@@ -70,7 +70,7 @@ async def get_fleet(call: ThisCall, name: FleetInPath) -> Response:
 @router.get("/{name}/summary", responses=READ_ERRORS)
 async def get_summary(call: ThisCall, name: FleetInPath) -> Summary:
     """Totals since the fleet was created."""
-    return await call.run("read", name, lambda backend: reading.summary(backend, name))
+    return await call.run("read", name, lambda backend: reading.summary(backend, name), "scoring")
 
 
 @router.get("/{name}/estimates", responses=READ_ERRORS)

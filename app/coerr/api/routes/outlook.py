@@ -22,4 +22,4 @@ async def get_outlook(
     site: Annotated[str | None, Query(description="Only this site.")] = None,
 ) -> Outlook:
     """The forecast and the likely rental of the coming slots. It stores nothing."""
-    return await call.run("read", name, lambda backend: outlook(backend, name, start, slots, site))
+    return await call.run("read", name, lambda backend: outlook(backend, name, start, slots, site), "planning")

@@ -61,6 +61,7 @@ async def list_slots(
         "read",
         name,
         lambda backend: slots.list_slots(backend, name, after, limit, newest_first=newest, detail=detail),
+        "scoring",
     )
 
 
@@ -72,7 +73,7 @@ async def get_slot(
     explain: bool = False,
 ) -> SlotRecord:
     """One decision with its outcome, by any time inside its slot."""
-    return await call.run("read", name, lambda backend: slots.get_slot(backend, name, slot, explain))
+    return await call.run("read", name, lambda backend: slots.get_slot(backend, name, slot, explain), "scoring")
 
 
 @router.get("/fleets/{name}/rental", responses=READ_ERRORS)

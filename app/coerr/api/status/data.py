@@ -22,7 +22,7 @@ AxisChoice = Annotated[str | None, Query(description="The context on this axis. 
 @router.get("")
 async def get_status(call: ThisCall, name: FleetInPath) -> FleetStatus:
     """The fleet's totals, with its current and its latest decision."""
-    return await call.run("read", name, lambda backend: status_page.fleet_status(backend, name))
+    return await call.run("read", name, lambda backend: status_page.fleet_status(backend, name), "scoring")
 
 
 @router.get("/sites")
@@ -48,7 +48,7 @@ async def get_series(
     days: Annotated[int | None, Query(ge=1, le=_MOST_DAYS, description="Only the record's last days.")] = None,
 ) -> Series:
     """Spend, utility and regret over time, in at most 200 points."""
-    return await call.run("read", name, lambda backend: status_page.series(backend, name, days))
+    return await call.run("read", name, lambda backend: status_page.series(backend, name, days), "scoring")
 
 
 @router.get("/site-course")
@@ -60,7 +60,10 @@ async def get_site_course(
 ) -> SiteCourse:
     """A site's demand, forecast and capacity over the past days and the next, in under 100 points."""
     return await call.run(
-        "read", name, lambda backend: status_page.with_stand_ins(backend, name, site_course(backend, name, site, slot))
+        "read",
+        name,
+        lambda backend: status_page.with_stand_ins(backend, name, site_course(backend, name, site, slot)),
+        "planning",
     )
 
 
