@@ -2,7 +2,8 @@
 PYTHON ?= python3
 UV_VERSION = 0.13.15
 UV = .tools/bin/uv
-SYNC = $(UV) sync --quiet --locked --inexact --all-extras --compile-bytecode --python $(PYTHON)
+SYNC_CORE = $(UV) sync --quiet --locked --inexact --python $(PYTHON)
+SYNC = $(SYNC_CORE) --all-extras --compile-bytecode
 PYTEST = .venv/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo install test test-long test-system test-all lint bench
@@ -11,13 +12,14 @@ demo: install
 	.venv/bin/coerr demo $(ARGS)
 
 install: $(UV)
-	$(SYNC) --no-dev
+	$(SYNC_CORE) --compile-bytecode --no-dev
 
+# Compiling every package, and the cloud clients most of all, would take longer than the imports that it spares.
 test: $(UV)
-	$(SYNC)
+	$(SYNC_CORE)
 	$(PYTEST) -m "not long and not system" $(ARGS)
 
-# Faults, soak runs and the largest sizes.
+# Faults, soak runs, the largest sizes, and the manual's pages run whole.
 test-long: $(UV)
 	$(SYNC)
 	$(PYTEST) -m "long and not system" $(ARGS)

@@ -11,6 +11,8 @@ from tests.support.forking import ForkedServer, forked_coerr
 from tests.support.keys import bearer
 from tests.support.processes import wait_until
 
+pytestmark = pytest.mark.long
+
 ADMIN_KEY = "Zebra-admin-key-Quartz"
 PASSWORD = "Walnut@pass/word:Violet"
 PIECES = ("Zebra", "Quartz", "Walnut", "Violet")

@@ -123,6 +123,7 @@ def test_bad_input_is_refused_and_changes_nothing(coerr, tmp_path, line, message
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
+@pytest.mark.long
 def test_paper_draws_every_figure_and_computes_table_two(coerr, tmp_path):
     printed = coerr("paper demand.csv --quick").stdout
     folder = tmp_path / "coerr-paper"

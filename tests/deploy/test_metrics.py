@@ -82,6 +82,7 @@ def test_a_report_is_overdue_from_its_slots_end_for_eight_slots(fleet, scrape, h
     assert (figures["overdue_reports"], figures["overdue_seconds"]) == (reports, overdue_hours * HOUR)
 
 
+@pytest.mark.long
 def test_recent_error_is_set_beside_that_of_the_slots_before(new_fleet, scrape):
     fleet = new_fleet(sites=["north"], policy={"horizon": 1000}, context=[{"name": "steady", "min": 0, "max": 1}])
     demand = [100] * 57 + [300] * 8

@@ -12,6 +12,8 @@ from tests.howto.pages import blocks, shell
 from tests.support.api import MONDAY, at
 from tests.support.processes import Server
 
+pytestmark = pytest.mark.long
+
 ADMIN_KEY = "howto-test-key"
 
 

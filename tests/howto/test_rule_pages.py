@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from coerr.learning.floor import require_satisfiable
 from coerr.model.documents import read_fleet
@@ -17,6 +18,7 @@ def test_the_references_example_can_hold():
     assert [bound.groups for bound in fleet.rules.bounds] == [(None,), ("aws", "ovh"), (None,)]
 
 
+@pytest.mark.long
 def test_shared_room_goes_to_the_application_at_its_peak(tmp_path):
     by_day, by_night = [900, 800, 50, 40], [50, 40, 900, 800]
     rows = [

@@ -9,6 +9,8 @@ from coerr.backtest.baselines import hindsight
 from coerr.backtest.replay import replay
 from tests.support.demand import daily_demand, scenario_of
 
+pytestmark = pytest.mark.long
+
 SIZES = [600, 400, 250, 120, 60, 30]
 WEEK = 56
 

@@ -117,6 +117,7 @@ def test_rules_that_cannot_hold_are_refused_by_name(spec, message):
     assert message in str(refusal.value)
 
 
+@pytest.mark.long
 def test_a_conflict_is_found_in_a_fleet_too_large_for_one_model():
     sites = [{"id": str(site), "labels": {"region": str(site // 20)}} for site in range(20_000)]
     rules = [{"name": "legs", "per": "region", "min_sites": 8}, {"name": "room", "per": "region", "max_vms": 50}]

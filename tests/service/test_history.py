@@ -70,6 +70,7 @@ def test_a_files_contexts_place_its_demand_and_serve_as_the_last_values(new_flee
 
 
 @pytest.mark.parametrize("policy", ["coerr", "coerr-plus"])
+@pytest.mark.long
 def test_a_fleet_warmed_with_a_year_exploits_in_its_first_slot(new_fleet, policy):
     context = [{"name": "time_of_day"}, {"name": "previous_day_demand", "min": 0, "max": 24_000}]
     sites = bundled_trace().sites
@@ -79,6 +80,7 @@ def test_a_fleet_warmed_with_a_year_exploits_in_its_first_slot(new_fleet, policy
     assert (decision["phase"], decision["round"], decision["cost"]) == ("exploit", 1, 16)
 
 
+@pytest.mark.long
 def test_the_command_applies_a_fleet_file_and_imports(new_database, tmp_path):
     url = new_database()
     (tmp_path / "fleet.yaml").write_text("name: shop\nbudget: 8\nsites: [{id: north}, {id: south}]")

@@ -21,6 +21,7 @@ PACED = {"budget": 24, "period_budget": {"period": "day", "amount": 48}, "start_
     [{"policy": "coerr", **PACED}, {"policy": "coerr-plus", **PACED, "rules": [{"name": "legs", "min_sites": 2}]}],
     ids=["coerr", "plus"],
 )
+@pytest.mark.long
 def test_it_foretells_the_decisions_that_follow_if_nothing_more_is_reported(new_fleet, settings):
     scenario, spec = scenario_of(20, **settings)
     fleet = new_fleet(**spec)

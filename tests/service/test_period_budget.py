@@ -18,6 +18,7 @@ def test_a_fleet_that_starts_mid_period_gets_its_share_and_the_metrics_show_what
 
 
 @pytest.mark.parametrize("policy", ["coerr", "coerr-plus"])
+@pytest.mark.long
 def test_min_vms_stays_payable_at_a_price_that_every_slot_overrides(new_fleet, policy):
     fleet = new_fleet(policy=policy, budget=40, sites=PINNED, period_budget=day(80))
     for first in range(0, 72, 8):

@@ -11,6 +11,7 @@ from tests.support.traces import play, scenario_of
 
 
 @pytest.mark.parametrize("policy", [{"estimator": "rls", "horizon": 20}, "coerr-plus"])
+@pytest.mark.long
 def test_a_fleet_moves_to_postgres_and_back_and_decides_the_same(postgres, tmp_path, monkeypatch, policy):
     monkeypatch.setattr(dump, "_ROWS_PER_PAGE", 7)
     scenario, spec = scenario_of(40, policy=policy, period_budget={"period": "week", "amount": 300}, start_cost=50.0)

@@ -105,6 +105,7 @@ def sixty_four_offers(random, sites):
         sixty_four_offers,
     ],
 )
+@pytest.mark.long
 def test_agrees_with_dynamic_programming(family):
     for seed in range(LARGE_CASES):
         random = np.random.default_rng(seed)

@@ -32,6 +32,7 @@ def test_the_core_of_ten_thousand_sites_stays_small(family, seed):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.long
 def test_a_hundred_thousand_sites_are_solved(family):
     knapsack = FAMILIES[family](100_000, 0)
     solution = solve(knapsack, NO_HURRY)
