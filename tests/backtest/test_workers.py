@@ -15,7 +15,7 @@ from coerr.model.errors import CoerrError
 from tests.backtest.scenarios import noisy_demand, scenario_of
 
 SLEEPERS = """
-import os, time
+import os, signal, time
 from coerr.backtest.workers import Workers
 
 def sleep(tick):
@@ -23,6 +23,7 @@ def sleep(tick):
     time.sleep(60)
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a test run in the background inherits it ignored
     try:
         with Workers(2) as workers:
             workers.result([workers.submit(sleep, "sleep") for _ in range(2)][0])

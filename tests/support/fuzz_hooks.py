@@ -30,7 +30,8 @@ def before_call(_context, case, _options):
             name: value for name, value in case.body.items() if name not in ("name", "timezone", "slot_origin")
         }
         return
-    slot = DECIDED_SLOT if case.path == "/observe" else f"{2030 + toss % 900}-01-01T00:00:00Z"
+    year = 1901 + toss % 120 if toss % 3 else 2100 + toss % 800  # a slot far ahead is answered, but not counted
+    slot = DECIDED_SLOT if case.path == "/observe" else f"{year}-01-01T00:00:00Z"
     case.body = body = {**case.body, "fleet": FLEET, "slot": slot}
     for field in ("contexts", "sites", "demand", "rented"):
         if isinstance(body.get(field), dict):
