@@ -51,7 +51,7 @@ class RuleEffects:
         step = np.arange(price.shape[1]) - choice[:, None]
         left = knapsack.budget - total(taken(price, choice))
         affordable = (price - taken(price, choice)[:, None] <= left) | (step <= (unruled - choice)[:, None])
-        better = (knapsack.value > taken(knapsack.value, choice)[:, None]) | waiting[:, None]
+        better = (knapsack.value > taken(knapsack.value, choice)[:, None]) | (waiting[:, None] & (step == 1))
         wanted = knapsack.allowed & (better & affordable | (step == (unruled - choice)[:, None]))
 
         room = rows.most - rows.use(choice)
