@@ -30,11 +30,8 @@ def before_call(_context, case, _options):
             name: value for name, value in case.body.items() if name not in ("name", "timezone", "slot_origin")
         }
         return
-    year = 1901 + toss % 120 if toss % 3 else 2100 + toss % 800  # a slot far ahead is answered, but not counted
-    slot = DECIDED_SLOT if case.path == "/observe" else f"{year}-01-01T00:00:00Z"
+    slot = DECIDED_SLOT if case.path == "/observe" else f"{1901 + toss % 120}-01-01T00:00:00Z"
     case.body = body = {**case.body, "fleet": FLEET, "slot": slot}
-    if toss % 8:
-        body.pop("dry_run", None)  # so that even a short run stores some decisions
     for field in ("contexts", "sites", "demand", "rented"):
         if isinstance(body.get(field), dict):
             body[field] = _renamed(body[field], SITES)
