@@ -42,6 +42,11 @@ M = 5_000_000
         ((M, M + 60, 4 * 10**6, 4 * 10**6 + 60, 4 * 10**6 + 120), [60, None, 60, 60], "1 unexplained fall"),
         ((M, M + 60, 0, 0, M + 240, M + 300), [60, None, None, None, 60], "1 unexplained fall"),
         ((M, M + 60, 2 * M, M + 180, M + 240), [60, None, None, 60], "1 unexplained fall"),
+        ((0, M, M + 60, M + 120, M + 180), [None, 60, 60, 60], "1 false sample"),
+        ((M, M + 60, "", 0, M + 240, M + 300), [60, None, None, None, 60], "1 false sample"),
+        ((M, M + 60, M + 120, M + 180, 2**32 - 1), [60, 60, 60, None], "1 false sample"),
+        ((2**32 - 110, 2**32 - 50, 10, 70, 130), [60, 60, 60, 60], "1 wrap"),
+        ((2**32 - 50, 2**32 + 10, 10, 70, 130), [60, 10, 60, 60], "1 restart"),
     ],
 )
 def test_a_counter_s_dip_is_told_from_a_restart(totals, gains, assumed):
@@ -93,3 +98,15 @@ def jobs(*lines):
 def test_a_job_in_several_parts_counts_once(lines):
     assert demand(jobs(*lines)) == {"partition1": [3]}
     assert f"{len(lines) - 3} partial executions" in notes(jobs(*lines))
+
+
+def test_a_counter_s_total_may_be_larger_than_any_demand():
+    totals = [4 * 10**15 + 50 * n for n in range(4)]
+    assert demand(series(*totals), values="counter") == {"north": [150]}
+    assert demand(reply(({"site": "north"}, totals)), values="counter") == {"north": [150]}
+
+
+def test_a_pod_is_not_the_only_label_advised_and_a_metric_s_name_is_none():
+    labels = ({"site": "x", "pod": shop + n, "shop": shop} for shop in "ab" for n in "12")
+    assert '"shop" if that is the site' in refusal(reply(*((each, [1, 2, 3]) for each in labels)))
+    assert "__name__" not in refusal(reply(*(({"__name__": name, "site": "x"}, [1, 2, 3]) for name in "ab")))

@@ -1,4 +1,4 @@
-"""From a counter's running totals to what it gained. A fall is a restart, a dip, or neither, and then unknown."""
+"""From a counter's running totals to what it gained. A fall is a restart, a wrap, a dip, or else unknown."""
 
 import numpy as np
 
@@ -11,6 +11,9 @@ _BUSY_QUANTILE = 0.9  # of a site's rises: a busy step
 _MOST_STEPS_AT_ONCE = 10  # no step gains more than this many busy ones
 _DEEPEST_DIP = 3  # busy steps; a counter further behind would show no demand for long
 _SHALLOW = 0.9  # a restart that lands this close to the old total would be a coincidence
+_LEAP = 100  # busy steps
+_WRAP = 2**32  # SNMP's Counter32
+_LONGEST_WRAP = 2  # busy steps
 _FEWEST_RISES = 24  # rising this many times for each fall is not how demand moves
 
 
@@ -25,17 +28,20 @@ def warn_of_counters(readings: Readings, values: FloatArray, state: ReadState) -
 def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: ReadState) -> FloatArray:
     """What was gained from each sample to the next, or NaN where that is not `linked` to it."""
     gains = np.where(linked, np.roll(totals, -1) - totals, np.nan)
-    falls = np.flatnonzero(gains < 0)
     state.note("Demand is the counter's increase from each sample to the next.")
+    _drop_leaps(readings, totals, gains, state)
+    falls = np.flatnonzero(gains < 0)
     if not len(falls):
         return gains
     busy = _busy_gains(readings.site, gains)
     old, new, most = totals[falls], totals[falls + 1], _MOST_STEPS_AT_ONCE * busy[readings.site[falls]]
     ends = _false_low_ends(falls, totals, gains, _MOST_STEPS_AT_ONCE * busy[readings.site])
-    restarted = (new < _SHALLOW * old) & ~(new > most) & (ends == falls)
+    wrapped = (_WRAP - old + new <= _LONGEST_WRAP * busy[readings.site[falls]]) & (ends == falls)
+    wrapped &= ~np.isin(readings.site[falls], readings.site[totals >= _WRAP] if wrapped.any() else [])
+    restarted = (new < _SHALLOW * old) & ~(new > most) & (ends == falls) & ~wrapped
     behind = (old - new <= most / _MOST_STEPS_AT_ONCE * _DEEPEST_DIP) | (new >= _SHALLOW * old) & np.isnan(most)
-    dipped = ~restarted & (ends <= falls + 1) & (behind | (gains[falls + 1] >= old - new))
-    unknown = ~restarted & ~dipped
+    dipped = ~restarted & ~wrapped & (ends <= falls + 1) & (behind | (gains[falls + 1] >= old - new))
+    unknown = ~restarted & ~wrapped & ~dipped
     spiked = unknown & (gains[falls - 1] > most) & (new >= totals[falls - 1])  # the sample before the fall was false
 
     if dipped.any():
@@ -45,23 +51,39 @@ def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: 
         highest = np.maximum.accumulate(np.cumsum(anew) + 1j * totals).imag
         gains = np.where(linked, np.roll(highest, -1) - highest, np.nan)
     gains[falls[restarted]] = new[restarted]
+    gains[falls[wrapped]] = (_WRAP - old + new)[wrapped]
     gains[falls[unknown]] = gains[falls[spiked] - 1] = np.nan
     for start, end in np.column_stack([falls, ends])[unknown & (ends > falls)].tolist():
         gains[start : end + 1] = np.nan
 
     for chosen, noun, meaning in (
         (restarted, "restart", "it began again from zero"),
+        (wrapped, "wrap", "it ran on through 2^32"),
         (dipped, "dip", "nothing was gained until it passed its old total"),
         (unknown, "unexplained fall", "too deep for a dip and too high for a restart, so the gain is missing"),
     ):
-        if chosen.any():
-            index = int(falls[chosen][0])
-            state.note(
-                f"Assumed {counted(chosen.sum(), noun)} of a counter, as where "
-                f"{quote(readings.names[readings.site[index]])} fell from {totals[index]:,.15g} to "
-                f"{totals[index + 1]:,.15g} at {readings.time_text(index + 1)}: {meaning}."
-            )
+        _note(falls[chosen], noun, meaning, readings, totals, state)
     return gains
+
+
+def _drop_leaps(readings: Readings, totals: FloatArray, gains: FloatArray, state: ReadState) -> None:
+    """A false sample that begins or ends a stretch, such as a failed poll's 0, has no fall to give it away."""
+    steps = np.flatnonzero(gains > totals)
+    steps = steps[np.isnan(gains[steps - 1]) | np.isnan(gains[steps + 1]) & ~(gains[steps - 1] < 0)]
+    if len(steps):
+        steps = steps[gains[steps] > _LEAP * _busy_gains(readings.site, gains)[readings.site[steps]]]
+        gains[steps] = np.nan
+        _note(steps, "false sample", "far above its other gains, so this one is missing", readings, totals, state)
+
+
+def _note(steps: IntArray, noun: str, meaning: str, readings: Readings, totals: FloatArray, state: ReadState) -> None:
+    for index in steps[:1].tolist():
+        old, new = totals[index : index + 2]
+        state.note(
+            f"Assumed {counted(len(steps), noun)} of a counter, as where "
+            f"{quote(readings.names[readings.site[index]])} {'fell' if new < old else 'leapt'} from {old:,.15g} to "
+            f"{new:,.15g} at {readings.time_text(index + 1)}: {meaning}."
+        )
 
 
 def _busy_gains(site: Codes, gains: FloatArray) -> FloatArray:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from coerr.model.errors import InvalidInput, quote
+from coerr.model.limits import MAX_DEMAND
 from coerr.model.slots import SlotGrid
 from coerr.traces.options import ReadOptions
 
@@ -37,6 +38,11 @@ class ReadState:
     notes: list[str] = field(default_factory=list)
     passed_over: list[str] = field(default_factory=list)  # files that hold no readings
     allowance: Allowance = field(default_factory=Allowance)
+
+    @property
+    def largest_value(self) -> float:
+        """A counter's total is no demand, and may fill 64 bits."""
+        return 2.0**64 if self.options.values == "counter" else MAX_DEMAND
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -6,7 +6,6 @@ import numpy as np
 
 from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput, quote
-from coerr.model.limits import MAX_DEMAND
 from coerr.traces.formats.decoding import load_json
 from coerr.traces.options import FORMATS
 from coerr.traces.readings import SECOND, Readings, first
@@ -22,7 +21,7 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
     state.note("Read as a Prometheus range-query reply.")
     result = _result(text, state)
     labels = [{key: str(value) for key, value in series["metric"].items()} for series in result]
-    samples = [_samples(series["values"], f"series {number}") for number, series in enumerate(result, 1)]
+    samples = [_samples(series["values"], f"series {number}", state) for number, series in enumerate(result, 1)]
     names = sites_from_labels(labels, state)
     if state.options.values is None:
         _refuse_counters(labels, samples)
@@ -49,11 +48,13 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
 
 
 def _other_sites(labels: list[dict[str, str]], sites: int) -> tuple[str, ...]:
-    shared = [key for key in labels[0] if all(key in each for each in labels)]
+    shared = [key for key in labels[0] if key != "__name__" and all(key in each for each in labels)]
     counts = {key: len({each[key] for each in labels}) for key in shared}
     unique = [f"{quote(key)}, which tells them apart" for key in shared if counts[key] == len(labels) > 1]
-    finer = [f"{quote(key)} if that is the site, with --repeated" for key in shared if counts[key] > sites]
-    return tuple(unique or finer)
+    finer = [
+        f"{quote(key)} if that is the site, with --repeated" for key in shared if sites < counts[key] < len(labels)
+    ]
+    return (*unique, *finer)
 
 
 def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
@@ -82,7 +83,7 @@ def _is_series(item: Any) -> bool:
     return isinstance(item, dict) and isinstance(item.get("metric"), dict) and isinstance(item.get("values"), list)
 
 
-def _samples(pairs: list[Any], place: str) -> FloatArray:
+def _samples(pairs: list[Any], place: str, state: ReadState) -> FloatArray:
     """A row of (seconds, value) for each sample."""
     try:
         samples = np.array([(float(time), float(value)) for time, value in pairs]).reshape(-1, 2)
@@ -91,7 +92,7 @@ def _samples(pairs: list[Any], place: str) -> FloatArray:
     seconds, values = samples.T
     if (wrong := ~((seconds >= EARLIEST / SECOND) & (seconds < LATEST / SECOND))).any():
         raise InvalidInput(place, f"the sample {quote(str(pairs[first(wrong)]))} has no time in Unix seconds")
-    if (wrong := (values < 0) | (values > MAX_DEMAND)).any():
+    if (wrong := (values < 0) | (values > state.largest_value)).any():
         raise InvalidInput(place, f"the sample {quote(str(pairs[first(wrong)]))} is not a demand from 0 to 1e15")
     return samples
 

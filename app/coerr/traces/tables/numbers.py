@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.errors import quote
-from coerr.model.limits import MAX_DEMAND
 from coerr.traces.options import DecimalMark
 from coerr.traces.readings import first
 from coerr.traces.state import ReadState
@@ -208,14 +207,14 @@ def check_cell_units(columns: Sequence[Numbers], table: Table, state: ReadState)
 
 
 def values_of(
-    numbers: Numbers, mark: DecimalMark, low: float, table: Table, wanted: BoolArray, otherwise: str = ""
+    numbers: Numbers, mark: DecimalMark, low: float, high: float, table: Table, wanted: BoolArray, otherwise: str = ""
 ) -> FloatArray:
     """The column's number in each row, with NaN for a missing one. A fault outside the `wanted` rows does no harm."""
     values, codes = numbers.point if mark == "point" else numbers.comma, numbers.column.codes
-    wrong = ~(numbers.missing | ((values >= low) & (values <= MAX_DEMAND)))
+    wrong = ~(numbers.missing | ((values >= low) & (values <= high)))
     if wrong.any() and (rows := wrong[codes] & wanted).any():
         row = first(rows)
-        problem = "is not a number" if np.isnan(values[codes[row]]) else f"is not from {low:g} to {MAX_DEMAND:g}"
+        problem = "is not a number" if np.isnan(values[codes[row]]) else f"is not from {low:g} to {high:g}"
         cure = f"mend it, or leave it blank if it is unknown{otherwise}"
         if re.fullmatch(r"[\d.,]+ [^\d]+", numbers.column.cell(row)):
             cure = f"its unit is not one of demand that coerr knows, so export the figures without it{otherwise}"

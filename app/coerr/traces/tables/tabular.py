@@ -80,7 +80,9 @@ def _demand(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> 
             "export from Grafana with Formatted data off."
         )
     otherwise = "; if the column is no site, give --ignore-column" if len(roles.demand) > 1 else ""
-    return np.concatenate([values_of(each, mark, 0, table, wanted, otherwise) for each in roles.demand])
+    return np.concatenate(
+        [values_of(each, mark, 0, state.largest_value, table, wanted, otherwise) for each in roles.demand]
+    )
 
 
 def _contexts(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> dict[str, FloatArray]:
@@ -92,7 +94,7 @@ def _contexts(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -
             if not name or name in contexts:
                 raise InvalidInput(f"column {quote(extra.column.name)}", "a context needs a name of its own")
             mark = settle_mark([extra], roles.demand, table, state)
-            contexts[name] = values_of(extra, mark, -MAX_DEMAND, table, wanted)
+            contexts[name] = values_of(extra, mark, -MAX_DEMAND, MAX_DEMAND, table, wanted)
         except InvalidInput as error:
             if state.options.context_columns:
                 raise
