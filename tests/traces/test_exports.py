@@ -26,6 +26,10 @@ ACROSS = {
     "american": across("%m/%d/%y", "\t").encode("utf-16"),
     "spelled": across("%d %b %Y", "|"),
     "compact": across("%Y%m%d"),
+    "weekdays": across("%F (%a)"),
+    "a row of weekdays": across().replace("\n", "\n,Thu,Fri,Sat\n", 1),
+    "a closed shop first": across().replace("\n", "\nBonn,NA,NA,NA\n", 1),
+    "a total between": "Shop,2026-03-12,2026-03-13,Week total,2026-03-14\nKöln,1,2,3,3\nOslo,40,,40,60\n",
     "no corner": across(corner=""),
     "title and foot": "Period,2026-03-12,2026-03-14\n\n" + across() + "Total,41,2,63\nSource: our tills\n",
     "other columns": "Land,Shop,Lat,14.3.26,13.3.26,12.3.26,Total\nEU,Köln,50.9,3,2,1,6\nEU,Oslo,59.9,60,,40,100\n",
@@ -51,6 +55,51 @@ def test_dates_across_take_the_flags_for_times():
 def test_hours_across_are_no_sites():
     text = "site,date,00:00,12:00,Total\na,2026-03-12,1,2,3\n\n,,,,\nb,2026-03-12,5,6,11\na,2026-03-13,3,4,7\n"
     assert demand(text, minutes=720) == {"a": [1, 2, 3, 4], "b": [5, 6, None, None]}
+
+
+def hours_across(heading, sites=("a", "b")):
+    rows = [["site", "date", *map(heading, range(24))], *([site, "2026-03-12", *range(24)] for site in sites)]
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def half(hour):
+    return "AM" if hour % 24 < 12 else "PM"
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        str,
+        "h{:02}".format,
+        "Hour {}".format,
+        "{:02}h00".format,
+        "{:02}00".format,
+        lambda hour: f"{hour:02}-{hour + 1:02}",
+        lambda hour: f"{hour % 12 or 12} {half(hour)}",
+        lambda hour: f"{hour % 12 or 12}:00-{(hour + 1) % 12 or 12}:00{half(hour + 1)}",
+    ],
+)
+def test_hours_across_in_any_spelling(heading):
+    assert demand(hours_across(heading), minutes=60) == {"a": list(range(24)), "b": list(range(24))}
+
+
+def test_24_numbered_columns_with_no_site_may_be_sites_or_hours():
+    text = hours_across(str, ["a"]).replace("site,", "").replace("\na,", "\n")
+    assert len(demand(text)) == 24
+    assert "--layout across" in notes(text)
+    assert demand(text, minutes=720, layout="across") == {"all": [66, 210]}
+    assert (
+        len(demand(hours_across("h{}".format, ["a"]).replace("03-12", "03-12 09:00"), ignore_columns=("site",))) == 24
+    )
+
+
+def test_row_numbers_beside_dates_across_are_no_sites():
+    assert demand(",shop,2026-03-12,2026-03-13\n0,70,1,2\n1,80,3,4\n", minutes=1440) == {"70": [1, 2], "80": [3, 4]}
+
+
+def test_unknown_dates_across_are_pointed_to_their_flag():
+    assert "--time-format" in refusal(across("X%Y.%m.%d"))
+    assert demand(across("X%Y.%m.%d"), minutes=1440, time_format="X%Y.%m.%d") == SHOPS
 
 
 def test_hours_across_may_run_on_into_the_night():

@@ -101,7 +101,9 @@ def test_flags_settle_unusual_times():
     assert slots(at("26-03-14"), date_order="ymd") == ["2026-03-14T00:00:00Z"]
 
 
-@pytest.mark.parametrize("clock", ["9", "09:00", "9:00 AM", "9:00-9:59"])
+@pytest.mark.parametrize(
+    "clock", ["9", "09:00", "9:00 AM", "9:00-9:59", "09-10", "0900", "9h", "9:00 to 9:59", "9-12 PM"]
+)
 def test_the_date_and_the_time_of_day_may_be_apart(clock):
     assert slots(f"Date,Hour,north\n2026-03-02,{clock},4\n", minutes=60) == ["2026-03-02T09:00:00Z"]
 

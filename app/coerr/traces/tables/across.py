@@ -2,24 +2,27 @@
 
 # mypy: disable-error-code="import-untyped"
 
-from collections.abc import Sequence
+import re
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from coerr.model.arrays import BoolArray
 from coerr.model.errors import InvalidInput, quote
+from coerr.traces.readings import DAY_MS, HOUR_MS
 from coerr.traces.state import NoReadings, ReadState, listed
 from coerr.traces.tables import names
-from coerr.traces.tables.dates import is_spelled_time
+from coerr.traces.tables.dates import is_spelled_time, split_time
 from coerr.traces.tables.header import holds_time, time_span
 from coerr.traces.tables.numbers import scan_numbers
 from coerr.traces.tables.roles import by_name, column_named
-from coerr.traces.tables.table import Column, Table
+from coerr.traces.tables.table import Column, Table, filled_rows
 from coerr.traces.tables.times import time_of_day
 
 _FEWEST_TIMES = 2
+_CLOCK = re.compile(r"\d\d?(:|h\d\d|(-\d\d?)? ?[ap]m)", re.IGNORECASE)
+_NUMBERED = re.compile(r"(h|hr|hour)?[ _]?\d+(-\d+)? ?h?", re.IGNORECASE)
+_HOURS = range(0, DAY_MS, HOUR_MS)
 
 
 def as_long(table: Table, state: ReadState) -> tuple[Table, ReadState]:
@@ -27,7 +30,8 @@ def as_long(table: Table, state: ReadState) -> tuple[Table, ReadState]:
     options, headings = state.options, [column.name for column in table.columns]
     if options.layout not in (None, "across") or not len(table.lines):
         return table, state
-    clocks = [place for place, name in enumerate(headings) if ":" in name[:3] and time_of_day(name)]
+    clocks = [place for place, name in enumerate(headings) if _CLOCK.match(name) and time_of_day(name)]
+    clocks = clocks or _numbered_hours(table, state)
     by_clock = len(clocks) >= _FEWEST_TIMES
     span = range(clocks[0], clocks[-1] + 1) if by_clock else time_span(headings, options.time_format)
     if not (options.layout or by_clock) and (len(span) < _FEWEST_TIMES or _has_times_down(table, span)):
@@ -36,12 +40,15 @@ def as_long(table: Table, state: ReadState) -> tuple[Table, ReadState]:
         raise InvalidInput("--layout", f"no time is among {listed(headings)}; give the --header-line or --time-format")
     if options.demand_column is not None:
         raise InvalidInput("--demand-column", "the times run across this table, so every cell is demand; drop the flag")
-    table = table.keep(_rows_of_figures(table.columns[span.start : span.stop]))
+    table = table.keep(filled_rows(table.columns[span.start : span.stop], len(table.lines)))
+    if not (corner := table.columns[span.start]).name.isdecimal() or not by_clock:  # "0" may well be a figure
+        table = table.keep(np.array([text != corner.name for text in corner.texts()], dtype=bool)[corner.codes])
     named = tuple(each if each.name else replace(each, name=str(n)) for n, each in enumerate(table.columns, 1))
     table = replace(table, columns=named)
     ignored = {column_named(table, name, "--ignore-column") for name in options.ignore_columns}
-    cells = [each for place, each in enumerate(named) if place in span and headings[place] and each not in ignored]
-    labels = [each for place, each in enumerate(named) if place not in span and each not in ignored]
+    timed = {place for place in span if names.TOTALS.isdisjoint(names.words_of(headings[place]))}
+    cells = [each for place, each in enumerate(named) if place in timed and headings[place] and each not in ignored]
+    labels = [each for place, each in enumerate(named) if place not in timed and each not in ignored]
     if not cells or not len(table.lines):
         raise NoReadings("", "the file has no figures below its header; export it again")
     state.note(f"Times run across the table, from {quote(cells[0].name)} to {quote(cells[-1].name)}.")
@@ -72,15 +79,24 @@ def _has_times_down(table: Table, span: range) -> bool:
     )
 
 
-def _rows_of_figures(cells: Sequence[Column]) -> BoolArray:
-    """Not those that are blank there, nor the header again."""
-    filled = np.zeros(len(cells[0].codes), dtype=bool)
-    for column in cells:
-        filled |= ~column.blank()[column.codes]
-        if filled.all():
-            break
-    filled[np.array([text == cells[0].name for text in cells[0].texts()])[cells[0].codes]] = False
-    return filled
+def _numbered_hours(table: Table, state: ReadState) -> list[int]:
+    """Headings such as "7", "h07" or "07-08" are hours only if they make up a day, beside dates with no time."""
+    numbered = {place: each.name for place, each in enumerate(table.columns) if _NUMBERED.fullmatch(each.name)}
+    hours = map(time_of_day, numbered.values())
+    if len(numbered) != len(_HOURS) or {each and each[0] % DAY_MS for each in hours} != set(_HOURS):
+        return []
+    others = [each for place, each in enumerate(table.columns) if place not in numbered]
+    dates = [each for each in others if holds_time([each.cell(0)]) and names.suggests_time(each.name)]
+    dates = dates or [each for each in others if is_spelled_time(each.cell(0))]
+    if not dates or by_name([each for each in others if each not in dates], names.CLOCK):
+        return []
+    if any(not (parts := split_time(text)) or parts[1] for text in dates[0].texts()):
+        return []
+    repeats = len(dates[0].distinct) < len(table.lines) and not state.options.repeated
+    if state.options.layout or repeats or by_name(others, names.SITE) or not all(map(str.isdecimal, numbered.values())):
+        return list(numbered)
+    state.note("The 24 numbered columns were taken as sites. If they are hours, give --layout across.")
+    return []
 
 
 def _without_numbers(labels: list[Column], asked: list[str | None], state: ReadState) -> list[Column]:
@@ -99,6 +115,8 @@ def _site(labels: list[Column]) -> str | None:
     if by_name(labels, names.SITE):
         return None
     scanned = [each for each in scan_numbers(labels) if 2 * each.column.blank()[each.column.codes].mean() < 1]
+    if len(scanned) > 1 and scanned[0].is_numeric and scanned[0].column.name in ("1", *names.ROW_NUMBERS):
+        del scanned[0]
     pool = [each.column for each in scanned if not each.is_numeric] or [each.column for each in scanned[:1]]
     pool = [each for each in pool if names.snake_case(each.name) not in names.TOTALS]
     unique = [each for each in pool if np.bincount(each.codes)[~each.blank()].max() == 1]

@@ -48,7 +48,7 @@ _IDLE_WORDS = word_set(
     "t at of de st nd rd th 年 月 日 년 월 일 mon tue tues wed thu thur thurs fri sat sun "
     "monday tuesday wednesday thursday friday saturday sunday"
 )
-_DATE_CHARACTERS = re.compile(r"[\w\s,./:@\[\]-]+")
+_DATE_CHARACTERS = re.compile(r"[\w\s,./:@()\[\]-]+")
 _TOKEN = re.compile(r"\d+|[^\W\d_]+")
 
 

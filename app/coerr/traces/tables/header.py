@@ -59,7 +59,7 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
     if stated is None and (console := _console_header(head, state)):
         return console
     if stated is None and (across := _row_of_times(head, state)) is not None:
-        return Header(list(head[across][1]), head[across + 1][0])
+        return across
     position = _likeliest(head) if stated is None else lines.index(stated) if stated else None
     if position is None:
         state.note(f"No {unit} names the columns, so they go by number; if one does, give its --header-line.")
@@ -126,8 +126,8 @@ def time_span(cells: Sequence[str], pattern: str | None) -> range:
     return range(places[0], places[-1] + 1) if steady else range(0)
 
 
-def _row_of_times(head: Sequence[Row], state: ReadState) -> int | None:
-    """The position of a header whose times run across, above rows that have figures and no times."""
+def _row_of_times(head: Sequence[Row], state: ReadState) -> Header | None:
+    """A header whose times run across, above rows that have figures and no times."""
     if state.options.layout not in (None, "across"):
         return None
     pattern = state.options.time_format
@@ -135,16 +135,17 @@ def _row_of_times(head: Sequence[Row], state: ReadState) -> int | None:
         span = time_span(cells, pattern)
         if len(span) < (1 if state.options.layout else 2) or _extent(below) > len(cells):
             continue
-        under = [cell.strip() for cell in below[span.start : span.stop][:_EDGE_CELLS]]
-        is_data = any(map(_NUMBER.match, under)) or not any(map(str.isalpha, "".join(under)))
+        # A row of weekdays or of "NA" may come before the first figure.
+        under = ((line, "".join(row[span.start : span.stop])) for line, row in head[position + 1 :][:_EDGE_CELLS])
+        body = next((line for line, text in under if re.search(r"\d|^\W*$", text)), None)
         timed = [time_span(later, pattern) for _, later in head[position + 1 : position + _EDGE_CELLS]]
         # Below a title such as "Period,1 March 2026,31 March 2026", the times run down.
         down = sum(
             bool(each) and (each.start == 0 or each.start in span or not is_spelled_time(cells[span.start]))
             for each in timed
         )
-        if is_data and 2 * down < len(timed) and not (_names_time(cells) and not pattern):
-            return position
+        if body and 2 * down < len(timed) and not (_names_time(cells) and not pattern):
+            return Header(list(cells), body)
     return None
 
 

@@ -23,7 +23,10 @@ TIME = _tiers(
     "start start_time starttime period_start interval_start window_start submit_time submittime event_time",
     "created_at epoch unix unixtime bucket period when day hour t",
 )
-CLOCK = _tiers("time clock time_of_day uhrzeit zeit heure hora", "hour hr stunde")
+CLOCK = _tiers(
+    "time clock time_of_day uhrzeit zeit heure hora",
+    "hour hr stunde hour_of_day hour_day hod start_hour hour_start hour_beginning hour_ending",
+)
 SITE = _tiers(
     "site site_id site_name siteid standort sitio",
     "edge edge_site pop location loc station cell sbs base_station run_site_id last_run_site_id",

@@ -96,6 +96,15 @@ def flags(mask: pa.Array) -> BoolArray:
     return np.array(mask.to_numpy(zero_copy_only=False), dtype=bool)
 
 
+def filled_rows(columns: Sequence[Column], rows: int) -> BoolArray:
+    filled = np.zeros(rows, dtype=bool)
+    for column in columns:
+        filled |= ~column.blank()[column.codes]
+        if filled.all():
+            break
+    return filled
+
+
 def check_shape(rows: int, columns: int, state: ReadState) -> None:
     if columns > _MOST_COLUMNS:
         raise InvalidInput("", f"the table has over {_MOST_COLUMNS:,} columns; write it as rows of time, site, demand")

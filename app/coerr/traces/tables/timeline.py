@@ -15,7 +15,7 @@ from coerr.traces.tables.dates import is_spelled_time
 from coerr.traces.tables.day_start import settle_day_start
 from coerr.traces.tables.header import holds_time
 from coerr.traces.tables.roles import by_name, column_named
-from coerr.traces.tables.table import Column, Table
+from coerr.traces.tables.table import Column, Table, filled_rows
 from coerr.traces.tables.times import Times, add_clock, check_years, parse_times, time_of_day
 
 _SAMPLE_ROWS = 5
@@ -28,7 +28,9 @@ def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
     options = state.options
     ignored = {column_named(table, name, "--ignore-column") for name in options.ignore_columns}
     table = replace(table, columns=tuple(column for column in table.columns if column not in ignored))
-    table = _without_blanks(table)
+    table = table.keep(filled_rows(table.columns, len(table.lines)))
+    if not len(table.lines):
+        raise NoReadings("", "the file has no rows of data below its header; export it again")
     stated = options.time_column
     time = _time_column(table, state) if stated is None else column_named(table, stated, "--time-column")
     times, position = parse_times(time, table, state), table.columns.index(time)
@@ -44,17 +46,6 @@ def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
     times = settle_day_start(times, dated, clock or time, table, state)
     state.note(f"Times come from {' and '.join(quote(column.name) for column in (time, clock) if column)}.")
     return times, replace(table, columns=tuple(column for column in table.columns if column not in (time, clock)))
-
-
-def _without_blanks(table: Table) -> Table:
-    filled = np.zeros(len(table.lines), dtype=bool)
-    for column in table.columns:
-        filled |= ~column.blank()[column.codes]
-        if filled.all():
-            break
-    if not filled.any():
-        raise NoReadings("", "the file has no rows of data below its header; export it again")
-    return table.keep(filled)
 
 
 def _sample(column: Column) -> list[str]:
@@ -77,7 +68,8 @@ def _time_column(table: Table, state: ReadState) -> Column:
         raise NoReadings(
             table.place(0),
             f"no column holds a time (the columns are {listed(column.name for column in table.columns)}); name one "
-            "with --time-column, or check --header-line and --delimiter. "
+            "with --time-column, give the --time-format of times that run across the header, or check --header-line "
+            "and --delimiter. "
             f"The supported formats are {FORMATS}",
         )
     return found[0]

@@ -32,7 +32,8 @@ _LIKELY_EXCEL_DAYS = (32_874, 73_051)  # 1990 to 2100
 _COMPACT_FORMATS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d{1,5}E\+\d\d")
-_CLOCK_RANGE = re.compile(r"(?<=^\d:\d\d)\s*[-–].*|(?<=^\d\d:\d\d)\s*[-–].*")
+_CLOCK_RANGE = re.compile(r"(\d\d?(?:[:h]\d\d)?(?: ?[ap]m)?) ?(?:[-–]|to|bis) ?(\d\d?[\d:h]*)( ?[ap]m| uhr)?")
+_BARE_CLOCK = re.compile(r"(?:(?:h|hr|hour)[ _]?)?(\d\d?)(?:(?<=\d\d)(\d\d))?(?: ?h| uhr)?")
 
 
 @dataclass(frozen=True)
@@ -180,9 +181,17 @@ def _settle_order(
 
 
 def time_of_day(text: str) -> tuple[int, int] | None:
-    """The time and the offset in a cell such as "9", "09:30", "9:30 PM" or "6:00-6:59", in milliseconds."""
-    text = _CLOCK_RANGE.sub("", text)
-    parts = dates.split_time(f"{text}:00" if text.isdecimal() else text)
+    """The time and the offset in a cell such as "9", "09:30", "0930", "9:30 PM" or "6:00-6:59", in milliseconds."""
+    text = text.lower()
+    if span := _CLOCK_RANGE.fullmatch(text):
+        start, end, half = span.groups("")
+        if start.endswith("m") or not half.endswith("m"):
+            return time_of_day(start)
+        # In "11:00-12:00PM" only the end says which half of the day it is in.
+        begins, ends = time_of_day(start + half), time_of_day(end + half)
+        return begins and ends and ((ends[0] - (ends[0] - begins[0]) % (DAY_MS // 2)) % DAY_MS, dates.NO_OFFSET)
+    bare = _BARE_CLOCK.fullmatch(text)
+    parts = dates.split_time(":".join(bare.groups("00")) if bare else text)
     return parts[1:] if text and parts and not parts[0].strip() else None
 
 
