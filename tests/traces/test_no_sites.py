@@ -129,3 +129,54 @@ def test_times_that_repeat_under_two_keys_make_no_wide_table():
     text = "time,shop,door,sold\n" + "".join(rows)
     assert "--demand-column and the site with --site-column" in refusal(text)
     assert demand(text, site_column="shop", demand_column="sold", repeated="sum") == {"a": [24, 30], "b": [24, 30]}
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("Status 2", lambda day: day % 3),
+        ("north_quality", lambda day: 100 - day),
+        ("is_outlier", lambda day: day % 2),
+        ("longitude_wgs84", lambda day: -3.7),
+        ("High Temp (°F)", count),
+        ("Bridge Total", lambda day: 3 * count(day)),
+    ],
+)
+def test_names_and_figures_together_show_that_a_column_is_no_site(name, make):
+    assert read(table(rows=24, **SITES, **{name: make}), minutes=1440).sites == tuple(SITES)
+
+
+def test_a_part_of_a_site_and_constants_that_outnumber_the_sites_are_doubtful():
+    assert 'something else: "north_state".' in notes(table(**SITES, north_state=lambda day: day % 3), minutes=1440)
+    assert 'something else: "x", "y".' in notes(table(x=lambda day: 7, y=lambda day: 9, people=count), minutes=1440)
+
+
+def test_a_country_s_code_is_no_id():
+    assert read(table(pop1_id=count, pop2_sg=count), minutes=1440).sites == ("pop1_id", "pop2_sg")
+
+
+def hourly(header, row, keys="ab"):
+    return header + "".join(f"\n2026-03-02 {hour}:00,{row.format(key)}" for hour in range(12) for key in keys)
+
+
+@pytest.mark.parametrize(("name", "cell"), [("bytes", "500"), ("active_user", "5"), ("busy", "45%"), ("sold", "5pcs")])
+def test_a_row_for_every_site_and_hour_is_not_counted_as_one_request(name, cell):
+    text = hourly(f"time,site,{name}", "{}," + cell)
+    assert f'among "{name}"' in refusal(text)
+    assert demand(text, minutes=720, layout="requests") == {"a": [12], "b": [12]}
+
+
+def test_a_column_of_units_may_name_a_rate():
+    text = hourly("time,site,value,Unit", "{},2,Count/Second")
+    assert "--values rate" in refusal(text)
+    assert demand(text, minutes=720, values="rate")["a"] == [86_400]
+
+
+def test_rows_of_measures_are_doubted():
+    assert "sound like measures" in notes(hourly("time,metric,value", "{},2", ["requests", "errors"]))
+    assert "sound like measures" not in notes(hourly("time,metric,value", "{},2", ["fra_requests", "ams_requests"]))
+
+
+@pytest.mark.parametrize("blank", ["NULL", "NaN", "#N/A", "\\N"])
+def test_a_word_for_a_blank_is_no_site(blank):
+    assert read(hourly("time,site,value", "{},2", ["EU", "NA", blank])).sites == ("EU", "NA")

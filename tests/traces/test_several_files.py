@@ -125,3 +125,12 @@ def test_a_command_takes_several_paths_and_writes_over_none_of_their_files(tmp_p
     paths = [str(folder / "in"), str(folder / "b.csv"), "--slot-minutes", "1440"]
     assert coerr("trace", *paths).stdout.splitlines()[1:3] == ["2026-01-01T00:00:00Z,a,1", "2026-01-01T00:00:00Z,b,3"]
     assert "is an input" in coerr("init", *paths, "--force", "-o", str(folder / "in/a.csv")).stderr
+
+
+@pytest.mark.parametrize(
+    "sites", ["id,name,lat,lon\n100031297,a,50.1,8.6\n", "site,opened,latitude,longitude\na,2025-12-01,50.1,8.6\n"]
+)
+def test_a_list_of_the_sites_is_passed_over(sites):
+    data = zipped({"a.csv": days(1, 1, 2), "sites.csv": sites})
+    assert demand(data, minutes=1440) == {"a": [1, 2]}
+    assert 'found there: "sites.csv"' in notes(data, minutes=1440)

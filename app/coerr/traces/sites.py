@@ -17,6 +17,8 @@ from coerr.traces.tables.names import SITE, TOTALS, best_matches, snake_case
 
 ONLY_SITE = "all"  # the id of the site in a file that names none
 
+# As databases, spreadsheets and pandas write a blank. "NA" and "NAN" are places.
+_NO_SITE = frozenset({"", "NaN", "null", "NULL", "\\N", "N/A", "n/a", "#N/A", "<NA>", "undefined"})
 _FORMULA = re.compile(r"'*[=+\-@]")
 _SERIES = re.compile(r'\{\s*(\w+[=!~]+".*)\}')
 _LABEL = re.compile(r'(\w+)="([^"]*)"')
@@ -35,7 +37,10 @@ def _tidy(name: str) -> str:
 def sort_sites(readings: Readings, state: ReadState) -> Readings:
     """Check the ids and number them in order, so that the order of rows and columns changes nothing."""
     tidied = [_tidy(name) for name in readings.names]
-    counts, is_blank = np.bincount(readings.site, minlength=len(tidied)), np.array([not name for name in tidied])
+    counts, is_blank = (
+        np.bincount(readings.site, minlength=len(tidied)),
+        np.array([name in _NO_SITE for name in tidied]),
+    )
     # With half of them blank, it is the wrong column, or one whose cells were merged.
     if 0 < 2 * (blanks := counts[is_blank].sum()) < len(readings):
         nameless = is_blank[readings.site]

@@ -42,10 +42,8 @@ _DEMAND_WORDS = DEMAND[0] | DEMAND[1]
 # Words that make a column a part of the whole, or another slot's figure, and so not this slot's demand.
 _NOT_DEMAND = word_set("previous prev last lag yesterday forecast error errors failed retry byte bytes")
 _TIME_WORDS = word_set("timestamp datetime date time datum zeit")
-_REQUEST_WORDS = word_set(
-    "id uuid status code method path url uri ip port user client agent bytes size length latency duration elapsed "
-    "ms rtt response"
-)
+LOG_WORDS = word_set("id uuid status code method path url uri ip port agent")
+_REQUEST_WORDS = LOG_WORDS | word_set("user client bytes size length latency duration elapsed ms rtt response")
 TOTALS = word_set("total totals grand_total subtotal sum summe gesamt insgesamt overall all_sites average mean")
 CALENDAR = word_set(
     "year quarter month week day date weekday day_of_week dow day_of_year hour minute weekend is_weekend holiday "
@@ -58,14 +56,16 @@ WEATHER = word_set(
     "temperature temperatur temp humidity precipitation precip rain rainfall snowfall wind windspeed dew dewpoint "
     "pressure visibility niederschlag weather snow clouds"
 )
-QUALIFIERS = word_set("min max mean avg air speed point relative c f mm all 1h 3h")
+QUALIFIERS = word_set("min max mean avg air speed point relative c f mm all 1h 3h high low")
+IDLE = word_set("deg degrees dd decimal wgs84")  # after a coordinate
 # What is measured at a site, and so no site's name.
 MEASURES = (_REQUEST_WORDS | _DEMAND_WORDS | _NOT_DEMAND) - word_set("port path agent client last") | word_set(
     "total cnt traffic volume views pageviews clicks impressions conversions visits visitors sessions "
     "uplink downlink upload download inbound outbound sent received packets throughput "
     "bandwidth cpu mem memory disk util utilization utilisation usage users connections avg average mean median min "
     "max std var p50 p90 p95 p99 pct percent ratio share score price cost revenue amount fare distance speed "
-    "occupancy capacity loss jitter signal snr sinr rssi rsrp battery voltage time seconds 4xx 5xx"
+    "occupancy capacity loss jitter signal snr sinr rssi rsrp battery voltage time seconds 4xx 5xx "
+    "octets discards invocations throttles err"
 )
 MEASURE_PAIRS = tuple(map(word_set, ("up down", "ul dl", "rx tx", "in out")))  # alone, "TX" and "IN" are places
 ROW_NUMBERS = frozenset({"", "index", "unnamed: 0", "__index_level_0__"})  # as pandas and R leave them

@@ -11,7 +11,7 @@ from coerr.model.arrays import IntArray
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.traces.cadence import usual_gap
 from coerr.traces.readings import HOUR_MS
-from coerr.traces.state import ReadState, listed
+from coerr.traces.state import NoReadings, ReadState, listed
 from coerr.traces.tables import names, wide
 from coerr.traces.tables.numbers import Numbers, scan_numbers
 from coerr.traces.tables.table import Column, Table
@@ -61,6 +61,10 @@ class Timing:
     def is_irregular(self) -> bool:
         """As the times of requests are."""
         return len(self._sample[1]) >= _FEWEST_IRREGULAR and np.isnan(usual_gap(self._sample[1])[0])
+
+    @property
+    def is_steady(self) -> bool:
+        return len(self._sample[1]) >= _FEWEST_IRREGULAR and not self.is_irregular
 
     def is_key(self, column: Column | None) -> bool:
         """Whether it tells apart the rows of each time, but for as few as a clock change repeats."""
@@ -148,12 +152,23 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
     is_long = keys or (not options.repeated and timing.repeats_for_long)
     if site is None and options.layout is None and unexplained and not is_long:
         return _wide(rest, contexts, table, timing, state)
+    # No log has just one request at every site at every step.
+    if site and not unexplained and timing.repeats and timing.is_steady and timing.is_key(site):
+        unexplained = _measured(rest)
     if site is None or unexplained or options.layout == "long":
         figures = unexplained or [each.column for each in numeric]
         _refuse_without_demand(figures, table, timing, state, keys if is_long and site is None else None)
     if numeric and not contexts:
         state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
     return Roles(site, [], extras if contexts else [])
+
+
+def _measured(columns: Sequence[Numbers]) -> list[Column]:
+    """Those that begin with a figure, whatever its unit, unless a column could only be a log's."""
+    if any(names.LOG_WORDS.intersection(names.words_of(each.column.name)) for each in columns):
+        return []
+    filled = (each for each in columns if not _numbers_rows(each))
+    return [each.column for each in filled if each.column.cell(each.first_row(~each.missing))[:1].isdecimal()]
 
 
 def _is_request_rate(name: str) -> bool:
@@ -192,7 +207,11 @@ def _refuse_without_demand(
     if _may_be_wide(figures, timing, state):
         cures.append("give --layout wide if they are sites, with --ignore-column for any that is not")
     among = f" among {listed((column.name for column in figures), every=True)}" if figures else ""
-    raise InvalidInput(table.place(0), f"no column{among} is known as the demand; {', or '.join(cures)}")
+    # A folder may hold a list of its sites, with their coordinates and the day on which each opened.
+    is_list = not timing.is_steady and wide.are_places(scan_numbers(figures))
+    raise (NoReadings if is_list else InvalidInput)(
+        table.place(0), f"no column{among} is known as the demand; {', or '.join(cures)}"
+    )
 
 
 def _wide(columns: list[Numbers], contexts: list[Column], table: Table, timing: Timing, state: ReadState) -> Roles:
@@ -201,8 +220,9 @@ def _wide(columns: list[Numbers], contexts: list[Column], table: Table, timing: 
     plain, stated = wide.plainly_no_sites(figures), state.options.layout is not None
     left_out = set() if stated else {each.column for each in plain}
     sites = [each for each in figures if each.column not in left_out]
-    measures = wide.named_as_measures(sites) if sites else []
-    suspect = {each.column for each in (*plain, *measures, *wide.unlike_the_rest(sites))}
+    measures = set(wide.named_as_measures([each.column.name for each in sites]) if sites else [])
+    suspect = wide.unlike_the_rest(sites) | {each.column for each in plain}
+    suspect |= {each.column for each in sites if each.column.name in measures}
     doubtful = [each for each in sites if each.column in suspect]
     # Sites would not be mostly named as measures are, nor be mixed with such columns at the odd times of a log.
     unlikely = (measures and 2 * len(doubtful) > len(sites)) or (suspect and timing.is_irregular)

@@ -15,6 +15,7 @@ from coerr.traces.tables.roles import Roles, Timing, assign_roles
 from coerr.traces.tables.table import Table
 from coerr.traces.tables.timeline import take_times
 from coerr.traces.tables.units import check_unit
+from coerr.traces.tables.wide import note_measures
 
 
 def readings_of(table: Table, state: ReadState) -> Readings:
@@ -35,6 +36,7 @@ def readings_of(table: Table, state: ReadState) -> Readings:
         else:
             state.note(f"Sites come from {quote(roles.site.name)}, and {demand}.")
             site, names = roles.site.codes, tuple(roles.site.texts())
+            note_measures(names, state)
 
     def for_each_site(column: np.ndarray) -> np.ndarray:
         return np.tile(column, copies) if copies > 1 else column
@@ -71,6 +73,9 @@ def _demand(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> 
         return None
     for each in roles.demand:
         check_unit(each.column.name, "", state)
+    for column in table.columns:
+        if snake_case(column.name) in ("unit", "units", "einheit"):
+            check_unit(column.cell(0), table.place(0), state)
     check_cell_units(roles.demand, table, state)
     mark = settle_mark(roles.demand, roles.extras, table, state)
     if rounded := next((each for each in roles.demand if each.rounded.any()), None):

@@ -13,7 +13,7 @@ from coerr.traces.tables.names import snake_case
 _COUNTED = (
     r"(?:req|request|quer(?:y|ie)|hit|call|task|job|op|event|count|visit|visitor|view|user|session|anfragen|message"
     r"|msg|connection|packet|pkt|transaction|txn|order|pageview|invocation|read|write|client|customer|player|people"
-    r"|person|passenger|pedestrian|cyclist|bike|vehicle|veh|trip|ride)s?"
+    r"|person|passenger|pedestrian|cyclist|bike|vehicle|veh|trip|ride|row|record|conn|login)s?"
 )
 _PER = rf"(?:^|_)(?:per|pro|(?:{_COUNTED}|1)_slash|^slash)_"
 
