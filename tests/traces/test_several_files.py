@@ -34,6 +34,9 @@ MONTHS = {"north": (days(1, 1, 2), days(2, 3)), "cape-may": (days(1, 4, 5), days
         "{site} ({n}).csv",
         "{site}_0{n}.csv",
         "{site}/0{n}.csv",
+        "{site}_20260{n}01T10150{n}Z.csv",
+        "{site}-2026-0{n}-01 10_15_0{n}.csv",
+        "site={site}/month={n}/part-0.csv",
     ],
 )
 def test_a_file_is_named_after_its_site_and_not_its_month(tmp_path, pattern):
@@ -49,6 +52,9 @@ def test_a_file_is_named_after_its_site_and_not_its_month(tmp_path, pattern):
     [
         ({"Jan.csv": days(1, 1), "Feb.csv": days(2, 1)}, ("all",)),
         ({"north_March_2026.csv": days(3, 1), "north_April_2026.csv": days(4, 1)}, ("north",)),
+        ({"north_Mar26.csv": days(3, 1), "north_Apr26.csv": days(4, 1)}, ("north",)),
+        ({"a.csv": days(1, 1, heading="bikes"), "b.csv": days(1, 2, heading="Bikes")}, ("a", "b")),
+        ({"1.csv": days(1, "ab,1", "ab,1", heading="site,n"), "2.csv": days(2, "AB,1", heading="site,n")}, ("ab",)),
         ({"2001.csv": days(1, 1, 2), "2002.csv": days(1, 3, 4)}, ("2001", "2002")),
         ({"a.csv": days(1, 1, heading="bikes"), "b.csv": days(1, 2, heading="bikes")}, ("a", "b")),
         ({"a.csv": days(1, 1, heading="north"), "b.csv": days(2, 2, heading="north")}, ("north",)),
@@ -134,3 +140,16 @@ def test_a_list_of_the_sites_is_passed_over(sites):
     data = zipped({"a.csv": days(1, 1, 2), "sites.csv": sites})
     assert demand(data, minutes=1440) == {"a": [1, 2]}
     assert 'found there: "sites.csv"' in notes(data, minutes=1440)
+
+
+def test_a_file_per_site_with_several_columns_is_pointed_to_its_demand():
+    data = zipped({"a.csv": days(1, "1,2", heading="bikes,cars"), "b.csv": days(1, "3,4", heading="bikes,cars")})
+    assert "--demand-column" in refusal(data)
+    assert demand(data, demand_column="cars") == {"a": [2], "b": [4]}
+
+
+def test_a_file_in_which_one_site_reports_is_pointed_to_the_site_column():
+    both = "date,shop,count\n2026-01-01,a,1\n2026-01-01,b,2\n"
+    data = zipped({"01.csv": both, "02.csv": "date,shop,count\n2026-01-02,a,3\n"})
+    assert 'If "02.csv" should too, give its --site-column' in notes(data, minutes=1440)
+    assert demand(data, minutes=1440, site_column="shop") == {"a": [1, 3], "b": [2, None]}

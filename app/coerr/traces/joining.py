@@ -11,7 +11,7 @@ import numpy as np
 
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.readings import Readings
-from coerr.traces.sites import ONLY_SITE
+from coerr.traces.sites import ONLY_SITE, merge_spellings
 from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.tables.dates import MONTHS
 
@@ -20,11 +20,13 @@ _MOST_LINES = 10**9  # they are numbered in 32 bits
 _SHARED_TIME = 0.5  # of the shorter file: monthly exports may well share a day at their edges
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|log|json|xlsx|parquet|swf|gwf|gz|zip))+(?=/|$)", re.IGNORECASE)
 _YEAR, _MONTH_NAME = r"(?:19|20)\d\d", "|".join(MONTHS)
+_CLOCK = r"t\d\d(?:[-_.:]?\d\d){1,2}z?|[-_ ]\d\d(?:[-_.:]\d\d){2}"  # T101500Z, and Grafana's 10_15_00
 _MONTH = re.compile(rf"(?<![^\W_])(?:{_MONTH_NAME})(?![^\W\d_])", re.IGNORECASE)
-_LAST_MONTH = re.compile(rf"^(.*){_MONTH.pattern}", re.IGNORECASE)
+_LAST_MONTH = re.compile(rf"^(.*){_MONTH.pattern}(?:\d\d(?!\d))?", re.IGNORECASE)
 _PERIOD = re.compile(  # 2026, 2026-03, 20260316, 16.03.2026, 2026/03, 2026-Q1, March 2026, 03/, and a browser's "(2)"
-    rf"(?<![^\W_])(?:(?:(?:\d\d[-_.]){{1,2}}|(?:{_MONTH_NAME})[-_ ]?){_YEAR}(?![-_.]\d)"
-    rf"|{_YEAR}(?:[-_./]?[qwh]?\d\d?){{0,2}})"
+    rf"(?<![^\W_])(?:(?:year|month|day|hour|date|dt)=[^/]*"
+    rf"|(?:(?:\d\d[-_.]){{1,2}}|(?:{_MONTH_NAME})[-_ ]?){_YEAR}(?![-_.]\d)"
+    rf"|{_YEAR}(?:[-_./]?[qwh]?\d\d?){{0,2}}(?:{_CLOCK})?)"
     r"(?![^\W_])|\(\d+\)|(?<![^/])\d\d(?![^/])",
     re.IGNORECASE,
 )
@@ -56,7 +58,7 @@ def join(parts: list[Part], state: ReadState) -> Readings:
     offsets = [0, *accumulate(int(readings.lines.max()) for readings in each[:-1])]
     if offsets[-1] > _MOST_LINES:
         raise InvalidInput("", f"the files have over {_MOST_LINES:,} lines; read them in parts")
-    return Readings(
+    joined = Readings(
         times=np.concatenate([readings.times for readings in each]),
         on_wall_clock=np.concatenate([readings.on_wall_clock for readings in each]),
         site=np.concatenate(
@@ -68,9 +70,12 @@ def join(parts: list[Part], state: ReadState) -> Readings:
         contexts={
             name: np.concatenate([r.contexts.get(name, np.full(len(r), np.nan)) for r in each]) for name in contexts
         },
+        has_site_column=any(readings.has_site_column for readings in each),
         other_sites=tuple(cure for cure in each[0].other_sites if all(cure in r.other_sites for r in each)),
         files=tuple(zip(offsets, files, (readings.unit for readings in each), strict=True)),
     )
+    each.clear()
+    return merge_spellings(joined, state) if joined.has_site_column else joined
 
 
 def _merge_notes(parts: Sequence[Part], state: ReadState) -> None:
@@ -93,12 +98,14 @@ def _site_names(parts: Sequence[Part], state: ReadState) -> list[tuple[str, ...]
     lone: dict[str, list[Part]] = defaultdict(list)
     for part in parts:
         if len(part.readings.names) == 1 and not part.readings.has_site_column:
-            lone[part.readings.names[0]].append(part)
+            lone[part.readings.names[0].casefold()].append(part)
     renamed: dict[str, str] = {}
     for heading, group in lone.items():
         # A heading that several files have for the same time, such as "cyclists", says what they count and not where.
         if (heading == ONLY_SITE and state.options.site_name is None) or (heading != ONLY_SITE and _overlap(group)):
             renamed |= _named_after_files(group, state)
+    if renamed and any(part.readings.has_site_column for part in parts):
+        state.note(f"Other files have a site column. If {listed(renamed)} should too, give its --site-column.")
     return [(renamed[part.file],) if part.file in renamed else part.readings.names for part in parts]
 
 
@@ -133,7 +140,7 @@ def _named_after_files(parts: Sequence[Part], state: ReadState) -> dict[str, str
 
 
 def _tidied(name: str) -> str:
-    steps = (re.sub(r"([-_ ])[-_ ]+", r"\1", step).strip("-_. ") for step in name.split("/"))
+    steps = (re.sub(r"^\w+=|([-_ ])[-_ ]+", r"\1", step).strip("-_. ") for step in name.split("/"))  # "site=" too
     return "/".join(filter(None, steps))
 
 

@@ -128,6 +128,8 @@ def _refuse_repeats(readings: Readings, values: FloatArray, starts: IntArray, st
     else:
         problem = f"{site} at {time} is repeated from {readings.place(index - 1)}"
     cures = [f"give --site-column {cure}" for cure in readings.other_sites[:_MOST_CURES]]
+    if not readings.has_site_column and len(readings.names) > 1 and (files[0] != files[1]).all():
+        cures.append("if each file is a site, name its --demand-column")
     if state.options.values == "counter":
         cures.append(f"say what to do with --repeated first, last or max, or {_SUM_IN_QUERY}")
     else:
