@@ -64,3 +64,15 @@ def test_rows_of_totals_are_no_site():
 def test_an_unsupported_format_is_named_beside_the_supported(text, kind):
     assert f"{kind}, which is not supported" in refusal(text)
     assert "CSV, TSV, xlsx, Parquet" in refusal(text)
+
+
+def test_what_only_looks_like_hours_stays_what_it_is():
+    hosts = [f"h{n}" for n in range(1, 25)]
+    assert len(demand(f"date,{','.join(hosts)}\n2026-03-02{',1' * 24}\n")) == 24
+    assert demand("time,1h01,1h02\n2026-03-02 09:00,1,2\n") == {"1h01": [1], "1h02": [2]}
+    text = "date,site,count,time\n2026-03-02,a,1,1200\n2026-03-03,a,2,1274\n"
+    assert demand(text, minutes=1440) == {"a": [1, 2]}
+
+
+def test_a_young_counter_s_last_burst_is_no_false_sample():
+    assert demand(series(0, 1, 2, 900), values="counter") == {"north": [900]}

@@ -71,7 +71,9 @@ def _drop_leaps(readings: Readings, totals: FloatArray, gains: FloatArray, state
     steps = np.flatnonzero(gains > totals)
     steps = steps[np.isnan(gains[steps - 1]) | np.isnan(gains[steps + 1]) & ~(gains[steps - 1] < 0)]
     if len(steps):
-        steps = steps[gains[steps] > _LEAP * _busy_gains(readings.site, gains)[readings.site[steps]]]
+        # The sound sample must be far above the usual gain, or a young counter's last burst would be lost.
+        sound = np.where(np.isnan(gains[steps - 1]), gains[steps], totals[steps])
+        steps = steps[sound > _LEAP * _busy_gains(readings.site, gains)[readings.site[steps]]]
         gains[steps] = np.nan
         _note(steps, "false sample", "far above its other gains, so this one is missing", readings, totals, state)
 

@@ -20,8 +20,9 @@ from coerr.traces.tables.table import Column, Table, filled_rows
 from coerr.traces.tables.times import time_of_day
 
 _FEWEST_TIMES = 2
-_CLOCK = re.compile(r"\d\d?(:|h\d\d|(-\d\d?)? ?[ap]m)", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?(:|h(00|15|30|45)|(-\d\d?)? ?[ap]m)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(h|hr|hour)?[ _]?\d+(-\d+)? ?h?", re.IGNORECASE)
+_MAY_BE_SITE = re.compile(r"h?(0|[1-9]\d?)")
 _HOURS = range(0, DAY_MS, HOUR_MS)
 
 
@@ -93,7 +94,8 @@ def _numbered_hours(table: Table, state: ReadState) -> list[int]:
     if any(not (parts := split_time(text)) or parts[1] for text in dates[0].texts()):
         return []
     repeats = len(dates[0].distinct) < len(table.lines) and not state.options.repeated
-    if state.options.layout or repeats or by_name(others, names.SITE) or not all(map(str.isdecimal, numbered.values())):
+    may_be_sites = all(map(_MAY_BE_SITE.fullmatch, numbered.values()))
+    if state.options.layout or repeats or by_name(others, names.SITE) or not may_be_sites:
         return list(numbered)
     state.note("The 24 numbered columns were taken as sites. If they are hours, give --layout across.")
     return []

@@ -98,7 +98,13 @@ def _clock_column(table: Table, time: Column, times: Times, state: ReadState) ->
         return None
     others = [column for column in table.columns if column is not time]
     clocks = by_name(others, names.CLOCK) or [each for each in others if ":" in each.cell(0)]
-    return next((column for column in clocks if time_of_day(column.cell(0))), None)
+    return next(filter(_is_clock, clocks), None)
+
+
+def _is_clock(column: Column) -> bool:
+    """A first cell such as 1200 may be any figure, so then all must be times."""
+    cell = column.cell(0)
+    return all(map(time_of_day, column.texts() if len(cell) > 2 and cell.isdecimal() else [cell]))
 
 
 def _check_fillers(times: Times, time: Column, table: Table, state: ReadState) -> None:
