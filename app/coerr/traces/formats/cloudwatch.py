@@ -22,7 +22,7 @@ def read_cloudwatch(text: bytes, state: ReadState) -> Table:
     reply = load_json(text)
     reply = reply if isinstance(reply, dict) else {"MetricDataResults": reply}
     try:
-        table = _statistics(reply["Datapoints"], state) if "Datapoints" in reply else _metric_data(reply, state)
+        return _statistics(reply["Datapoints"], state) if "Datapoints" in reply else _metric_data(reply, state)
     except InvalidInput:
         raise
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
@@ -31,7 +31,6 @@ def read_cloudwatch(text: bytes, state: ReadState) -> Table:
             "the JSON is not as CloudWatch gives it: MetricDataResults, each with as many Timestamps as Values, or "
             "Datapoints, each with a Timestamp and a number; fetch it again with no --query",
         ) from None
-    return table
 
 
 def _metric_data(reply: dict[str, Any], state: ReadState) -> Table:

@@ -120,9 +120,8 @@ def time_span(cells: Sequence[str], pattern: str | None) -> range:
     if len(places) < _FEWEST_NUMBERED or not places[0]:
         return range(0)
     steps = [float(cells[right]) - float(cells[left]) for left, right in pairwise(places)]
-    steady = median_high(steps) and 2 * sum(isclose(step, median_high(steps), rel_tol=0.01) for step in steps) > len(
-        steps
-    )
+    usual = median_high(steps)
+    steady = usual and 2 * sum(isclose(step, usual, rel_tol=0.01) for step in steps) > len(steps)
     return range(places[0], places[-1] + 1) if steady else range(0)
 
 

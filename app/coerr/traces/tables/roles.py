@@ -130,10 +130,10 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
         site = None if site and names.describes_a_request(site.name) and not (demand and timing.keys([site])) else site
         if site and not demand and len(numeric) == 1 and not names.describes_a_request(numeric[0].column.name):
             demand = numeric.pop().column
-    extras = scan_numbers(contexts) if contexts else numeric
+    log = Roles(site, [], scan_numbers(contexts))
 
     if options.layout == "requests":
-        return Roles(site, [], extras if contexts else [])
+        return log
     if demand is not None:
         unclear = site is None and not (options.layout or options.demand_column or timing.repeats)
         if unclear and len(wide.plainly_no_sites(numeric)) < len(numeric):
@@ -143,7 +143,7 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
                 f"sites (--layout wide) or contexts of one site's {quote(demand.name)} (--layout long, or "
                 f"--demand-column {quote(demand.name)})",
             )
-        return Roles(site, scan_numbers([demand]), extras)
+        return Roles(site, scan_numbers([demand]), log.extras or numeric)
     unexplained = [
         each.column for each in rest if _holds_figures(each) and not names.describes_a_request(each.column.name)
     ]
@@ -160,7 +160,7 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
         _refuse_without_demand(figures, table, timing, state, keys if is_long and site is None else None)
     if numeric and not contexts:
         state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
-    return Roles(site, [], extras if contexts else [])
+    return log
 
 
 def _measured(columns: Sequence[Numbers]) -> list[Column]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import mean
 
 import numpy as np
 
@@ -79,16 +80,10 @@ def _numbered(table: Table, state: ReadState) -> list[Column]:
     """Columns with no telling name whose numbers are times of our day; failing that, the first if it may be any."""
     taken = (state.options.site_column, state.options.demand_column)
     free = [column for column in table.columns if column.name not in taken]
-    recent = [
-        column
-        for column in free
-        if 2 * len(list(filter(_RECENT_TIME.fullmatch, _sample(column)))) > len(_sample(column))
-    ]
-    return (
-        recent[:1]
-        if recent and recent[0] is free[0]
-        else recent or [each for each in free[:1] if holds_time(_sample(each))]
-    )
+    recent = [each for each in free if mean(bool(_RECENT_TIME.fullmatch(cell)) for cell in _sample(each)) > 0.5]
+    if recent:
+        return recent[:1] if recent[0] is free[0] else recent
+    return [each for each in free[:1] if holds_time(_sample(each))]
 
 
 def _clock_column(table: Table, time: Column, times: Times, state: ReadState) -> Column | None:

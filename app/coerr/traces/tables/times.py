@@ -133,11 +133,8 @@ def _from_spellings(column: Column, pattern: str | None, table: Table, state: Re
 
     def parts() -> Iterator[tuple[int, int, int]]:
         for text in column.texts():
-            date, of_day, offset = (dates.by_pattern(text, pattern) if pattern else dates.split_time(text)) or (
-                "",
-                0,
-                0,
-            )
+            spelling = dates.by_pattern(text, pattern) if pattern else dates.split_time(text)
+            date, of_day, offset = spelling or ("", 0, 0)
             yield date_ids.setdefault(date, len(date_ids)), of_day, offset
 
     date_id, of_day, offset = np.fromiter(parts(), np.dtype((np.int64, 3)), len(column.distinct)).T
