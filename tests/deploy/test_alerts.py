@@ -3,22 +3,30 @@ import re
 import pytest
 import yaml
 
-from tests.deploy.tools import ALERTS, DASHBOARD, documented, run
+from tests.deploy.tools import ALERTS, DASHBOARD, PILOT_ALERTS, documented, run
 from tests.support.processes import ROOT
 
-RULES = yaml.safe_load(ALERTS.read_text())["groups"][0]["rules"]
-CASES = ROOT / "deploy/prometheus/alerts.test.yml"
+RULES, PILOT_RULES = (yaml.safe_load(file.read_text())["groups"][0]["rules"] for file in (ALERTS, PILOT_ALERTS))
+CASES = {"alerts.test.yml": RULES, "pilot-alerts.test.yml": PILOT_RULES}
+FOLDER = ROOT / "deploy/prometheus"
 
 
 @pytest.mark.system
-def test_the_rules_pass_their_promtool_tests():
-    run("promtool", "test", "rules", CASES)
+@pytest.mark.parametrize("file", CASES)
+def test_the_rules_pass_their_promtool_tests(file):
+    run("promtool", "test", "rules", FOLDER / file)
 
 
-def test_every_alert_is_tested_both_firing_and_quiet():
-    checks = [check for case in yaml.safe_load(CASES.read_text())["tests"] for check in case["alert_rule_test"]]
-    tested = {(check["alertname"], "exp_alerts" in check) for check in checks}
-    assert tested == {(rule["alert"], fires) for rule in RULES for fires in (True, False)}
+@pytest.mark.parametrize("file", CASES)
+def test_every_alert_is_tested_both_firing_and_quiet(file):
+    cases = yaml.safe_load((FOLDER / file).read_text())["tests"]
+    tested = {(check["alertname"], "exp_alerts" in check) for case in cases for check in case["alert_rule_test"]}
+    assert tested == {(rule["alert"], fires) for rule in CASES[file] for fires in (True, False)}
+
+
+def test_the_pilots_page_lists_its_alerts():
+    listed = re.findall(r"CoerrPilot\w+", (ROOT / "docs/reference/pilot.md").read_text())
+    assert set(listed) == {rule["alert"] for rule in PILOT_RULES}
 
 
 def test_the_manual_gives_each_alerts_severity_and_action():
