@@ -98,6 +98,12 @@ def test_a_real_teams_path_leads_from_prometheus_to_scaled_workloads(prometheus,
             process.kill()
 
 
+def test_a_check_outwaits_a_service_that_is_starting(write):
+    """The README runs it right after `coerr serve &`."""
+    with Recorder(lambda request: (503, "") if len(starting.requests) <= 3 else (418, "up")) as starting:
+        assert "service: 418" in coerr("pilot", write(service={"url": starting.url}), "--check").stdout
+
+
 def test_pull_prints_a_trace_that_reads_back(write, tmp_path):
     file = write(sites={"Frankfurt, 1": {"label": "fra"}})
     done = coerr("pull", file, "--days", 1, "--slot-minutes", 60, "--slot-origin", format_time(NOW - 1800))

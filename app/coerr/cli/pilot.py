@@ -48,7 +48,7 @@ def pilot(
 
         settings = read_settings(path)
         log_as_json(log_level, [key_of(settings.service), *settings.secret_values()])
-        with connect(settings.service) as client:
+        with connect(settings.service, patient=check or once) as client:
             if check:
                 raise typer.Exit(_check(settings, client))
             if once:

@@ -16,8 +16,9 @@ def key_of(service: ServiceSettings) -> str | None:
         return service.key.read() if service.key else os.environ.get("COERR_KEY", "").strip() or None
 
 
-def connect(service: ServiceSettings) -> Client:
-    key = key_of(service)
+def connect(service: ServiceSettings, *, patient: bool = False) -> Client:
+    """A command with no next pass is `patient`, and outwaits a service that is just starting."""
+    key, retries = key_of(service), Retries() if patient else _RETRIES
     with within("service"):
         verify = trust(service.ca_file)
-    return Client(service.url, key=key, fleet=service.fleet, timeout=_TIMEOUT, retries=_RETRIES, verify=verify)
+    return Client(service.url, key=key, fleet=service.fleet, timeout=_TIMEOUT, retries=retries, verify=verify)
