@@ -4,6 +4,7 @@ import logging
 import time
 import uuid
 
+import httpx
 import pytest
 from pytest import approx
 
@@ -30,8 +31,11 @@ SERIES = [
     steady("gappy", START, END, 1, every=60, site="north").without(T + 1200, T + HOUR + 600),
     steady("gappy", START, END, 1, every=60, site="south"),
     steady("price", START, END, 0, first=7, every=60),
+    *(steady("owner", START, END, 0, first=1, every=60, site=site) for site in DEMAND),
+    steady("owner", T + HOUR - 200, T + HOUR + 200, 0, first=1, every=60, site="north", twin="yes"),
     *(steady("healthy", START, END, 0, first=up, every=60, site=site) for site, up in (("north", 0), ("south", 1))),
 ]
+JOINED = {"counter": None, "query": "increase(tasks[$slot]) * on (site) owner"}  # north has two owners at T + HOUR
 NOWHERE = f"http://127.0.0.1:{free_port()}"
 
 
@@ -146,6 +150,20 @@ def test_a_gap_stays_missing_and_is_asked_for_again(shop):
     assert shop.slot(T).demand == approx({"north": 900, "south": HOUR, "east": 36})
 
 
+@pytest.mark.parametrize("decided", [(0, 1, 2), (0, 2)])
+def test_a_slot_whose_own_samples_break_the_query_holds_back_no_other(shop, caplog, decided):
+    for hour in decided:
+        shop.decide(T + hour * HOUR, north=2)
+    assert shop.pilot(demand=JOINED)(T + 3 * HOUR).failed == set()
+    assert (shop.slot(T).demand, shop.slot(T + 2 * HOUR).demand) == ({}, approx(DEMAND))
+    assert "duplicate series" in caplog.text
+
+
+def test_history_is_taught_around_a_slot_that_breaks_the_query(shop):
+    assert shop.pilot(demand={**JOINED, "history_days": 1})(T + 12 * HOUR).failed == set()
+    assert shop.client.summary().observations == 23 * 3
+
+
 def test_a_query_that_returns_nothing_fails_the_report_alone(shop):
     shop.decide(T, north=2)
     assert shop.pilot(demand={"counter": "misspelt"})(T + HOUR).failed == {"report"}
@@ -184,6 +202,40 @@ def test_a_key_that_may_not_teach_is_told_the_cure_and_still_flies(shop, databas
         assert shop.pilot(client, demand={"history_days": 1})(T + 100).failed == {"history"}
     assert "needs a key with the role admin" in caplog.text
     assert shop.applied() == shop.slot(T).rental
+
+
+@pytest.mark.parametrize("status", [413, 504])
+def test_history_that_a_proxy_will_not_pass_is_given_up_and_holds_back_no_rental(shop, caplog, status):
+    def proxy(request):
+        if "/history" in request.target:
+            return status, "<html>"
+        headers = {name: request.headers.get(name, "") for name in ("Authorization", "Content-Type")}
+        url = shop.url + request.target
+        reply = httpx.request(request.method, url, content=request.body, headers=headers, trust_env=False)
+        return reply.status_code, reply.text
+
+    with (
+        Recorder(proxy) as front,
+        Client(front.url, key=KEY, fleet=shop.client.fleet, retries=Retries(attempts=1)) as client,
+    ):
+        pass_at = shop.pilot(client, demand={"history_days": 1})
+        assert pass_at(T + 100).failed == {"history"}
+        assert sum(shop.applied().values()) == 4
+        assert [pass_at(T + second).failed for second in (200, HOUR, 2 * HOUR)] == [set(), {"history"}, set()]
+    assert "`coerr import`" in caplog.text
+
+
+def test_history_that_an_outage_cut_off_is_taught_before_the_first_decision(shop, monkeypatch):
+    pass_at = shop.pilot(demand={"history_days": 1})
+    with Client(NOWHERE, retries=Retries(attempts=1)) as away, monkeypatch.context() as outage:
+
+        def go_away(*_, **__):
+            outage.setattr(shop.client, "summary", away.summary)
+            away.summary()
+
+        outage.setattr(shop.client, "import_history", go_away)
+        assert (pass_at(T + 100).failed, shop.applied()) == ({"service"}, {})
+    assert (pass_at(T + 200).failed, shop.client.summary().observations) == (set(), 24 * 3)
 
 
 @pytest.mark.parametrize(("counts", "sites"), [("all", DEMAND), ("rented", ["north"])])
@@ -267,6 +319,23 @@ def test_a_site_that_leaves_with_nothing_running_may_take_its_workload_along(sho
     shop.configure(["north", "south"])
     shop.hook.answer = lambda request: (404 if request.json["site"] == "east" else 200, "")
     assert shop.pilot()(T + HOUR).failed == set()
+
+
+def test_a_site_whose_own_apply_is_null_is_never_scaled_even_as_it_leaves(shop):
+    shop.decide(T, north=2, east=2)
+    pass_at = shop.pilot(sites={"east": {"apply": None}})
+    assert (pass_at(T + 100).failed, shop.applied()) == (set(), {"north": 2, "south": 0})
+    shop.configure(["north", "south"])
+    assert (pass_at(T + HOUR).failed, shop.applied().keys()) == (set(), {"north", "south"})
+
+
+@pytest.mark.parametrize("decided", [T - HOUR, T])
+def test_a_check_names_the_sites_that_have_left_and_would_be_stopped(shop, decided):
+    shop.decide(decided, north=2)
+    shop.configure(["north"])
+    found = check(shop.settings(sites={"south": {"apply": None}, "east": {"label": "e"}}), shop.client, T + 100)
+    assert not any(finding.is_problem for finding in found.findings)
+    assert 'would be scaled to 0: "east".' in " ".join(finding.text for finding in found.findings)
 
 
 def test_a_renamed_site_keeps_its_vms(shop, tmp_path):

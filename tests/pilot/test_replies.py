@@ -60,6 +60,13 @@ def test_a_range_that_a_frontend_moved_is_asked_for_instant_by_instant(server):
     assert ask(server, frontend, times=range(90, 210, 60)) == {90: {"north": 90}, 150: {"north": 150}}
 
 
+def test_a_query_that_is_wrong_everywhere_is_not_tried_slot_by_slot(server):
+    server.requests.clear()
+    with pytest.raises(SourceError, match="parse error"):
+        ask(server, {"status": "error", "error": "parse error"}, 400, times=range(0, 60_000, 60))
+    assert len(server.requests) < 12
+
+
 def test_a_long_query_is_posted_under_the_addresss_own_path(server):
     ask(server, vector(60), query="q" * 3000, path="/select/0/prometheus/")
     request = server.requests[-1]

@@ -46,6 +46,7 @@ def test_ids_and_labels_stay_text(read):
         (DEMAND % ", contexts: {time_of_day: up}", "comes from the slot"),
         (DEMAND % ", headers: {'a b': c}", "is not a header's name"),
         (DEMAND % ', headers: {a: "b\\r\\nc: d"}', "should be one line of text"),
+        ('{"demand": {"prometheus": "http://h", "counter": "a"},\n// "apply": {}\n}', "there is a comment"),
         (PLAIN + "aply: {}", 'aply: unknown field; did you mean "apply"?'),
         (PLAIN + "apply: {}", "apply: give one of kubernetes, aws, webhook and command"),
         (PLAIN + "apply: {kubernetes: {namespace: a}}", "give either deployment or statefulset"),

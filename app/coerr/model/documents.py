@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from coerr.model.errors import ODD_SPACE, InvalidInput, quote, shorten, stray_text
-from coerr.model.fields import validate
+from coerr.model.fields import Model, validate
 from coerr.model.limits import MAX_NESTING, MAX_YAML_ALIAS_NODES
 from coerr.model.spec import FleetSpec
 
@@ -40,26 +40,30 @@ class _NotQuiteJson(InvalidInput):
 
 
 def read_fleet(content: bytes) -> FleetSpec:
-    """A fleet file, in YAML or JSON."""
+    return read_document(content, FleetSpec, "a fleet file is a mapping with at least budget and sites")
+
+
+def read_document(content: bytes, model: type[Model], shape: str) -> Model:
+    """A file in YAML or JSON. `shape` is what to say if it holds no mapping."""
+
+    def as_model(data: Any) -> Model:
+        if not isinstance(data, dict):
+            fault = stray_text(data) if isinstance(data, str) else ""
+            raise InvalidInput("", f"{shape}{fault and ', but '}{fault}")
+        return validate(model, data)
+
     text = decode(content)
     try:
         data = parse_json(text)
     except _NotQuiteJson as not_json:
         # JSON with a comment of "#" is good YAML. With "//" it may be too, but then means something else.
         try:
-            return _as_fleet(parse_yaml(text))
+            return as_model(parse_yaml(text))
         except InvalidInput:
             raise not_json from None
     except InvalidInput:
         data = parse_yaml(text)
-    return _as_fleet(data)
-
-
-def _as_fleet(data: Any) -> FleetSpec:
-    if not isinstance(data, dict):
-        fault = stray_text(data) if isinstance(data, str) else ""
-        raise InvalidInput("", f"a fleet file is a mapping with at least budget and sites{fault and ', but '}{fault}")
-    return validate(FleetSpec, data)
+    return as_model(data)
 
 
 def decode(content: bytes) -> str:

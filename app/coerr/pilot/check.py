@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from coerr.pilot.applying import find_targets
 from coerr.pilot.demand.history import mismatches, settled_slots
 from coerr.pilot.demand.promql import SourceAway
 from coerr.pilot.demand.source import Source
+from coerr.pilot.departures import Departures
 from coerr.pilot.facts import FactFinder
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.side_by_side import Batch
@@ -89,8 +90,10 @@ class _Checker:
         found.sites = {site: SiteRow() for site in fleet.sites}
         shape = f"{len(fleet.sites):,} sites and slots of {fleet.spec.slot_minutes} minutes"
         found.note(f"The fleet {quote(self._client.fleet)} has {shape}, under {fleet.spec.policy.name}.")
+        later = replace(situation, now=situation.next_slot + situation.grid.seconds)  # when every decision has run out
+        known = {*fleet.sites, *later.rental_before()}
         for site in self._settings.sites:
-            if site not in fleet.position:
+            if site not in known:
                 found.problem(str(unknown(f"sites.{shorten(site)}", "site", site, fleet.sites)))
         for name in demand.contexts:
             if name not in fleet.contexts.sent_names:
@@ -98,8 +101,9 @@ class _Checker:
         for name in fleet.contexts.sent_names:
             if name not in demand.contexts and name != DAILY_REPORT:
                 found.problem(f"demand.contexts: the fleet's context {quote(name)} needs a query")
-        if departed := sorted(situation.rental_before().keys() - fleet.position.keys()):
-            found.note(f"Sites that have left the fleet would be scaled to 0: {named(departed)}.")
+        if departed := list(filter(self._settings.apply_of, Departures(self._settings).to_stop(later, ()))):
+            cure = "To leave one alone, give it `apply: null` under sites."
+            found.note(f"Sites that have left the fleet would be scaled to 0: {named(departed)}. {cure}")
 
     def demand(self, situation: Situation) -> None:
         grid, by_label, found = situation.grid, situation.sites_by_label, self.found
@@ -124,7 +128,8 @@ class _Checker:
         elif gaps := [site for label, site in by_label.items() if label in labels - last.figures.keys()]:
             found.note(f"The last slot has no whole figure at {named(gaps)}.")
         if not self._source.scraped:
-            found.note("The query reads no selector over [$slot], so a gap in its scrapes would go unnoticed.")
+            doubts = "its figures may not be a whole slot's, and a gap in its scrapes would go unnoticed"
+            found.note(f"The query reads no selector over [$slot], so {doubts}.")
 
     def history(self, situation: Situation) -> None:
         if self._source_is_away or not is_untaught(self._client, self._settings):

@@ -17,14 +17,15 @@ class Departures:
 
     def to_stop(self, situation: Situation, rented: Collection[str]) -> list[str]:
         """Those of the recent decisions that are still to be scaled to 0."""
-        staying = {*rented, *situation.fleet.sites}
-        gone = situation.rental_before().keys() - staying
+        settings, staying = self._settings, {*rented, *situation.fleet.sites}
+        exempt = {site for site in filter(settings.has_own_apply, settings.sites) if not settings.apply_of(site)}
+        gone = situation.rental_before().keys() - staying - exempt
         self._released &= gone
         if not (gone := gone - self._released):
             return []
         # A site that was renamed has handed its target on.
-        taken = {target.identity for target in find_targets(self._settings, staying)[0].values()}
-        self._released |= {site for site, own in find_targets(self._settings, gone)[0].items() if own.identity in taken}
+        taken = {target.identity for target in find_targets(settings, staying)[0].values()}
+        self._released |= {site for site, own in find_targets(settings, gone)[0].items() if own.identity in taken}
         return sorted(gone - self._released)
 
     def left_running(self, situation: Situation, stopped: list[str], failures: Mapping[str, str]) -> list[str]:

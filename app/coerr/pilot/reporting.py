@@ -10,6 +10,7 @@ from coerr.model.fleet import Fleet
 from coerr.model.replies import SlotRecord
 from coerr.model.slots import WEEK
 from coerr.pilot.demand.history import mismatches
+from coerr.pilot.demand.promql import Refused
 from coerr.pilot.demand.source import SlotDemand, Source
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.situation import Situation, ran
@@ -56,7 +57,7 @@ class Reporter:
         due = [slot for slot, sites in owed.items() if sites and slot not in self._rests_until]
         faults = []
         for run in _runs(due, seconds):
-            for slot, demand in self._source.demand(run).items():
+            for slot, demand in self._demand(run, latest).items():
                 record = situation.records[slot]
                 report = self._report_of(situation.fleet, record, owed[slot], demand, unsure.get(slot, set()))
                 faults += self._send(record, report)
@@ -71,6 +72,16 @@ class Reporter:
                 self._rests_until[slot] = now + (now - slot - seconds) * _PAUSE_SHARE
         if faults:
             raise CoerrError("; ".join(faults))
+
+    def _demand(self, run: range, latest: int | None) -> dict[int, SlotDemand]:
+        """The latest slot tells whether the query works. An earlier one that is refused is only missing."""
+        try:
+            return self._source.demand(run)
+        except Refused as refusal:
+            if run[-1] == latest:
+                raise
+            log.warning(str(refusal))
+            return {slot: SlotDemand() for slot in run}
 
     def _report_of(
         self, fleet: Fleet, record: SlotRecord, sites: Sequence[str], demand: SlotDemand, unsure: set[str]

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from coerr.model.documents import decode, parse_json, parse_yaml
+from coerr.model.documents import read_document
 from coerr.model.errors import InvalidInput, quote, shorten
-from coerr.model.fields import WHOLE, FleetName, Name, Strict, validate
+from coerr.model.fields import WHOLE, FleetName, Name, Strict
 from coerr.model.spec import CLOCK_CONTEXTS
 from coerr.pilot import placeholders
 from coerr.pilot.access import Access, NameOrNumber, Secret, Text, Url, check_url
@@ -141,7 +141,11 @@ class PilotSettings(Strict):
         return (self.sites[site].label if site in self.sites else None) or site
 
     def apply_of(self, site: str) -> ApplySettings | None:
-        return (self.sites[site].apply if site in self.sites else None) or self.apply
+        return self.sites[site].apply if self.has_own_apply(site) else self.apply
+
+    def has_own_apply(self, site: str) -> bool:
+        """An empty one counts: as at the top of the file, it means shadow."""
+        return site in self.sites and "apply" in self.sites[site].model_fields_set
 
     def applies(self) -> bool:
         """False in shadow."""
@@ -162,16 +166,8 @@ class PilotSettings(Strict):
 
 
 def read_settings(path: Path) -> PilotSettings:
-    """YAML or JSON, by the fleet file's rules."""
     try:
-        text = decode(path.read_bytes())
-        try:
-            data = parse_json(text)
-        except InvalidInput:
-            data = parse_yaml(text)
-        if not isinstance(data, dict):
-            raise InvalidInput("", "the pilot's file is a mapping with at least demand")
-        return validate(PilotSettings, data)
+        return read_document(path.read_bytes(), PilotSettings, "the pilot's file is a mapping with at least demand")
     except OSError as error:
         raise InvalidInput("", f"cannot read the file {shorten(str(path))}: {error.strerror}") from None
     except InvalidInput as error:

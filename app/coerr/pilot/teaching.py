@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coerr.client import Client, Conflict, Denied, Unavailable, Unreachable
+from coerr.client import Client, ClientError, Conflict, Denied
 from coerr.model.errors import CoerrError
 from coerr.pilot.demand.history import pull, settled_slots
 from coerr.pilot.demand.promql import SourceAway
@@ -21,6 +21,7 @@ NEEDS_ADMIN = (
     "teaching history needs a key with the role admin; use one for the first pass, "
     "or run `coerr pull` and `coerr import`, or set history_days: 0"
 )
+_WITHOUT_A_REQUEST = "to teach history past a proxy's limits, run `coerr pull` and `coerr import`"
 # It goes in one request, so that a kill leaves the fleet with all of it or with none.
 _MOST_BYTES = 32 * 2**20
 _BYTES_PER_NUMBER, _BYTES_PER_TIME = 12, 22
@@ -53,7 +54,7 @@ class Teacher:
         self._tried_in: int | None = None
 
     def teach(self, situation: Situation) -> None:
-        """Reading weeks of history is dear, so it is tried once a slot, or as soon as the source is back."""
+        """Reading weeks of history is dear, so it is tried once a slot, or as soon as what was away is back."""
         if self._tried_in == situation.slot:
             return
         if self._owed is None and is_untaught(self._client, self._settings):
@@ -63,14 +64,17 @@ class Teacher:
         self._tried_in = situation.slot
         try:
             self._send(history_of(self._settings, self._source, replace(self._owed, fleet=situation.fleet)))
-        except (SourceAway, Unreachable, Unavailable):
+        except SourceAway:
             self._tried_in = None
             raise
-        except Denied:
-            self._owed = None
-            raise CoerrError(NEEDS_ADMIN) from None
         except Conflict:
             log.info("another reporter taught the fleet first")
+        except ClientError as error:
+            # If the service still answers, it is this request that cannot pass, and it must not hold back the rentals.
+            self._tried_in = None
+            self._client.summary()
+            self._tried_in, self._owed = situation.slot, None
+            raise CoerrError(NEEDS_ADMIN if isinstance(error, Denied) else f"{error}; {_WITHOUT_A_REQUEST}") from None
         self._owed = None
 
     def _send(self, trace: Trace) -> None:

@@ -1,5 +1,6 @@
 """Asking a PromQL server, and taking only a whole answer."""
 
+import logging
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
@@ -9,6 +10,7 @@ from coerr.model.errors import CoerrError
 from coerr.pilot.access import Access, no_reply
 from coerr.pilot.wording import one_line
 
+log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 # Thanos and VictoriaMetrics would answer in part, and the second would move a range onto its cache's steps.
@@ -87,16 +89,28 @@ def _points(response: httpx.Response) -> list[Point]:
 
 
 def in_pages(slots: range, ask: Callable[[range], Result]) -> Iterator[Result]:
-    """A server's limits on samples and time are unknown, so a page that it refuses is halved."""
-    size = _SLOTS_PER_PAGE
+    """A server's limits on samples and time are unknown, so a page that it refuses is halved. A slot's own samples can
+    break a query too, as a duplicate does a join. Such a slot is left out, provided that the last one is answered."""
+    size, just_refused = _SLOTS_PER_PAGE, False
+    left_out: list[Refused] = []
     while slots:
         page = slots[:size]
         try:
             result = ask(page)
-        except Refused:
-            if len(page) == 1:
+        except Refused as refusal:
+            if len(page) > 1:
+                size = len(page) // 2
+                continue
+            if page == slots:
                 raise
-            size = len(page) // 2
+            if not left_out:
+                ask(slots[-1:])
+            left_out.append(refusal)
+            just_refused = True
         else:
             yield result
-            slots = slots[size:]
+            if just_refused:
+                size, just_refused = _SLOTS_PER_PAGE, False
+        slots = slots[len(page) :]
+    if left_out:
+        log.warning(f"Left out {len(left_out):,} of the slots, since {left_out[0]}")

@@ -35,7 +35,8 @@ class Source:
         self.scraped = scraped_by(self._query)
 
     def demand(self, slots: range) -> dict[int, SlotDemand]:
-        return {slot: demand for page in in_pages(slots, self._page) for slot, demand in page.items()}
+        found = {slot: demand for page in in_pages(slots, self._page) for slot, demand in page.items()}
+        return {slot: found.get(slot, SlotDemand()) for slot in slots}
 
     def values(self, query: str, times: range) -> dict[int, dict[str, float]]:
         """A query's finite values by time and label. The range's step is the slot's length."""
