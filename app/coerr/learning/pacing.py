@@ -7,6 +7,7 @@ in for the slots still to come, and the shadow price is the one at which those w
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -67,7 +68,9 @@ class Ledger:
         """The other slots that will want money. Earlier ones were skipped, unless slots come out of order."""
         first = self.own_slots.start if (self.decided > slot).any() else slot
         slots = np.arange(first, self.period.stop, self.period.step)
-        return np.setdiff1d(slots, np.append(self.decided, slot), assume_unique=True)
+        is_open = slots != slot
+        is_open[(self.decided[self.decided >= first] - first) // self.period.step] = False
+        return np.asarray(slots[is_open])
 
 
 @dataclass(frozen=True)
@@ -125,12 +128,19 @@ def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int) -> FloatA
     worth, price = spend_curve_with_rules(knapsack, committed) if knapsack.rules else spend_curve(knapsack)
     room = knapsack.budget - committed
     spend = np.cumsum(price)
-    steps = min(int(np.searchsorted(spend, room)) + 1, len(spend))
-    knots = np.arange(steps)
-    if steps > _KNOTS:  # closest together among the best upgrades, which are all that scarce money reaches
-        knots = np.unique((np.linspace(0, 1, _KNOTS) ** 2 * (steps - 1)).astype(np.int64))
-    extra = np.diff(np.minimum(spend[knots], room), prepend=0)
-    return np.vstack([[_FORCED, exploring_cost], np.column_stack([worth[knots], extra])])
+    knots = _knots(min(int(spend.searchsorted(room)) + 1, len(spend)))
+    reached, curve = np.minimum(spend[knots], room), np.empty((len(knots) + 1, 2))
+    curve[0], curve[1:, 0], curve[1:, 1] = (_FORCED, exploring_cost), worth[knots], reached
+    curve[2:, 1] -= reached[:-1]
+    return curve
+
+
+@lru_cache(maxsize=1024)
+def _knots(steps: int) -> IntArray:
+    """Closest together among the best upgrades, which are all that scarce money reaches."""
+    if steps <= _KNOTS:
+        return np.arange(steps)
+    return np.unique((np.linspace(0, 1, _KNOTS) ** 2 * (steps - 1)).astype(np.int64))
 
 
 def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floor) -> Pace:
@@ -140,7 +150,7 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
     money = max(left - floor.usual * ledger.open_slots, 0)
     curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
     worth, spend = np.concatenate(curves).T
-    spend = spend * np.repeat(repeats, [len(each) for each in curves])
+    spend = spend * np.repeat(repeats, list(map(len, curves)))
     wanted = floor.usual * (len(to_come) + 1) + spend[worth > fleet.spec.min_return].sum()
     found = _price(fleet.grid, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
     found = replace(found, to_spend=int(min(wanted, left)))
@@ -178,7 +188,8 @@ def _stand_ins(
     """This slot's curve and the earlier ones, with the number of slots that each stands for."""
     recent = lookback(grid, slot)
     weeks = np.arange(recent.start, recent.stop, recent.step).reshape(_WEEKS, -1)
-    known = np.array([start in earlier for start in recent]).reshape(weeks.shape)
+    curves = list(map(earlier.get, recent))
+    known = np.array([each is not None for each in curves]).reshape(weeks.shape)
     offsets = weeks[0] - recent.start
     wanted = np.bincount((to_come - slot) // recent.step % len(offsets), minlength=len(offsets))
 
@@ -194,4 +205,4 @@ def _stand_ins(
         alike = offsets[seen == 0, None] % DAY == hours
         alike[~alike.any(axis=1)] = True
         repeats += (wanted[seen == 0] / alike.sum(axis=1)) @ alike
-    return [curve, *(earlier[start] for start in weeks[known].tolist())], repeats
+    return [curve] + [each for each in curves if each is not None], repeats

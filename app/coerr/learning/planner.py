@@ -1,6 +1,7 @@
 """From a forecast to a rental: explore, pace the money, and solve the knapsack."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -36,19 +37,84 @@ class Limits:
 
 @dataclass(frozen=True)
 class Plan:
+    """A rental, and what it was chosen from. Its explanation is worked out when read, which a backtest never does."""
+
+    fleet: Fleet
+    policy: Policy
+    slot: SlotView
     forecast: Forecast
-    choice: IntArray  # the column of the offer taken at each site
-    vms: IntArray
-    reasons: IntArray
-    cost: int
-    phase: Phase
-    expected_utility: float
-    solution: Solution
-    limits: Limits
-    curve: FloatArray | None  # for the pacing of later slots
-    rule_effects: RuleEffects | None
+    hoped: FloatArray  # site × option: the utility, with the benefit of the doubt
     start_charges: FloatArray | None  # site × option
+    unruled: Exploration
+    exploration: Exploration
+    limits: Limits
+    knapsack: Knapsack
+    solution: Solution
+    curve: FloatArray | None  # for the pacing of later slots
     projected: int | None  # what the period is expected to cost in all
+
+    @property
+    def choice(self) -> IntArray:
+        """The column of the offer taken at each site."""
+        return self.solution.choice
+
+    @property
+    def vms(self) -> IntArray:
+        return taken(self.slot.offers.vms, self.choice)
+
+    @property
+    def cost(self) -> int:
+        return self.solution.cost
+
+    @property
+    def expected_utility(self) -> float:
+        return float(self._expected.sum())
+
+    @property
+    def phase(self) -> Phase:
+        return "explore" if (self.exploration.under_explored | self._optimistic).any() else "exploit"
+
+    @cached_property
+    def reasons(self) -> IntArray:
+        return reasons_for(
+            self.slot.offers,
+            self.choice,
+            self.exploration,
+            self._waiting,
+            self._optimistic,
+            self.rule_effects,
+            value=self.hoped,
+            net=self.knapsack.value,
+            ceiling=self.limits.ceiling,
+            pace=self.limits.pace,
+            min_return=self.fleet.spec.min_return,
+        )
+
+    @cached_property
+    def rule_effects(self) -> RuleEffects | None:
+        if not self.knapsack.rules:
+            return None
+        fleet, knapsack, least = self.fleet, _charged(self.knapsack, self.limits.pace), self.unruled.least
+        budget = max(knapsack.budget, 0 if least is None else self.slot.offers.cost(least))
+        free = replace(knapsack, allowed=self.unruled.allowed, rules=None, budget=budget)
+        quick = quickest(fleet, _SHARE_FOR_EXPLAINING * fleet.spec.solver.time_limit_seconds)
+        return RuleEffects.of(knapsack, self.choice, _solve(fleet, quick, free, 0).choice, self._waiting)
+
+    @property
+    def _waiting(self) -> BoolArray:
+        return np.asarray(self.forecast.under_explored & (self.choice == 0))
+
+    @cached_property
+    def _expected(self) -> FloatArray:
+        offers = self.slot.offers
+        return taken(self.policy.expected_served(self.forecast, offers.capacity) * offers.saving, self.choice)
+
+    @cached_property
+    def _optimistic(self) -> BoolArray:
+        offers, expected = self.slot.offers, self._expected
+        going_rate = (self.solution.shadow_price + self.limits.pace) * taken(offers.price, self.choice) / MILLION
+        hopeful = taken(self.hoped, self.choice) > _OPTIMISTIC * np.abs(expected)
+        return np.asarray((expected <= going_rate) & hopeful & ~offers.pinned)
 
 
 def plan_slot(
@@ -93,40 +159,20 @@ def plan_slot(
         charges = net_charges(fleet, policy, slot, forecast, rows_under, limits.exploration, limits.pace)
         knapsack = replace(knapsack, value=hoped - charges)
     solution = _solve(fleet, solver, knapsack, limits.pace)
-
-    choice, effects = solution.choice, None
-    waiting = forecast.under_explored & (choice == 0)
-    if knapsack.rules:
-        effects = _rule_effects(fleet, solver, slot, _charged(knapsack, limits.pace), choice, unruled, waiting)
-    expected = taken(policy.expected_served(forecast, offers.capacity) * offers.saving, choice)
-    going_rate = (solution.shadow_price + limits.pace) * taken(offers.price, choice) / MILLION
-    optimistic = (expected <= going_rate) & (taken(hoped, choice) > _OPTIMISTIC * np.abs(expected)) & ~offers.pinned
     return Plan(
-        forecast=forecast,
-        choice=choice,
-        vms=taken(offers.vms, choice),
-        reasons=reasons_for(
-            offers,
-            choice,
-            exploration,
-            waiting,
-            optimistic,
-            effects,
-            value=hoped,
-            net=knapsack.value,
-            ceiling=limits.ceiling,
-            pace=limits.pace,
-            min_return=fleet.spec.min_return,
-        ),
-        cost=solution.cost,
-        phase="explore" if (exploration.under_explored | optimistic).any() else "exploit",
-        expected_utility=float(expected.sum()),
-        solution=solution,
-        limits=limits,
-        curve=curve,
-        rule_effects=effects,
-        start_charges=charges,
-        projected=projected,
+        fleet,
+        policy,
+        slot,
+        forecast,
+        hoped,
+        charges,
+        unruled,
+        exploration,
+        limits,
+        knapsack,
+        solution,
+        curve,
+        projected,
     )
 
 
@@ -160,21 +206,6 @@ def _explorations(
         return unruled, within_rules(fleet, slot.offers, unruled, count, limits.exploration, solver.time_limit_seconds)
 
 
-def _rule_effects(
-    fleet: Fleet,
-    solver: SolverSpec,
-    slot: SlotView,
-    knapsack: Knapsack,
-    choice: IntArray,
-    unruled: Exploration,
-    waiting: BoolArray,
-) -> RuleEffects:
-    budget = max(knapsack.budget, 0 if unruled.least is None else slot.offers.cost(unruled.least))
-    free = replace(knapsack, allowed=unruled.allowed, rules=None, budget=budget)
-    quick = quickest(fleet, _SHARE_FOR_EXPLAINING * solver.time_limit_seconds)
-    return RuleEffects.of(knapsack, choice, _solve(fleet, quick, free, 0).choice, waiting)
-
-
 def _knapsack(fleet: Fleet, slot: SlotView, exploration: Exploration, value: FloatArray, limits: Limits) -> Knapsack:
     offers = slot.offers
     rules = fleet.rule_rows(offers)
@@ -183,9 +214,12 @@ def _knapsack(fleet: Fleet, slot: SlotView, exploration: Exploration, value: Flo
 
 def quickest(fleet: Fleet, seconds: float | None = None) -> SolverSpec:
     solver = fleet.spec.solver
-    return SolverSpec(
-        time_limit_seconds=solver.time_limit_seconds if seconds is None else seconds, delta=solver.delta, engine="auto"
-    )
+    return _auto(solver.time_limit_seconds if seconds is None else seconds, solver.delta)
+
+
+@lru_cache(maxsize=64)
+def _auto(seconds: float, delta: float) -> SolverSpec:
+    return SolverSpec(time_limit_seconds=seconds, delta=delta, engine="auto")
 
 
 def _charged(knapsack: Knapsack, pace: float) -> Knapsack:

@@ -30,8 +30,14 @@ def pooled_profile(state: State, is_known: BoolArray) -> PooledProfile:
     for _ in range(const.SWEEPS):
         shape = ((is_active / (size + TINY)) @ roots + const.FLAT_PRIOR) / (sites_seen + const.FLAT_PRIOR)
         size = total / (weights @ shape + TINY)
-    median = float(np.median(size[is_known])) if is_known.any() else 0.0
+    median = _median(size[is_known]) if is_known.any() else 0.0
     return PooledProfile(np.where(is_known, size, median), median, shape)
+
+
+def _median(values: FloatArray) -> float:
+    """NumPy's own spends longer on its checks than a small fleet's whole profile takes."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def with_common_shock(ratios: FloatArray, freshness: FloatArray) -> FloatArray:

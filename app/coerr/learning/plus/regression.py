@@ -19,6 +19,7 @@ _MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute 
 _ROWS, _COLUMNS = np.triu_indices(REGRESSORS)
 _SQUARE = np.zeros((REGRESSORS, REGRESSORS), dtype=np.int64)
 _SQUARE[_ROWS, _COLUMNS] = _SQUARE[_COLUMNS, _ROWS] = np.arange(len(_ROWS))
+_RIDGE = const.RIDGE_PENALTY * np.eye(REGRESSORS)
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def level_ratios(state: State, average: FloatArray) -> tuple[FloatArray, FloatAr
 
 def pooled_coefficients(state: State) -> FloatArray:
     """One ridge regression over every site's reports."""
-    matrix = state.products.sum(axis=0)[_SQUARE] + const.RIDGE_PENALTY * np.eye(REGRESSORS)
+    matrix = state.products.sum(axis=0)[_SQUARE] + _RIDGE
     targets = state.targets.sum(axis=0) + const.RIDGE_PENALTY * const.PRIOR_COEFFICIENTS
     return np.asarray(np.linalg.solve(matrix, targets), dtype=np.float64)
 
