@@ -7,7 +7,7 @@ from pytest import approx
 from coerr.service.configuring.export_restore import export_fleet, restore_fleet
 from coerr.service.configuring.prune import prune
 from tests.compat.freeze import FROZEN
-from tests.support.api import FleetDriver, at, body, open_api, open_backend
+from tests.support.api import FleetDriver, at, body, open_api, open_backend, refusal
 
 PINNED = {"vm_options": [2, 6], "min_vms": 2}
 WRONG = 2**32 - 1
@@ -74,6 +74,33 @@ def test_the_correction_in_the_warning_can_be_sent_as_it_stands(new_fleet, site)
     assert body(fleet.http.post("/observe", json=correction))["warnings"] == []
     assert fleet.estimates() == [(site, (), 1, 70)]
     assert (metric(fleet, "demand_tasks"), metric(fleet, "doubted_figures")) == (70, 0)
+
+
+@both_policies
+def test_the_correction_of_an_imported_figure_needs_no_decision(known_fleet, policy):
+    right, wrong = known_fleet(policy=policy), known_fleet(policy=policy)
+    post_history(right, [70, 90], KNOWN)
+    [warning] = post_history(wrong, [WRONG, 90], KNOWN)["warnings"]
+    correction = json.loads(warning.partition("POST /observe ")[2].replace("TASKS", "70"))
+    receipts = [body(wrong.http.post("/observe", json=correction)) for _ in range(2)]
+    assert [(each["accepted"], each["duplicates"], each["warnings"]) for each in receipts] == [(1, 0, []), (0, 1, [])]
+    assert learned(wrong) == learned(right)
+    assert wrong.summary() == {**right.summary(), "fleet": wrong.name}
+
+
+def test_an_undecided_slot_takes_nothing_but_a_correction(known_fleet):
+    fleet = known_fleet()
+    fleet.configure(sites=[{"id": "north"}, {"id": "south"}, {"id": "new"}], budget=6)
+    before = fleet.estimates()
+    for slot, demand, more in (
+        (0, {"north": 1}, {}),
+        (0, {}, {"correct": True}),
+        (0, {"north": 1, "new": 1}, {"correct": True}),
+        (0, {"north": 1}, {"correct": True, "rented": {"north": 2}}),
+        (KNOWN, {"north": 1}, {"correct": True}),
+    ):
+        assert "has no decision" in refusal(fleet.post_observe(slot, demand, **more), 404)
+    assert fleet.estimates() == before
 
 
 def test_a_boom_is_believed_at_the_third_report_and_its_doubts_are_lifted(known_fleet):

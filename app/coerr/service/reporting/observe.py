@@ -25,6 +25,7 @@ from coerr.service.reporting.store_reports import refuse_contradiction, store_re
 from coerr.service.reporting.tally import Tally
 from coerr.store import decisions, guard, reports
 from coerr.store.decisions import DecisionRow
+from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings, Report
 
 
@@ -38,7 +39,7 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
         require_unpruned(row, slot)
         stored = decisions.with_tally(connection, row.id, slot)
         if stored is None:
-            raise no_decision(slot)
+            return _correct_import(connection, rebuilder, row, version, slot, request, actor), row.id, slot
         decided = _decision(backend, connection, stored)
         incoming = _report(request, decided, version)
         receipt = partial(Receipt, fleet=request.fleet, slot=format_time(slot))
@@ -70,6 +71,35 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
     return receipt
 
 
+def _correct_import(
+    connection: Connection,
+    rebuilder: Rebuilder,
+    row: FleetRow,
+    version: FleetVersion,
+    slot: int,
+    request: ObserveRequest,
+    actor: str,
+) -> Receipt:
+    """A slot with no decision takes only corrections of what was imported. Deciding it would spend money."""
+    earlier = reports.of_slot(connection, row.id, slot) if request.correct and not request.rented else []
+    if not earlier:
+        raise no_decision(slot)
+    keys, readings = _readings(request, version, version)
+    change = deduplicate(earlier, Report(slot, row.rounds + 1, keys, readings, (), np.empty((len(keys), 0))))
+    if change.fresh or not len(keys):
+        raise no_decision(slot)
+    store_reports(connection, rebuilder, row, version, [change], {}, actor)
+    doubted = guard.standing_in_slot(connection, row.id, slot, keys)
+    return Receipt(
+        fleet=request.fleet,
+        slot=format_time(slot),
+        accepted=change.accepted,
+        duplicates=change.duplicates,
+        pending=[],
+        warnings=doubts.warnings(request.fleet, doubted, len(doubted)),
+    )
+
+
 def _decision(backend: Backend, connection: Connection, stored: DecisionRow) -> StoredDecision:
     """Its per-site arrays never change, so they are kept at hand once a slot is seen to be reported in parts."""
 
@@ -85,6 +115,14 @@ def _decision(backend: Backend, connection: Connection, stored: DecisionRow) -> 
 
 def _report(request: ObserveRequest, decided: StoredDecision, current: FleetVersion) -> Report:
     then = decided.version
+    keys, readings = _readings(request, then, current)
+    positions = then.positions(keys)
+    contexts = np.where(positions[:, None] >= 0, decided.detail.contexts[positions], np.nan)
+    slot, round_ = decided.values["slot"], decided.values["round"]
+    return Report(slot, round_, keys, readings, then.fleet.contexts.sent_names, contexts)
+
+
+def _readings(request: ObserveRequest, then: FleetVersion, current: FleetVersion) -> tuple[IntArray, Readings]:
     with_demand = _keys(request.demand, "demand", then, current)
     with_rented = _keys(request.rented, "rented", then, current)
     saturated = _keys(request.saturated, "saturated", then, current)
@@ -97,11 +135,7 @@ def _report(request: ObserveRequest, decided: StoredDecision, current: FleetVers
     by_key.saturated[saturated] = True
     by_key.rented[with_rented] = list(request.rented.values())
     keys = np.flatnonzero(~np.isnan(by_key.demand) | (by_key.rented != AS_DECIDED))
-
-    positions = then.positions(keys)
-    contexts = np.where(positions[:, None] >= 0, decided.detail.contexts[positions], np.nan)
-    slot, round_ = decided.values["slot"], decided.values["round"]
-    return Report(slot, round_, keys, by_key.take(keys), then.fleet.contexts.sent_names, contexts)
+    return keys, by_key.take(keys)
 
 
 def _with_outages(report: Report, decided: StoredDecision, earlier: Sequence[Report]) -> Report:
