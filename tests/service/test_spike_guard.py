@@ -171,6 +171,17 @@ def test_a_wrong_context_is_named_and_learned_as_the_most_that_was_seen(new_flee
     assert wrong.decide(17, **ahead)["explain"] == right.decide(17, **ahead)["explain"]
 
 
+def test_the_contexts_that_a_wrong_figure_spoils_do_not_hide_it(new_fleet):
+    fleet = new_fleet(slot_minutes=60, context=[{"name": "previous_day_demand", "min": 0, "max": 2**33}])
+    hours = [f"2026-03-{day:02}T{hour:02}:00:00Z" for day in range(2, 8) for hour in range(24)]
+    lines = [f"{hour},{WRONG if hour == '2026-03-06T04:00:00Z' else 100},50" for hour in hours]
+    content = "\n".join(["slot,north,south", *lines])
+    receipt = body(fleet.http.post(f"{fleet.path}/history", content=content, headers={"content-type": "text/csv"}))
+    assert receipt["warnings"][0].startswith("demand.north: 4,294,967,295 in 2026-03-06T04:00:00Z")
+    status = fleet.get("status")
+    assert (status["doubted"], status["doubts"][0]["context"]) == (1 + 24, None)
+
+
 def test_a_fleet_wide_fault_does_not_fill_the_reply(new_fleet):
     sites = [f"s{number}" for number in range(300)]
     fleet = new_fleet(sites=sites)

@@ -37,7 +37,7 @@ class FleetStatus(Reply):
     doubted: int = 0
     """Doubted figures from a month before that decision on."""
     doubts: list[DoubtedFigure] = []
-    """The newest few of them."""
+    """The newest few of them, demand first."""
 
 
 class SiteStatus(Reply):

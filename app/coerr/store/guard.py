@@ -27,6 +27,8 @@ _BEAR_OUT = (
 )
 _NAME = select(sites.c.name).where(sites.c.fleet_id == doubts.c.fleet_id, sites.c.site == doubts.c.site)
 _STANDING = select(doubts, _NAME.scalar_subquery().label("name")).where(_OF_FLEET, ~doubts.c.borne_out)
+# Demand can be corrected, and one wrong figure spoils a whole day of the contexts that are derived from it.
+_DEMAND_FIRST = doubts.c.figure != DEMAND
 _STAND_INS = select(doubts.c.slot, doubts.c.site, doubts.c.learned).where(_OF_FLEET, doubts.c.figure == DEMAND)
 _READ = {
     table: select(table.c.block, table.c.detail).where(
@@ -120,14 +122,15 @@ def learned_at_site(connection: Connection, fleet_id: int, key: int, first_slot:
 def standing_in_slot(connection: Connection, fleet_id: int, slot: int, keys: IntArray) -> list[AnyRow]:
     """These sites' doubts that nothing has borne out, each with its site's `name`."""
     statement = _STANDING.where(doubts.c.slot == slot, doubts.c.site.between(int(keys.min()), int(keys.max())))
-    rows = connection.execute(statement.order_by(doubts.c.site, doubts.c.figure), {"of_fleet": fleet_id}).all()
+    ordered = statement.order_by(_DEMAND_FIRST, doubts.c.site, doubts.c.figure)
+    rows = connection.execute(ordered, {"of_fleet": fleet_id}).all()
     return [row for row, asked in zip(rows, np.isin([row.site for row in rows], keys), strict=True) if asked]
 
 
 def newest_standing(connection: Connection, fleet_id: int, slots: range, limit: int) -> tuple[Sequence[AnyRow], int]:
-    """The newest of these slots' doubts that nothing has borne out, and the number of them all."""
+    """The newest of these slots' doubts that nothing has borne out, demand first, and the number of them all."""
     statement = _STANDING.where(doubts.c.slot >= slots.start, doubts.c.slot < slots.stop)
-    newest = statement.order_by(doubts.c.slot.desc(), doubts.c.site, doubts.c.figure).limit(limit)
+    newest = statement.order_by(_DEMAND_FIRST, doubts.c.slot.desc(), doubts.c.site, doubts.c.figure).limit(limit)
     rows = connection.execute(newest, {"of_fleet": fleet_id}).all()
     if len(rows) < limit:
         return rows, len(rows)

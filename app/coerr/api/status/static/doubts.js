@@ -20,6 +20,6 @@ function item({ slot, site, context, sent, peak, learned, correction }, index, t
 export function drawDoubts({ doubted, doubts }, times) {
   byId("doubts-card").hidden = !doubted;
   byId("doubts-title").textContent = `${counted(doubted, "figure")} out of all proportion`;
-  const older = doubted > doubts.length ? [html("p", { class: "quiet" }, `Only the newest ${doubts.length} are shown.`)] : [];
+  const older = doubted > doubts.length ? [html("p", { class: "quiet" }, `Only ${doubts.length} are shown: demand first, and the newest.`)] : [];
   byId("doubts").replaceChildren(...doubts.map((doubt, index) => item(doubt, index, times)), ...older);
 }
