@@ -195,6 +195,13 @@ def test_history_is_taught_once_with_its_contexts(shop):
     assert (north.count, north.estimate, shop.slot(T).warnings) == (47, approx(900), [])  # the first has no price
 
 
+def test_a_wild_figure_in_the_history_is_logged_with_its_correction(shop, caplog):
+    wild = f"increase(tasks[$slot]) * (1 + 1e6 * (time() == bool {T - HOUR}))"
+    assert shop.pilot(demand={"counter": None, "query": wild, "history_days": 1})(T + 100).failed == set()
+    warnings = [each.message for each in caplog.records if "out of all proportion" in each.message]
+    assert [each.partition(":")[0] for each in warnings] == [f"demand.{site}" for site in DEMAND]
+
+
 def test_a_key_that_may_not_teach_is_told_the_cure_and_still_flies(shop, database_url, caplog):
     key = coerr("keys", "create", "pilot", "--role", "orchestrator", COERR_DATABASE_URL=database_url).stdout
     with Client(shop.url, key=key, fleet=shop.client.fleet) as client:

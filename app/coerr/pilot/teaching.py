@@ -93,3 +93,5 @@ class Teacher:
             step_seconds=trace.grid.seconds,
         )
         log.info("taught history", extra={"slots": receipt.slots, "figures": receipt.accepted})
+        for warning in receipt.warnings:
+            log.warning(warning)
