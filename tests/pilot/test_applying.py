@@ -47,6 +47,15 @@ def test_every_site_is_posted_on_every_pass_zero_included(hook):
         assert sorted(hook.posted()) == [("north", 4), ("south", 0)]
 
 
+def test_a_site_of_unknown_size_is_logged_when_first_scaled_even_to_zero(hook, caplog):
+    caplog.set_level("INFO", "coerr.pilot.applying")
+    scaler = applier(hook)
+    for _ in range(2):
+        apply(scaler, {"north": 4, "south": 0})
+    logged = [(each.site, each.vms) for each in caplog.records if each.message == "scaled"]
+    assert sorted(logged) == [("north", 4), ("south", 0)]
+
+
 def test_a_scaling_down_ends_before_any_scaling_up_begins(hook):
     running, peaks = {"a": 6, "b": 6, "c": 0, "d": 2}, []
 

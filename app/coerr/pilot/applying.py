@@ -74,10 +74,12 @@ class Applier:
                 targets[site].scale(order.slots[site], order.vms[site])
 
             self._patiently(site, attempt)
-            self.sizes[site] = order.vms[site]
             if before[site] != order.vms[site]:
                 self.changed.add(site)
+            # A target that cannot show its size may have run anything until it was first told.
+            if site in self.changed or site not in self.sizes:
                 log.info("scaled", extra={"site": site, "slot": order.slots[site], "vms": order.vms[site]})
+            self.sizes[site] = order.vms[site]
 
         def scale_unless_rising(site: str) -> None:
             size = self._patiently(site, targets[site].size)
