@@ -69,6 +69,16 @@ def test_a_sites_course_has_what_ran_what_was_reported_and_what_is_planned(fleet
     assert course["capacity_used"] == approx((150 + 300 + 100) / (300 + 300 + 150))
 
 
+def test_a_sites_course_has_imported_demand_between_its_decisions(fleet):
+    content = f"slot,north,south\n{at(0)},10,1\n{at(1)},20,2\n{at(2)},,3\n{at(3)},40,4"
+    fleet.http.post(f"{fleet.path}/history", content=content, headers={"content-type": "text/csv"}).raise_for_status()
+    for slot in (1, 4):
+        fleet.decide(slot)
+    points = fleet.get("status/site-course", site="north", slot=at(4))["points"][:4]
+    shown = [(each["slot"], each["demand"], each["capacity"] is None) for each in points]
+    assert shown == [(at(0), 10, True), (at(1), 20, False), (at(3), 40, True), (at(4), None, False)]
+
+
 @pytest.mark.parametrize("name", ["plain", "plus"])
 def test_it_reads_rows_as_the_release_stored_them(name, tmp_path):
     (tmp_path / "coerr.db").write_bytes(gzip.decompress((FROZEN / "0.1/sqlite.db.gz").read_bytes()))

@@ -210,7 +210,7 @@ def test_the_status_page_names_a_doubt_for_a_month_and_charts_its_stand_in(known
     [doubt] = fleet.get("status")["doubts"]
     assert receipt["warnings"][0].endswith(doubt.pop("correction"))
     assert doubt == {"slot": at(KNOWN), "site": "north", "context": None, "sent": WRONG, "peak": 100, "learned": 400}
-    point = fleet.get("status/site-course", site="north", slot=at(KNOWN))["points"][0]
+    point = fleet.get("status/site-course", site="north", slot=at(KNOWN))["points"][KNOWN]
     assert (point["demand"], point["learned"]) == (WRONG, 400)
     report(fleet, [100], KNOWN + 8)
     assert (fleet.get("status")["doubted"], metric(fleet, "doubted_figures")) == (1, 0)

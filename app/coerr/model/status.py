@@ -106,9 +106,10 @@ class Series(Reply):
 class SiteMoment(Reply):
     slot: str
     decided: bool
-    capacity: float
+    capacity: float | None
     """The tasks that its VMs can serve: those that ran, or else those that are decided or planned."""
-    forecast: float
+    forecast: float | None
+    """Null, as is the capacity, in a slot that was only imported."""
     interval: tuple[float, float] | None
     demand: float | None
     """As reported."""
@@ -122,7 +123,7 @@ class SiteCourse(Reply):
     slot: str
     """Later points look ahead."""
     points: list[SiteMoment]
-    """In order of time. An earlier slot with no decision is left out."""
+    """In order of time. An earlier slot with neither a decision nor an imported figure is left out."""
     capacity_used: float | None
     """Over those earlier slots and all sites that reported: the share of the rented capacity that served tasks."""
 

@@ -12,6 +12,7 @@ from coerr.service.deciding.stored_decision import read_back
 from coerr.service.reading.outlook import Prospect, Rehearsal, slots_from
 from coerr.service.reporting.deduplicate import merged
 from coerr.store import decisions, reports
+from coerr.store.reports import Readings
 
 _DAYS_BEFORE = 3  # for each one ahead
 _FEWEST_AHEAD, _MOST_AHEAD = 4, 24
@@ -29,11 +30,14 @@ def site_course(backend: Backend, name: str, site: str, time: str | None) -> Sit
         past = list(range(now - _DAYS_BEFORE * ahead * grid.seconds, now + 1, grid.seconds))
         stored = {each.slot: each for each in decisions.among(connection, row.id, past) if each.detail}
         decided = [read_back(backend, connection, stored[slot]) for slot in past if slot in stored]
-        reported = reports.of_slots(connection, row.id, list(stored))
+        reported = reports.of_slots(connection, row.id, past)
         first = max(now + grid.seconds * (now in stored), now if row.pruned_before is None else row.pruned_before)
         rehearsal = Rehearsal(backend, connection, row, version, slots_from(grid, first, ahead))
 
-    points, served, rented = [], 0.0, 0.0
+    key = version.keys[[version.fleet.position[site]]]
+    imported = {slot: merged(reported[slot], key) for slot in past if slot < first and slot not in stored}
+    points = [_imported(slot, readings) for slot, readings in imported.items() if readings.seen[0]]
+    served, rented = 0.0, 0.0
     for decision in decided:
         readings = merged(reported[decision.values["slot"]], decision.version.keys)
         capacity, seen = decision.terms_of(decision.running(readings.rented)).capacity, readings.seen
@@ -45,8 +49,21 @@ def site_course(backend: Backend, name: str, site: str, time: str | None) -> Sit
     for prospect in rehearsal:
         if (at := prospect.version.fleet.position.get(site)) is not None:
             points.append(_moment(prospect, at, prospect.capacity[at]))
+    points.sort(key=lambda point: point.slot)
     return SiteCourse(
         site=site, slot=format_time(now), points=points, capacity_used=served / rented if rented else None
+    )
+
+
+def _imported(slot: int, readings: Readings) -> SiteMoment:
+    return SiteMoment(
+        slot=format_time(slot),
+        decided=False,
+        capacity=None,
+        forecast=None,
+        interval=None,
+        demand=readings.demand[0],
+        saturated=bool(readings.saturated[0]),
     )
 
 

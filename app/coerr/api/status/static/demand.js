@@ -26,8 +26,8 @@ function describe({ demand, learned, saturated, forecast, interval, capacity, de
   return [
     ...(demand === null ? [] : [`demand ${saturated ? "≥ " : ""}${tasks(demand)}`]),
     ...(learned === null ? [] : [`doubted, and drawn as ${tasks(learned)}`]),
-    `forecast ${tasks(forecast)}${interval ? ` (${interval.map(tasks).join("–")})` : ""}`,
-    `${decided ? "capacity" : "likely capacity"} ${tasks(capacity)}`,
+    forecast === null ? "imported" : `forecast ${tasks(forecast)}${interval ? ` (${interval.map(tasks).join("–")})` : ""}`,
+    ...(capacity === null ? [] : [`${decided ? "capacity" : "likely capacity"} ${tasks(capacity)}`]),
   ].join(", ");
 }
 
