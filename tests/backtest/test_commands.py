@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from typer.testing import CliRunner
@@ -43,6 +44,21 @@ def test_init_writes_coerr_plus_unless_told_and_its_suggestions_work_uncommented
         written.replace("# period_budget", "period_budget").replace("# min_return", "min_return").encode()
     )
     assert (spec.period_budget.amount, spec.min_return) == (56 * 10, spec.site_defaults.tasks_per_vm / 2)
+
+
+@pytest.mark.parametrize("command", ["init", "backtest --policy even --report report.html"])
+@pytest.mark.parametrize(("last", "named"), [([4e9, 100, 100], True), ([4e9] * 3, False), ([100] * 3, False)])
+def test_a_wild_figure_is_named_unless_the_trace_bears_it_out(coerr, tmp_path, command, last, named):
+    rows = [f"{format_time(slot * 10_800)},{tasks:.0f},90,80" for slot, tasks in enumerate([100] * 24 + last)]
+    (tmp_path / "wild.csv").write_text("\n".join(["time,north,south,east", *rows]))
+    told = coerr(f"{command} wild.csv").stderr
+    assert ("Out of all proportion" in told) == named
+    if named:
+        assert '4,000,000,000 at "north" in 1970-01-04T00:00:00Z. ' in told
+    if named and command != "init":
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        assert "4,000,000,000 at" in page
+        assert not re.search(r"\d G\b", page)  # on an axis
 
 
 def test_reports_changes_what_a_policy_learns_and_nothing_else(coerr):

@@ -60,6 +60,7 @@ def backtest(
     from coerr.backtest.compare import compare
     from coerr.backtest.contenders import PLUS, line_up
     from coerr.backtest.derive import fleet_file
+    from coerr.backtest.report.wild_figures import notes_on, wild_figures
     from coerr.backtest.savings.estimate import estimate_savings, names_for_savings
     from coerr.backtest.workers import Workers, usable_cores
 
@@ -83,11 +84,13 @@ def backtest(
         finish_sweep = start_sweep(comparison, workers) if report else None
         saved = estimate_savings(comparison, workers) if savings else None
         budgets = finish_sweep() if finish_sweep else {}
-    _tell(*comparison.notes)
+    wild = wild_figures(scenario)
+    warnings = notes_on(scenario, wild)
+    _tell(*comparison.notes, *warnings)
     notes += comparison.notes
     if as_json:
         swept = {"budgets": [vars(point) for point in budgets.values()]} if budgets else {}
-        result = {**comparison.as_json(), **(saved.as_json() if saved else {}), **swept, "notes": notes}
+        result = {**comparison.as_json(), **(saved.as_json() if saved else {}), **swept, "notes": notes + warnings}
         print(json.dumps(result, indent=2, allow_nan=False))
     else:
         print(*_paragraphs(comparison, budgets, saved), sep="\n\n")
@@ -98,7 +101,14 @@ def backtest(
         title = trace_title(path)
         with Workers(cores) as workers:
             page = render_report(
-                comparison, budgets, title=title, notes=notes, assumed_fleet=assumed, savings=saved, workers=workers
+                comparison,
+                budgets,
+                title=title,
+                notes=notes,
+                assumed_fleet=assumed,
+                savings=saved,
+                wild=wild,
+                workers=workers,
             )
         with file_errors("--report", report, "write"):
             report.write_text(page, encoding="utf-8")

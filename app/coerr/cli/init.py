@@ -25,7 +25,10 @@ def init(
 ) -> None:
     """Write a commented fleet file that fits a trace."""
     from coerr.backtest.derive import derive_fleet, fleet_file, unused_columns
+    from coerr.backtest.report.wild_figures import notes_on, wild_figures
+    from coerr.backtest.scenario import Scenario
     from coerr.learning.registry import POLICIES
+    from coerr.model.fleet import Fleet
 
     if policy.lower() not in POLICIES:
         raise unknown("--policy", "policy", policy, POLICIES)
@@ -36,7 +39,8 @@ def init(
     trace = reading.read(path)
     spec = derive_fleet(trace, columns=reading.options.context_columns, policy=policy.lower())
     print_notes(trace)
-    for note in unused_columns(trace, spec):
+    scenario = Scenario.of(trace, Fleet(spec), blind=True)  # which spares deriving the daily report
+    for note in [*unused_columns(trace, spec), *notes_on(scenario, wild_figures(scenario))]:
         print(note, file=sys.stderr)
 
     content = fleet_file(spec, suggestions=True).encode()  # UTF-8, whatever the terminal's encoding

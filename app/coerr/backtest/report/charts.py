@@ -65,7 +65,7 @@ def budget_chart(name: str, points: dict[float, BudgetPoint], *, charged: bool) 
         return _svg(figure, "budget")
 
 
-def site_chart(scenario: Scenario, run: Run, site: int) -> str:
+def site_chart(scenario: Scenario, run: Run, site: int, demand: FloatArray) -> str:
     """Demand and rented capacity over the whole trace, and beside it the last slots one by one."""
     seconds, first, after = scenario.fleet.grid.seconds, int(scenario.slots[0]), int(scenario.slots[-1])
     after += seconds
@@ -74,7 +74,6 @@ def site_chart(scenario: Scenario, run: Run, site: int) -> str:
     if step > seconds:
         start = after - _CLOSE_UP_SLOTS * seconds
         panels.append((f"Slot by slot, from {scenario.fleet.grid.local(start).date()}", start, seconds))
-    demand = scenario.demand[:, site]
     capacity = np.where(np.isnan(demand), np.nan, run.capacity[:, site])
     with canvas(_WIDTH, 1.8) as figure:
         for axes, (title, start, width) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):

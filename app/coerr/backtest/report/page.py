@@ -10,12 +10,13 @@ import numpy as np
 from coerr.backtest import wording
 from coerr.backtest.budgets import BudgetPoint, what_more_money_buys
 from coerr.backtest.compare import Comparison
-from coerr.backtest.report import charts
+from coerr.backtest.report import charts, wild_figures
 from coerr.backtest.run import Tick
 from coerr.backtest.savings import words
 from coerr.backtest.savings.estimate import Savings
 from coerr.backtest.wording import number, percent
 from coerr.backtest.workers import Workers
+from coerr.learning.guard import Doubt
 
 MOST_SITES_DRAWN = 12
 MOST_SITES_LISTED = 200
@@ -29,17 +30,19 @@ def render_report(
     notes: Sequence[str] = (),
     assumed_fleet: str | None = None,
     savings: Savings | None = None,
+    wild: Sequence[Doubt] = (),
     workers: Workers | None = None,
 ) -> str:
     """The page needs no script and no other file. `assumed_fleet` is the fleet file, if it was derived."""
     scenario, subject = comparison.scenario, comparison.subject.name
     run, outcomes = comparison.runs[subject], comparison.outcomes()
-    busiest = np.argsort(-np.nansum(scenario.demand, axis=0), kind="stable").tolist()
+    demand = wild_figures.as_learned(scenario, wild)
+    busiest = np.argsort(-np.nansum(demand, axis=0), kind="stable").tolist()
     workers, charged = workers or Workers(), scenario.fleet.spec.min_return > 0
     drawings = [
         partial(charts.regret_chart, comparison),
         partial(charts.budget_chart, subject, budgets, charged=charged),
-        *(partial(charts.site_chart, scenario, run, site) for site in busiest[:MOST_SITES_DRAWN]),
+        *(partial(charts.site_chart, scenario, run, site, demand[:, site]) for site in busiest[:MOST_SITES_DRAWN]),
     ]
     jobs = [workers.submit(partial(_draw, drawings[half::2]), "the charts") for half in (0, 1)]
     svgs = [""] * len(drawings)
@@ -68,6 +71,7 @@ def render_report(
         site_charts=[(_site_row(comparison, site), svg) for site, svg in zip(busiest, site_charts, strict=False)],
         site_rows=[_site_row(comparison, site) for site in busiest[:MOST_SITES_LISTED]],
         notes=notes,
+        wild=wild_figures.notes_on(scenario, wild),
         assumed_fleet=assumed_fleet,
     )
 
