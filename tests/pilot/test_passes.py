@@ -416,6 +416,18 @@ def test_a_check_changes_nothing(shop):
 
 
 @pytest.mark.parametrize(
+    ("min_return", "expected"), [(5, []), (7, [('"east".', False)]), (13, [('"north", "south", "east".', True)])]
+)
+def test_a_check_names_the_sites_that_min_return_prices_out(shop, min_return, expected):
+    """A full VM saves 150 × 80 ms = 12 s, for 1, or for 2 in the east."""
+    sites = [{"id": "north"}, {"id": "south"}, {"id": "east", "price_per_vm": 2}]
+    spec = {"budget": 4, "slot_minutes": 60, "site_defaults": {"saving_ms": 80}, "sites": sites}
+    shop.client.put_fleet({**spec, "min_return": min_return})
+    found = [each for each in check(shop.settings(), shop.client, T + 100).findings if "min_return" in each.text]
+    assert [(each.text.partition(" at ")[2], each.is_problem) for each in found] == expected
+
+
+@pytest.mark.parametrize(
     ("fields", "problem"),
     [
         ({"demand": {"counter": "misspelt"}}, "demand: the query returns nothing"),
