@@ -121,6 +121,13 @@ def test_a_budget_that_buys_no_offer_gets_a_warning(fleet):
     assert fleet.decide(0, budget=1)["warnings"] == ["every offer costs more than the budget, so nothing can be rented"]
 
 
+@pytest.mark.parametrize(("min_return", "warnings"), [(11.9, 0), (12.1, 1)])
+def test_a_min_return_that_no_offer_can_earn_gets_a_warning(new_fleet, min_return, warnings):
+    """A full VM saves 150 × 0.08 = 12 seconds, for one unit of money."""
+    fleet = new_fleet(min_return=min_return, site_defaults={"saving_ms": 80})
+    assert sum("min_return" in each for each in fleet.decide(0)["warnings"]) == warnings
+
+
 def test_broken_telemetry_is_mended_and_reported(new_fleet):
     fleet = new_fleet(context=LOAD, sites=["was", "never", "high"])
     fleet.decide(0, contexts={"was": {"load": 150}})

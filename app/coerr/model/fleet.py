@@ -7,7 +7,7 @@ import numpy as np
 from coerr.model.arrays import IntArray
 from coerr.model.contexts import ContextSpace
 from coerr.model.errors import InvalidInput, shorten, unknown, within
-from coerr.model.money import budget_in_millionths, format_money
+from coerr.model.money import MILLION, budget_in_millionths, format_money
 from coerr.model.offers import UNAVAILABLE, Offers
 from coerr.model.rules import Rows, Rules
 from coerr.model.site_spec import SiteOverride
@@ -69,6 +69,13 @@ class Fleet:
 
     def rule_rows(self, offers: Offers) -> Rows | None:
         return self.rules.rows(offers) if self.rules else None
+
+    def priced_out(self, offers: Offers) -> list[str]:
+        """The available sites at which no demand could earn `min_return`."""
+        if not self.spec.min_return:
+            return []
+        earns = offers.allowed & (offers.capacity * offers.saving > self.spec.min_return * offers.price / MILLION)
+        return [self.sites[position] for position in np.flatnonzero(offers.available & ~earns.any(axis=1))]
 
     def offers_with(self, overrides: Mapping[str, SiteOverride]) -> Offers:
         """The offers of one slot."""

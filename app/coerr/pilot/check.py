@@ -9,8 +9,6 @@ import numpy as np
 from coerr.backtest.daily import DAILY_REPORT
 from coerr.client import Client, Denied, Invalid
 from coerr.model.errors import CoerrError, quote, shorten, unknown
-from coerr.model.fleet import Fleet
-from coerr.model.money import MILLION
 from coerr.model.slots import DAY, format_time
 from coerr.pilot.applying import find_targets
 from coerr.pilot.demand.history import mismatches, settled_slots
@@ -69,15 +67,6 @@ def check(settings: PilotSettings, client: Client, now: float) -> Checkup:
     return checker.found
 
 
-def _priced_out(fleet: Fleet) -> list[str]:
-    """The sites at which no demand could earn `min_return`."""
-    if not fleet.spec.min_return:
-        return []
-    offers = fleet.offers
-    earns = offers.allowed & (offers.capacity * offers.saving > fleet.spec.min_return * offers.price / MILLION)
-    return [fleet.sites[position] for position in np.flatnonzero(~earns.any(axis=1))]
-
-
 class _Checker:
     def __init__(self, settings: PilotSettings, client: Client) -> None:
         self._settings, self._client, self._source = settings, client, Source(settings.demand)
@@ -101,7 +90,7 @@ class _Checker:
         found.sites = {site: SiteRow() for site in fleet.sites}
         shape = f"{len(fleet.sites):,} sites and slots of {fleet.spec.slot_minutes} minutes"
         found.note(f"The fleet {quote(self._client.fleet)} has {shape}, under {fleet.spec.policy.name}.")
-        if idle := _priced_out(fleet):
+        if idle := fleet.priced_out(fleet.offers):
             text = f"min_return: no offer saves {fleet.spec.min_return:g} seconds for a unit of money, even when full"
             text += f", so only minima and exploring will rent at {named(idle)}."
             found.findings.append(Finding(text, len(idle) == len(fleet.sites)))

@@ -136,6 +136,8 @@ def _plan(
         warnings.append(_SOLVER_WARNINGS[plan.solution.status])
     if ledger is None and budget and (plan.reasons == Reason.UNAFFORDABLE).sum() == offers.available.sum() > 0:
         warnings.append("every offer costs more than the budget, so nothing can be rented")
+    if len(fleet.priced_out(offers)) == offers.available.sum() > 0:
+        warnings.append("no offer earns min_return, even when full, so only minima and exploring will rent")
     effects, unmet = plan.rule_effects, None
     if fleet.rules and effects and (unmet := fleet.rules.names(effects.shortfall > 0)):
         warnings += fleet.rules.in_words(effects.shortfall)
