@@ -1,6 +1,6 @@
 import pytest
 
-from coerr.backtest.budgets import sweep_budget, what_more_money_buys
+from coerr.backtest.budgets import BudgetPoint, sweep_budget, what_more_money_buys
 from coerr.backtest.compare import Outcome, compare
 from coerr.backtest.wording import outcome_table, table_key
 from coerr.model.errors import InvalidInput
@@ -78,3 +78,11 @@ def test_under_min_return_the_table_ranks_and_scores_by_what_is_left_after_its_c
     assert [(each["charge"], each["net_utility"]) for each in comparison.as_json()["policies"]] == [(20, 4), (10, 10)]
     point = sweep_budget(comparison)[0.5]
     assert (point.utility, point.net_utility, point.hindsight, point.net_hindsight) == (14, 4, 20, 10)
+
+
+def test_money_that_goes_unspent_buys_nothing_though_the_run_differs():
+    points = {
+        factor: BudgetPoint(factor, f"{10 * factor:g} a slot", 80, utility, 0.5, 200, utility, 200)
+        for factor, utility in ((1.0, 100), (1.2, 101))
+    }
+    assert what_more_money_buys("coerr", points).startswith("Nothing. With 12 a slot in place of 10 a slot")

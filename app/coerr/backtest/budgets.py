@@ -95,7 +95,7 @@ def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:
     now, richer = points[1.0], points[MORE]
     charged = now.net_utility != now.utility
     opening = f"With {richer.budget} in place of {now.budget}, {name} would have"
-    if richer.spend <= now.spend and richer.utility == now.utility:
+    if richer.spend <= now.spend:
         useful = [point for point in points.values() if point.factor > MORE and point.spend > now.spend]
         if not useful:
             return f"Nothing. {opening} spent no more, nor would it with {max(points):.0%} of the money."
