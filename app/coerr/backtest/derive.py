@@ -121,7 +121,7 @@ def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: b
         (f"  price_per_vm: {_value(terms.price_per_vm)}", "for one slot"),
         (f"  tasks_per_vm: {_value(terms.tasks_per_vm)}", "in one slot: the median site fills the smallest offer"),
         (f"  vm_ghz: {_value(terms.vm_ghz)}", "from here to `cloud`: the delay that the edge saves a task"),
-        (f"  uplink_mbps: {_value(terms.uplink_mbps)}", ""),
+        (f"  uplink_mbps: {_value(terms.uplink_mbps)}", "if you have measured it, put saving_ms in place of these two"),
         (f"task: {_value(spec.task.model_dump())}", ""),
         (f"cloud: {_value(spec.cloud.model_dump())}", ""),
         ("sites:", "each may override site_defaults, or set min_vms"),
@@ -149,7 +149,8 @@ def _suggestions(fleet: Fleet) -> list[tuple[str, str]]:
         advice = f"the same money, moved to the busy slots; raise budget with it, up to {_value(dearest_rental(fleet))}"
         lines.append((f"# period_budget: {_setting('period_budget', same_money)}", advice))
     if min_return := suggested_min_return(fleet):
-        lines.append((f"# min_return: {_value(min_return)}", "rent only where a unit of money saves this many seconds"))
+        advice = "seconds that a unit of money must save; `coerr backtest --savings` refits it to your terms"
+        lines.append((f"# min_return: {_value(min_return)}", advice))
     return lines
 
 

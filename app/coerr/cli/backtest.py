@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -80,11 +81,12 @@ def backtest(
     names, cores = policy or [], jobs or usable_cores()
     savings |= bool(report) and any(each.name == PLUS for each in line_up(scenario, names))
     with watching() as watch, Workers(cores, watch) as workers:
+        screening = workers.submit(partial(wild_figures, scenario), "the spike guard", can_wait=True)
         comparison = compare(scenario, names_for_savings(scenario, names) if savings else names, workers=workers)
         finish_sweep = start_sweep(comparison, workers) if report else None
         saved = estimate_savings(comparison, workers) if savings else None
         budgets = finish_sweep() if finish_sweep else {}
-    wild = wild_figures(scenario)
+        wild = workers.result(screening)
     warnings = notes_on(scenario, wild)
     _tell(*comparison.notes, *warnings)
     notes += comparison.notes

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coerr.backtest.run import Tick, silently
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import number
 from coerr.learning.guard import DEMAND, Doubt, Guard
@@ -15,7 +16,7 @@ from coerr.model.slots import format_time
 _MOST_NAMED = 3
 
 
-def wild_figures(scenario: Scenario) -> list[Doubt]:
+def wild_figures(scenario: Scenario, _: Tick = silently) -> list[Doubt]:
     """The demand that an import of the trace would leave in doubt, largest first."""
     guard, largest = Guard(scenario.fleet), scenario.offers.capacity.max(axis=1)
     unknown = np.full((len(largest), len(scenario.fleet.contexts.names)), np.nan)
@@ -36,8 +37,8 @@ def notes_on(scenario: Scenario, wild: Sequence[Doubt]) -> list[str]:
     ]
     more = f", and {len(wild) - len(named):,} more" if len(wild) > len(named) else ""
     return [
-        f"Out of all proportion to its site's earlier demand: {', '.join(named)}{more}. A wrong figure distorts a "
-        "fitted capacity and the share served at the edge; mend any in the trace, or leave it empty."
+        f"Out of all proportion to its site's earlier demand: {', '.join(named)}{more}. If a figure is wrong, mend "
+        "it or leave it empty, since it distorts a fitted capacity and the share served at the edge."
     ]
 
 
