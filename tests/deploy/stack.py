@@ -27,8 +27,8 @@ def image_says(instruction):
 
 def compose_services(**variables):
     """As Compose reads them, whatever the developer's own variables and .env say."""
-    command = [BIN / "docker-compose", "--env-file", os.devnull, "config", "--format", "json"]
-    return json.loads(run(*command, cwd=ROOT, env={"PATH": os.defpath, **variables}))["services"]
+    command = ["docker-compose", "--env-file", os.devnull, "config", "--format", "json"]
+    return json.loads(run(*command, cwd=ROOT, env={"PATH": os.environ["PATH"], **variables}))["services"]
 
 
 class Stack:

@@ -7,9 +7,10 @@ from pathlib import Path
 from tests.support.processes import ROOT
 
 BIN = Path(sys.executable).parent
-ALERTS = ROOT / "deploy/helm/coerr/files/alerts.yml"
+CHART = ROOT / "deploy/helm/coerr"
+ALERTS = CHART / "files/alerts.yml"
 PILOT_ALERTS = ALERTS.with_name("pilot-alerts.yml")
-DASHBOARD = ROOT / "deploy/helm/coerr/files/dashboard.json"
+DASHBOARD = CHART / "files/dashboard.json"
 
 
 def attempt(*command, **options):
