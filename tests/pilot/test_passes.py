@@ -423,8 +423,11 @@ def test_a_check_names_the_sites_that_min_return_prices_out(shop, min_return, ex
     sites = [{"id": "north"}, {"id": "south"}, {"id": "east", "price_per_vm": 2}]
     spec = {"budget": 4, "slot_minutes": 60, "site_defaults": {"saving_ms": 80}, "sites": sites}
     shop.client.put_fleet({**spec, "min_return": min_return})
-    found = [each for each in check(shop.settings(), shop.client, T + 100).findings if "min_return" in each.text]
+    findings = check(shop.settings(), shop.client, T + 100).findings
+    found = [each for each in findings if each.text.startswith("min_return:")]
     assert [(each.text.partition(" at ")[2], each.is_problem) for each in found] == expected
+    service_warns = any(each.text.startswith("The service warns: no offer earns min_return") for each in findings)
+    assert service_warns == (min_return > 12)
 
 
 @pytest.mark.parametrize(
