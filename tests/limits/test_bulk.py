@@ -96,14 +96,15 @@ def test_a_large_request_is_answered_counted_and_bound_to_its_fleets_like_a_smal
     )
 
 
-def test_a_fault_there_is_logged_here_under_the_request_s_id(server, url, postgres):
-    fleet, name = FleetDriver(server.http), url.rpartition("/")[2]
-    postgres.sql("ALTER TABLE coerr_decisions RENAME TO away", name)
-    reply = decide_large(server, fleet, 0)
-    postgres.sql("ALTER TABLE away RENAME TO coerr_decisions", name)
-    request_id = reply.headers["x-request-id"]
-    assert refusal(reply, 500).endswith(request_id)
-    [failure] = [entry for entry in map(json.loads, server.log().splitlines()) if "exception" in entry]
+def test_a_fault_there_is_logged_here_under_the_request_s_id(postgres):
+    url = postgres.new_database()  # on a shared one, other tests' regret solves would meet the fault too
+    with ForkedServer(url) as server:
+        fleet = FleetDriver(server.http)
+        postgres.sql("ALTER TABLE coerr_decisions RENAME TO away", url.rpartition("/")[2])
+        reply = decide_large(server, fleet, 0)
+        request_id = reply.headers["x-request-id"]
+        assert refusal(reply, 500).endswith(request_id)
+        [failure] = [entry for entry in map(json.loads, server.log().splitlines()) if "exception" in entry]
     assert failure["request_id"] == request_id
     assert "coerr_decisions" in failure["exception"]
 
