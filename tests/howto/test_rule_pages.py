@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from coerr.learning.floor import require_satisfiable
 from coerr.model.documents import read_fleet
 from coerr.model.fleet import Fleet
 from coerr.model.slots import format_time
+from coerr.planning.floor import require_satisfiable
 from tests.howto.pages import blocks, shell
 from tests.support.api import MONDAY, FleetDriver, open_api, open_backend
 

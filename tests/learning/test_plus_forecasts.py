@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate, stats
 
 from coerr.learning.learner import Learner
-from coerr.learning.planner import plan_slot
 from coerr.learning.plus import distribution
 from coerr.learning.policy import Evidence, SlotView
 from coerr.learning.registry import Policies
+from coerr.planning.planner import plan_slot
 from tests.support.demand import DAY_SHAPE, MONDAY, SLOT, daily_demand
 from tests.support.fleets import make_fleet
 

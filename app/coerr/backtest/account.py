@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from coerr.learning.pacing import Ledger, lookback
 from coerr.model.arrays import FloatArray
 from coerr.model.fleet import Fleet
+from coerr.planning.pacing import Ledger, lookback
 
 
 class Account:

@@ -11,8 +11,8 @@ from coerr.backtest.run import Run
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import budget_of, number, percent
 from coerr.backtest.workers import Workers
-from coerr.learning.floor import require_satisfiable
 from coerr.model.errors import InvalidInput
+from coerr.planning.floor import require_satisfiable
 
 MORE = 1.2
 FACTORS = (0.5, 0.8, 1.0, MORE, 1.5, 2.0)

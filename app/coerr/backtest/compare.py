@@ -12,10 +12,10 @@ from coerr.backtest.contenders import HINDSIGHT, ORACLE, PLUS, Contender, Kind, 
 from coerr.backtest.run import Run, Watch, unwatched
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.workers import Workers
-from coerr.learning.floor import require_satisfiable
 from coerr.learning.registry import Policies
 from coerr.model.money import from_millionths
 from coerr.model.slots import format_time
+from coerr.planning.floor import require_satisfiable
 
 _KINDS: tuple[Kind, ...] = ("policy", "baseline", "yardstick")
 

@@ -15,10 +15,10 @@ from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
 from coerr.learning.guard import Guard
 from coerr.learning.learner import Learner
-from coerr.learning.planner import plan_slot
 from coerr.learning.policy import Evidence, SlotView
 from coerr.learning.registry import Policies
 from coerr.model.offers import taken
+from coerr.planning.planner import plan_slot
 
 
 def replay(scenario: Scenario, tick: Tick = silently) -> Run:

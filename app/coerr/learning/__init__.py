@@ -1,1 +1,1 @@
-"""Policies, estimators and the planner that they share."""
+"""From reports to a forecast: the policies, their estimators and the spike guard."""

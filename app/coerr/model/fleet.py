@@ -16,6 +16,7 @@ from coerr.model.spec import FleetSpec
 from coerr.model.tariff import Tariff
 
 _HOUR = 3600
+_LEAST_LOOKAHEAD_SLOTS = 8
 _LONGEST: dict[Period, int] = {"day": DAY, "week": 7 * DAY, "month": 31 * DAY}
 
 
@@ -51,6 +52,12 @@ class Fleet:
         assert self.spec.period_budget
         clock_change = _HOUR if self.grid.zone.utcoffset(None) is None else 0
         return -(-(_LONGEST[self.spec.period_budget.period] + clock_change) // self.grid.seconds)
+
+    @property
+    def lookahead(self) -> list[int]:
+        """The slots ahead that a start is weighed against: 1, 2, 4... within a day. Each stands for those before it."""
+        slots = max(DAY // self.grid.seconds, _LEAST_LOOKAHEAD_SLOTS) if self.spec.start_cost else 0
+        return [2**power for power in range(slots.bit_length())]
 
     def _require_payable_all_period(self) -> None:
         if self.period_amount is None:

@@ -7,12 +7,12 @@ import numpy as np
 from coerr.backtest.account import Account
 from coerr.backtest.run import Tick
 from coerr.backtest.scenario import Scenario
-from coerr.learning import pacing
-from coerr.learning.floor import floor_of
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
 from coerr.model.money import MILLION
 from coerr.model.offers import Offers, taken
+from coerr.planning import pacing
+from coerr.planning.floor import floor_of
 from coerr.solver.exact import solve
 from coerr.solver.knapsack import Knapsack
 

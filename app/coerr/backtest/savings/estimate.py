@@ -15,9 +15,9 @@ from coerr.backtest.scenario import Scenario
 from coerr.backtest.suggestions import dearest_rental, suggested_min_return, suggested_period
 from coerr.backtest.wording import number
 from coerr.backtest.workers import Workers
-from coerr.learning.floor import floor_of
 from coerr.model.money import MAX_MONEY, from_millionths
 from coerr.model.slots import Period
+from coerr.planning.floor import floor_of
 
 Settings = dict[str, Any]  # fields of the fleet file, each to stand in place of the fleet's own
 RIVALS = ("last-slot", "last-week", "yesterday", "even", BEST_FIXED, "coerr")  # what a user might run instead

@@ -10,7 +10,6 @@ from coerr.learning.plus.clock import PARTS, Clock
 from coerr.learning.plus.pooling import PooledProfile
 from coerr.learning.plus.state import TINY, State, mean_of
 from coerr.learning.policy import SlotView
-from coerr.learning.start_cost import lookahead
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
@@ -55,7 +54,7 @@ def probes(
     """
     offers = slot.offers
     gain = np.where(offers.allowed, offers.capacity * offers.saving - fleet.spec.min_return * offers.price / MILLION, 0)
-    start_cost, stay = fleet.spec.start_cost * offers.vms, max(lookahead(fleet), default=1)
+    start_cost, stay = fleet.spec.start_cost * offers.vms, max(fleet.lookahead, default=1)
     pays_at_once = gain > start_cost
     only_in_time = pays_at_once.sum(axis=1) == 0
     smallest = np.where(only_in_time[:, None], stay * gain > start_cost, pays_at_once).argmax(axis=1)

@@ -4,13 +4,13 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from coerr.learning.floor import floor_of, require_satisfiable
-from coerr.learning.pacing import Ledger
 from coerr.learning.registry import Policies
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fleet import Fleet
 from coerr.model.money import format_money
 from coerr.model.spec import FleetSpec
+from coerr.planning.floor import floor_of, require_satisfiable
+from coerr.planning.pacing import Ledger
 from coerr.service.backend import Backend, extra_seconds
 from coerr.service.errors import Conflict
 from coerr.service.fleet_version import FleetVersion

@@ -8,16 +8,16 @@ import numpy as np
 import orjson
 from sqlalchemy import Connection
 
-from coerr.learning import pacing
 from coerr.learning.cells import CellStats
-from coerr.learning.planner import Plan, plan_slot
 from coerr.learning.policy import SlotView
-from coerr.learning.reasons import Reason
 from coerr.model.contexts import carry_forward
 from coerr.model.fleet import require_payable
 from coerr.model.money import budget_in_millionths
 from coerr.model.replies import Decision
 from coerr.model.requests import DecideRequest
+from coerr.planning import pacing
+from coerr.planning.planner import Plan, plan_slot
+from coerr.planning.reasons import Reason
 from coerr.service import far_slots
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts, context_warnings, sent_contexts

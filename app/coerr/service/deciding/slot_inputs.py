@@ -3,11 +3,11 @@
 import numpy as np
 from sqlalchemy import Connection
 
-from coerr.learning import pacing
 from coerr.learning.cells import CellStats
 from coerr.learning.plus.upgrade import Layout
 from coerr.learning.policy import Policy
 from coerr.model.arrays import FloatArray, IntArray
+from coerr.planning import pacing
 from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import read_back
 from coerr.service.deciding.totals import first_slot_with

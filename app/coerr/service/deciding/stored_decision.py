@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection
 
-from coerr.learning.planner import Limits, worth_of_one_more_unit
 from coerr.learning.policy import SlotView
-from coerr.learning.reasons import Reason
-from coerr.learning.regret import Ran
 from coerr.model.arrays import IntArray
 from coerr.model.errors import quote, shorten
 from coerr.model.money import from_millionths, total
@@ -18,6 +15,9 @@ from coerr.model.offers import Offers
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
+from coerr.planning.planner import Limits, worth_of_one_more_unit
+from coerr.planning.reasons import Reason
+from coerr.planning.regret import Ran
 from coerr.service.backend import Backend
 from coerr.service.fleet_version import FleetVersion
 from coerr.store.decisions import DecisionRow, Detail

@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from coerr.learning.pacing import ends_a_trial, long_pause
 from coerr.model.fleet import Fleet
+from coerr.planning.pacing import ends_a_trial, long_pause
 from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.store import decisions, fleets
 from coerr.store.fleets import FleetRow

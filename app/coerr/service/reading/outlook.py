@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from sqlalchemy import Connection
 
-from coerr.learning.pacing import Ledger, lookback
-from coerr.learning.planner import plan_slot, quickest
 from coerr.learning.policy import Forecast, Policy, SlotView
-from coerr.learning.start_cost import lookahead
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput, unknown
 from coerr.model.money import from_millionths
 from coerr.model.offers import taken
 from coerr.model.outlook import Outlook, OutlookSlot
 from coerr.model.slots import LAST_YEAR, SlotGrid, format_time, to_datetime
+from coerr.planning.pacing import Ledger, lookback
+from coerr.planning.planner import plan_slot, quickest
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts
 from coerr.service.deciding.slot_inputs import RowReader, read_ledger, running_before
@@ -80,7 +79,7 @@ class Rehearsal:
         self._contexts = fleet.contexts.scale(slots.start, sent)
         layout = layout_of(version.policies, row.basis, row.basis_round)
         self._rows_under = RowReader(connection, row, version, self._policy, layout)
-        for slot in {slot + offset * slots.step for slot in open_slots for offset in [0, *lookahead(fleet)]}:
+        for slot in {slot + offset * slots.step for slot in open_slots for offset in [0, *fleet.lookahead]}:
             self._rows_under(fleet.contexts.moved(slot, self._contexts))
 
     def __iter__(self) -> Iterator[Prospect]:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from coerr.learning.policy import Forecast
-from coerr.learning.regret import score_slot
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.planning.regret import score_slot
 from coerr.service.deciding.stored_decision import ALL_SITES, Positions, StoredDecision
 from coerr.store.reports import Readings
 from coerr.store.tables import REGRETS

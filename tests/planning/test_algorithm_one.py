@@ -12,11 +12,11 @@ from coerr.learning.cells import CellStats
 from coerr.learning.coerr import Coerr
 from coerr.learning.horizon import epoch_of
 from coerr.learning.partition import Partition
-from coerr.learning.planner import plan_slot
 from coerr.learning.policy import SlotView
-from coerr.learning.reasons import Reason
 from coerr.model.site_spec import SiteOverride
 from coerr.model.spec import PolicySpec
+from coerr.planning.planner import plan_slot
+from coerr.planning.reasons import Reason
 from tests.support.fleets import make_fleet
 
 KNOWN, SHORT = 47, 46

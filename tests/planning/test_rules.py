@@ -5,8 +5,8 @@ import pytest
 
 from coerr.backtest.compare import compare
 from coerr.backtest.replay import replay
-from coerr.learning.floor import require_satisfiable
 from coerr.model.errors import InvalidInput
+from coerr.planning.floor import require_satisfiable
 from tests.support.demand import daily_demand, scenario_of
 from tests.support.fleets import make_fleet
 

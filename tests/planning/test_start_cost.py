@@ -7,10 +7,10 @@ import pytest
 
 from coerr.backtest.replay import replay
 from coerr.learning.cells import CellStats
-from coerr.learning.planner import plan_slot, worth_of_one_more_unit
 from coerr.learning.policy import SlotView
-from coerr.learning.reasons import Reason
 from coerr.learning.registry import Policies
+from coerr.planning.planner import plan_slot, worth_of_one_more_unit
+from coerr.planning.reasons import Reason
 from tests.support.demand import MONDAY, daily_demand, scenario_of
 from tests.support.fleets import make_fleet
 

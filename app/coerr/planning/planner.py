@@ -6,18 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from coerr.learning import pacing
 from coerr.learning.cells import CellStats
-from coerr.learning.exploration import Exploration, explore, within_rules
-from coerr.learning.floor import floor_of, naming_broken_maxima
 from coerr.learning.policy import Forecast, Policy, SlotView
-from coerr.learning.reasons import RuleEffects, reasons_for
-from coerr.learning.start_cost import RowsUnder, full_charges, net_charges
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet, require_payable
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.spec import SolverSpec
+from coerr.planning import pacing
+from coerr.planning.exploration import Exploration, explore, within_rules
+from coerr.planning.floor import floor_of, naming_broken_maxima
+from coerr.planning.reasons import RuleEffects, reasons_for
+from coerr.planning.start_cost import RowsUnder, full_charges, net_charges
 from coerr.solver.engine import solve_slot
 from coerr.solver.knapsack import Knapsack, Solution
 

@@ -10,25 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from coerr.learning.cells import CellStats
-from coerr.learning.exploration import explore
 from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.model.arrays import FloatArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
-from coerr.model.slots import DAY
+from coerr.planning.exploration import explore
 from coerr.solver.bound import spend_curve
 from coerr.solver.knapsack import Knapsack
 
 RowsUnder = Callable[[FloatArray], CellStats]  # every site's row under these contexts
-_FEWEST_SLOTS = 8
 # A forecast that knows its own spread allows for it. A bare mean does not, and would chase its own noise far ahead.
 _HALVINGS_OF_A_BARE_MEAN = 6  # of its weight, over the whole look ahead
-
-
-def lookahead(fleet: Fleet) -> list[int]:
-    """How many slots ahead to forecast: 1, 2, 4... within a day. Each stands for those since the one before."""
-    slots = max(DAY // fleet.grid.seconds, _FEWEST_SLOTS) if fleet.spec.start_cost else 0
-    return [2**power for power in range(slots.bit_length())]
 
 
 def full_charges(fleet: Fleet, slot: SlotView) -> FloatArray:
@@ -40,7 +32,7 @@ def net_charges(
     fleet: Fleet, policy: Policy, slot: SlotView, now: Forecast, rows_under: RowsUnder, exploring: int, pace: float
 ) -> FloatArray:
     """The same, less what each option spares later slots. Those are taken to have this slot's offers and money."""
-    offers, ahead = slot.offers, lookahead(fleet)
+    offers, ahead = slot.offers, fleet.lookahead
     charges, lengths = full_charges(fleet, slot), np.diff([0, *ahead])
     discounts = 0.5 ** (lengths / ahead[-1] * (0 if policy.interval(now) else _HALVINGS_OF_A_BARE_MEAN))
     start_cost, head_start = fleet.spec.start_cost * offers.vms, np.zeros(offers.vms.shape)

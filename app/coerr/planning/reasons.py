@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from coerr.learning.exploration import Exploration
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.money import MILLION, total
 from coerr.model.offers import Offers, taken
 from coerr.model.rules import HARD
+from coerr.planning.exploration import Exploration
 from coerr.solver.knapsack import Knapsack
 
 NO_RULE = -1

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from coerr.backtest.replay import replay
-from coerr.learning import pacing
-from coerr.learning.floor import floor_of
 from coerr.learning.learner import Learner
-from coerr.learning.planner import plan_slot
 from coerr.learning.policy import Evidence, SlotView
 from coerr.learning.registry import Policies
 from coerr.model.errors import InvalidInput
 from coerr.model.money import MILLION
+from coerr.planning import pacing
+from coerr.planning.floor import floor_of
+from coerr.planning.planner import plan_slot
 from tests.support.demand import MONDAY, SLOT, daily_demand, scenario_of
 from tests.support.fleets import make_fleet
 

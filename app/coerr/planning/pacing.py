@@ -11,13 +11,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from coerr.learning.floor import Floor
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
 from coerr.model.money import format_money
 from coerr.model.offers import taken
 from coerr.model.slots import DAY, WEEK, SlotGrid
+from coerr.planning.floor import Floor
 from coerr.solver.bound import spend_curve
 from coerr.solver.knapsack import Knapsack
 from coerr.solver.ruled.curve import spend_curve_with_rules
