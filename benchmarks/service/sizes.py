@@ -10,6 +10,8 @@ import numpy as np
 
 from benchmarks.service.harness import FIRST_SLOT, POLICIES, SLOT_SECONDS, Client, Stack, Workload, ms, stack, table
 from benchmarks.solver_peers import time_highs
+from coerr.model.utility import utility
+from coerr.planning.loads import optimistic_load
 from coerr.service.deciding.stored_decision import read_back
 from coerr.solver.knapsack import Knapsack
 from coerr.store import decisions
@@ -92,7 +94,7 @@ def _knapsack(running: Stack, workload: Workload, slot: int) -> Knapsack:
         decided = read_back(running.backend, connection, stored)
     assert not decided.detail.forecast.under_explored.any()
     offers = decided.offers
-    value = decided.policy.hoped_served(decided.detail.forecast, offers.capacity) * offers.saving
+    value = utility(offers, optimistic_load(decided.policy, decided.detail.forecast))
     return Knapsack(offers.price, value, offers.allowed, stored.budget)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from coerr.backtest.scenario import Scenario
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.money import MILLION
+from coerr.model.utility import Load, utility
 
 Tick = Callable[[], None]  # called once a slot, to show progress
 Watch = Callable[[str, int], Tick]  # called as a run starts, with its title and its number of slots
@@ -40,17 +41,18 @@ class Run:
         """Score the column of the offer that was taken in each slot at each site."""
         offers = scenario.offers
         rules = scenario.fleet.rule_rows(offers)
-        chosen = np.arange(choices.shape[1]), choices
-        vms, capacity = offers.vms[chosen], offers.capacity[chosen]
-        served = np.minimum(np.nan_to_num(scenario.demand), capacity)
+        # Each site in each slot is scored as a site of its own.
+        rental = offers.rental(choices.ravel(), np.tile(np.arange(choices.shape[1]), len(choices)))
+        load = Load.known(np.nan_to_num(scenario.demand).ravel())
+        vms, capacity = rental.vms.reshape(choices.shape), rental.capacity.reshape(choices.shape)
         running = np.zeros_like(vms)
         running[1:] = vms[:-1] * (np.diff(scenario.slots) == scenario.fleet.grid.seconds)[:, None]
         return cls(
             vms=vms,
             capacity=capacity,
-            utility=(served * offers.saving[chosen]).sum(axis=1),
-            cost=offers.price[chosen].sum(axis=1),
-            served=served.sum(axis=1),
+            utility=utility(rental, load).reshape(choices.shape).sum(axis=1),
+            cost=rental.price.reshape(choices.shape).sum(axis=1),
+            served=load.served(rental.capacity).reshape(choices.shape).sum(axis=1),
             started=np.maximum(vms - running, 0).sum(axis=1),
             unproved=unproved,
             min_return=scenario.fleet.spec.min_return,

@@ -14,6 +14,7 @@ from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import DAY, Period
 from coerr.model.spec import FleetSpec
 from coerr.model.tariff import Tariff
+from coerr.model.utility import Load, utility
 
 _HOUR = 3600
 _LEAST_LOOKAHEAD_SLOTS = 8
@@ -81,7 +82,7 @@ class Fleet:
         """The available sites at which no demand could earn `min_return`."""
         if not self.spec.min_return:
             return []
-        earns = offers.allowed & (offers.capacity * offers.saving > self.spec.min_return * offers.price / MILLION)
+        earns = offers.allowed & (utility(offers, Load.full()) > self.spec.min_return * offers.price / MILLION)
         return [self.sites[position] for position in np.flatnonzero(offers.available & ~earns.any(axis=1))]
 
     def offers_with(self, overrides: Mapping[str, SiteOverride]) -> Offers:

@@ -1,7 +1,7 @@
 """What can be rented at each site, and what it is worth: equations (4) to (6)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.money import total
+from coerr.model.utility import Load, utility
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 _NEVER = np.iinfo(np.int64).max
+_TABLES = ("vms", "price", "capacity", "saving", "allowed")
 
 
 class Offer(NamedTuple):
@@ -35,6 +37,21 @@ UNAVAILABLE = Menu((), 0)
 
 
 @dataclass(frozen=True)
+class Rental:
+    """The VMs at each site, and their terms."""
+
+    vms: IntArray
+    price: IntArray
+    capacity: FloatArray
+    saving: FloatArray
+    overload_loss: float
+
+    @property
+    def cost(self) -> int:
+        return total(self.price)
+
+
+@dataclass(frozen=True)
 class Offers:
     """Every site's offers as site × option arrays. Column 0 is renting nothing; padding is not allowed."""
 
@@ -43,6 +60,7 @@ class Offers:
     capacity: FloatArray
     saving: FloatArray
     allowed: BoolArray
+    overload_loss: float = 0.0  # seconds, for each task above the capacity of a running site
 
     @classmethod
     def of(cls, menus: Sequence[Menu], width: int = 1) -> "Offers":
@@ -65,11 +83,16 @@ class Offers:
         """A copy in which these sites have these menus."""
         changed = Offers.of(menus, self.vms.shape[1])
         merged = {}
-        for name, old in vars(self).items():
+        for name in _TABLES:
+            old = getattr(self, name)
             merged[name] = np.zeros((len(old), changed.vms.shape[1]), dtype=old.dtype)
             merged[name][:, : old.shape[1]] = old
             merged[name][sites] = getattr(changed, name)
-        return Offers(**merged)
+        return Offers(**merged, overload_loss=self.overload_loss)
+
+    def at(self, sites: IntArray) -> "Offers":
+        """The offers of these sites alone."""
+        return replace(self, **{name: getattr(self, name)[sites] for name in _TABLES})
 
     @property
     def available(self) -> BoolArray:
@@ -93,9 +116,15 @@ class Offers:
     def cost(self, choice: IntArray) -> int:
         return total(taken(self.price, choice))
 
+    def rental(self, choice: IntArray, sites: IntArray | None = None) -> Rental:
+        """The terms of each site's chosen column, for these sites or for all."""
+        chosen = np.arange(len(choice)) if sites is None else sites, choice
+        terms = self.vms[chosen], self.price[chosen], self.capacity[chosen], self.saving[chosen]
+        return Rental(*terms, self.overload_loss)
+
     def utility(self, demand: FloatArray) -> FloatArray:
         """Equation (5): the seconds that each option saves on this demand."""
-        return np.minimum(demand[:, None], self.capacity) * self.saving
+        return utility(self, Load.known(demand))
 
 
 def taken(table: NDArray[Scalar], choice: IntArray) -> NDArray[Scalar]:

@@ -13,9 +13,11 @@ from coerr.model.fleet import Fleet, require_payable
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.spec import SolverSpec
+from coerr.model.utility import utility
 from coerr.planning import pacing
 from coerr.planning.exploration import Exploration, explore, within_rules
 from coerr.planning.floor import floor_of, naming_broken_maxima
+from coerr.planning.loads import expected_load, optimistic_load
 from coerr.planning.reasons import RuleEffects, reasons_for
 from coerr.planning.start_cost import RowsUnder, full_charges, net_charges
 from coerr.solver.engine import solve_slot
@@ -107,7 +109,7 @@ class Plan:
     @cached_property
     def _expected(self) -> FloatArray:
         offers = self.slot.offers
-        return taken(self.policy.expected_served(self.forecast, offers.capacity) * offers.saving, self.choice)
+        return taken(utility(offers, expected_load(self.policy, self.forecast)), self.choice)
 
     @cached_property
     def _optimistic(self) -> BoolArray:
@@ -139,7 +141,7 @@ def plan_slot(
         limits = Limits(allowance.ceiling, allowance.exploration, limits.pace)
 
     forecast = policy.forecast(slot, stats)
-    hoped = policy.hoped_served(forecast, offers.capacity) * offers.saving
+    hoped = utility(offers, optimistic_load(policy, forecast))
     unruled, exploration = _explorations(fleet, solver, slot, forecast, stats.count, limits)
     knapsack, curve, projected = _knapsack(fleet, slot, exploration, hoped, limits), None, None
     if ledger and floor:
@@ -187,7 +189,7 @@ def worth_of_one_more_unit(
 ) -> float:
     """The expected utility that this slot would gain from one more unit of budget, with exploration unchanged."""
     offers = slot.offers
-    expected = policy.expected_served(forecast, offers.capacity) * offers.saving
+    expected = utility(offers, expected_load(policy, forecast))
     solver, net = quickest(fleet), expected - (full_charges(fleet, slot) if start_charges is None else start_charges)
     knapsack = _knapsack(fleet, slot, _explorations(fleet, solver, slot, forecast, count, limits)[1], net, limits)
     now = _solve(fleet, solver, knapsack, limits.pace)

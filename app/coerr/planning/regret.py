@@ -6,19 +6,11 @@ import numpy as np
 
 from coerr.model.arrays import BoolArray, FloatArray
 from coerr.model.money import MILLION
-from coerr.model.offers import Offers
+from coerr.model.offers import Offers, Rental
 from coerr.model.rules import Rows
+from coerr.model.utility import Load, utility
 from coerr.solver.exact import solve
 from coerr.solver.knapsack import Knapsack
-
-
-@dataclass(frozen=True)
-class Ran:
-    """What really ran at each site."""
-
-    capacity: FloatArray
-    saving: FloatArray
-    cost: int
 
 
 @dataclass(frozen=True)
@@ -33,7 +25,7 @@ def score_slot(
     offers: Offers,
     rules: Rows | None,
     budget: int,
-    ran: Ran,
+    ran: Rental,
     reported: FloatArray,
     saturated: BoolArray,
     estimate: FloatArray,
@@ -45,9 +37,9 @@ def score_slot(
     Under a period budget, money left unspent is worth `pace` a unit, so both rentals are charged for what they cost.
     """
     silent = np.isnan(reported)
-    demand = np.where(silent, estimate, reported)
-    earned = np.minimum(demand, ran.capacity) * ran.saving
-    value = offers.utility(demand) - pace * offers.price / MILLION
+    load = Load.known(np.where(silent, estimate, reported))
+    earned = utility(ran, load)
+    value = utility(offers, load) - pace * offers.price / MILLION
     best = solve(Knapsack(offers.price, value, offers.allowed, budget, rules), time_limit)
     shortfall = best.value - (float(earned.sum()) - pace * ran.cost / MILLION)
     regret = 0.0 if abs(shortfall) <= 1e-9 * abs(best.value) else shortfall  # sums in another order differ by a hair

@@ -14,7 +14,9 @@ from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.model.arrays import FloatArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
+from coerr.model.utility import utility
 from coerr.planning.exploration import explore
+from coerr.planning.loads import expected_load
 from coerr.solver.bound import spend_curve
 from coerr.solver.knapsack import Knapsack
 
@@ -42,7 +44,7 @@ def net_charges(
         stats = rows_under(later.contexts)
         forecast = policy.forecast(later, stats)
         forecast = replace(forecast, mean=np.where(stats.count > 0, forecast.mean, now.mean))
-        value = policy.expected_served(forecast, offers.capacity) * offers.saving
+        value = utility(offers, expected_load(policy, forecast))
         allowed = explore(fleet, later, forecast, stats.count, exploring).allowed
         # Money that went elsewhere would have to start VMs there too, and spread that over the same slots.
         going_rate = max(_shadow_price(Knapsack(offers.price, value - charges / ahead[-1], allowed, slot.budget)), pace)

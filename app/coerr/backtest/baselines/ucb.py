@@ -10,6 +10,7 @@ from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.offers import Offers, taken
+from coerr.model.utility import Load, utility
 
 MOST_ARMS = 20_000
 _MOST_NUMBERS = 5_000_000  # in the table of arms, and in LinUCB's matrices, all of which each slot reads
@@ -62,7 +63,7 @@ class _Bandit(Protocol):
 def _play_arms(scenario: Scenario, arms: IntArray, bandit: _Bandit, tick: Tick) -> Run:
     """An arm is played without its unavailable sites. Rewards are scaled by the most that any arm could earn."""
     arms = np.random.default_rng(0).permutation(arms)  # so that ties favour no site
-    full = scenario.offers.capacity * scenario.offers.saving
+    full = utility(scenario.offers, Load.full())
     scale = float(np.abs(full)[np.arange(len(full)), arms].sum(axis=1).max()) or 1.0
 
     def choose(index: int, offers: Offers, budget: int) -> IntArray:

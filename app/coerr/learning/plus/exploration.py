@@ -15,6 +15,7 @@ from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.slots import DAY
+from coerr.model.utility import Load, utility
 
 _DAYS_IN = {"day": 1, "week": 7, "month": 30}
 
@@ -53,7 +54,7 @@ def probes(
     larger offer.
     """
     offers = slot.offers
-    gain = np.where(offers.allowed, offers.capacity * offers.saving - fleet.spec.min_return * offers.price / MILLION, 0)
+    gain = np.where(offers.allowed, utility(offers, Load.full()) - fleet.spec.min_return * offers.price / MILLION, 0)
     start_cost, stay = fleet.spec.start_cost * offers.vms, max(fleet.lookahead, default=1)
     pays_at_once = gain > start_cost
     only_in_time = pays_at_once.sum(axis=1) == 0

@@ -10,14 +10,13 @@ from sqlalchemy import Connection
 from coerr.learning.policy import SlotView
 from coerr.model.arrays import IntArray
 from coerr.model.errors import quote, shorten
-from coerr.model.money import from_millionths, total
-from coerr.model.offers import Offers
+from coerr.model.money import from_millionths
+from coerr.model.offers import Offers, Rental
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
 from coerr.planning.planner import Limits, worth_of_one_more_unit
 from coerr.planning.reasons import Reason
-from coerr.planning.regret import Ran
 from coerr.service.backend import Backend
 from coerr.service.fleet_version import FleetVersion
 from coerr.store.decisions import DecisionRow, Detail
@@ -100,18 +99,17 @@ class StoredDecision:
         """The VMs that ran: as decided, unless a report says otherwise."""
         return np.where(rented == AS_DECIDED, self.detail.vms[positions], rented)
 
-    def terms_of(self, vms: IntArray, positions: Positions = ALL_SITES) -> Ran:
+    def terms_of(self, vms: IntArray, positions: Positions = ALL_SITES) -> Rental:
         """What these VMs offered and cost in the slot."""
-        fleet, offers, at = self.version.fleet, self.offers, np.arange(len(self.version.keys))[positions]
-        chosen = at, self.detail.choice[at]
-        price, capacity, saving = offers.price[chosen], offers.capacity[chosen], offers.saving[chosen]
-        for row in np.flatnonzero(vms != self.detail.vms[at]).tolist():
+        fleet, at = self.version.fleet, np.arange(len(self.version.keys))[positions]
+        ran = self.offers.rental(self.detail.choice[at], at)
+        for row in np.flatnonzero(vms != ran.vms).tolist():
             site, tariff = fleet.sites[at[row]], fleet.tariffs[at[row]]
             if site in self.overrides:
                 tariff = tariff.amended(self.overrides[site])
             offer = tariff.offer(int(vms[row]), f"rented.{shorten(site)}")
-            price[row], capacity[row], saving[row] = offer.price, offer.capacity, offer.saving
-        return Ran(capacity, saving, total(price))
+            ran.vms[row], ran.price[row], ran.capacity[row], ran.saving[row] = offer
+        return ran
 
     def rental(self) -> dict[str, int]:
         return dict(zip(self.version.fleet.sites, self.detail.vms.tolist(), strict=True))

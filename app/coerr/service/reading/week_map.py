@@ -1,6 +1,5 @@
 """A site's forecast for the coming week, by day and time."""
 
-from dataclasses import fields
 from datetime import timedelta
 
 import numpy as np
@@ -8,7 +7,6 @@ from sqlalchemy import Connection
 
 from coerr.learning.policy import SlotView
 from coerr.model.arrays import IntArray
-from coerr.model.offers import Offers
 from coerr.model.slots import DAY, to_seconds
 from coerr.model.status import Axis, HeatMap, Square
 from coerr.service.fleet_version import FleetVersion
@@ -25,7 +23,7 @@ def week_map(connection: Connection, row: FleetRow, version: FleetVersion, site:
     """The seven local days after the latest decision, or after today with none. Sent contexts count as unknown."""
     fleet, policy = version.fleet, version.policies.at(row.basis_round)
     grid, sites = fleet.grid, _with_peers(fleet.position[site], len(fleet.sites))
-    offers = Offers(*(getattr(fleet.offers, field.name)[sites] for field in fields(Offers)))
+    offers = fleet.offers.at(sites)
     unknown, idle = np.full((len(sites), len(fleet.contexts.sent_names)), np.nan), np.zeros_like(sites)
 
     latest = grid.start_of(now) if row.latest_slot is None else row.latest_slot

@@ -6,6 +6,7 @@ import numpy as np
 
 from coerr.learning.policy import Forecast
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.utility import Load, utility
 from coerr.planning.regret import score_slot
 from coerr.service.deciding.stored_decision import ALL_SITES, Positions, StoredDecision
 from coerr.store.reports import Readings
@@ -20,7 +21,7 @@ def earnings(decided: StoredDecision, positions: IntArray, readings: Readings) -
     """These sites' part of the columns that depend on what ran."""
     ran, seen = decided.terms_of(decided.running(readings.rented, positions), positions), readings.seen
     return {
-        "utility": float((np.minimum(readings.demand, ran.capacity) * ran.saving)[seen].sum()),
+        "utility": float(utility(ran, Load.known(readings.demand))[seen].sum()),
         "pending_sites": int(pending(decided, readings, positions).sum()),
         "saturated_sites": int(readings.saturated.sum()),
         "rented_cost": ran.cost,
