@@ -51,7 +51,7 @@ class Watcher:
         return plan_slot(fleet, self.policy, view, self.rows)
 
     def mean(self, index):
-        return self.plan(index).forecast.mean
+        return self.plan(index).problem.forecast.mean
 
 
 @pytest.mark.parametrize("dispersion", [0.01, 0.4, 3.0])
@@ -71,7 +71,7 @@ def test_the_80_percent_interval_holds_about_that_often(noise):
     watcher, held = Watcher(12), []
     for index, demand in enumerate(daily_demand(np.geomspace(10, 1e5, 12), 42, noise)):
         if index >= 168:
-            low, high = watcher.policy.interval(watcher.plan(index).forecast)
+            low, high = watcher.policy.interval(watcher.plan(index).problem.forecast)
             held.append((low <= demand) & (demand <= high))
         watcher.tell(index, demand)
     assert 0.74 < np.mean(held) < 0.92
@@ -83,7 +83,7 @@ def test_the_interval_widens_while_a_site_goes_unseen_and_still_holds_demand_tha
     demand *= np.exp(rng.normal(0, 0.06, (56, 60)).cumsum(axis=0)).repeat(8, axis=0)
     watcher = Watcher(60).tell_all(demand[:seen])
     later = seen + np.array([0, 3, 10, 27]) * 8 + 4
-    low, high = np.stack([watcher.policy.interval(watcher.plan(index).forecast) for index in later], axis=1)
+    low, high = np.stack([watcher.policy.interval(watcher.plan(index).problem.forecast) for index in later], axis=1)
     assert (np.diff(high / low, axis=0) > 0).all()
     assert 0.74 < ((low <= demand[later]) & (demand[later] <= high))[1:].mean() < 0.92
 
@@ -163,7 +163,7 @@ def test_one_slot_dated_years_ahead_changes_no_forecast(when, years):
     for index, demand in enumerate(daily_demand([600, 200, 20], 14)):
         if index == when:
             misled.tell(years * YEAR // SLOT, [50.0, 7000.0, np.nan])
-        found, expected = misled.plan(index).forecast, clean.plan(index).forecast
+        found, expected = misled.plan(index).problem.forecast, clean.plan(index).problem.forecast
         assert np.array_equal(found.mean, expected.mean)
         assert np.array_equal(found.shape, expected.shape)
         demand[1] = demand[1] if index % 20 == 3 else np.nan  # a site that is seldom rented
@@ -214,7 +214,7 @@ def test_any_reports_leave_everything_finite_and_in_range(minutes, contexts):
     watcher = Watcher(9, slot_minutes=minutes, context=context)
     with np.errstate(over="raise", divide="raise", invalid="raise"):
         for index, demand, saturated in _hostile_reports(watcher, 150):
-            forecast, capacity = watcher.plan(index).forecast, watcher.fleet.offers.capacity
+            forecast, capacity = watcher.plan(index).problem.forecast, watcher.fleet.offers.capacity
             served = watcher.policy.hoped_served(forecast, capacity)
             low, high = watcher.policy.interval(forecast)
             assert ((served >= 0) & (served <= capacity * (1 + 1e-12))).all()

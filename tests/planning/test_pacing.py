@@ -33,7 +33,7 @@ def decide(fleet, slots):
     for round_, slot in enumerate(map(int, slots), 1):
         period = fleet.grid.period(slot, fleet.spec.period_budget.period)
         decided = [start for start in plans if start in period]
-        curves = {start: plans[start].curve for start in pacing.lookback(fleet.grid, slot) if start in plans}
+        curves = {start: plans[start].problem.curve for start in pacing.lookback(fleet.grid, slot) if start in plans}
         spent = sum(plans[start].cost for start in decided)
         ledger = pacing.Ledger(period, min([slot, *plans]), np.array(decided, dtype=np.int64), spent, curves)
         contexts = fleet.contexts.scale(slot, np.empty((len(fleet.sites), 0)))
@@ -128,7 +128,7 @@ def test_money_is_not_kept_for_a_weekend_that_needs_none():
 
 def test_an_amount_that_cannot_run_out_has_no_price():
     plans = decide(make_fleet(**weekly(10_000)), MONDAY + SLOT * np.arange(16))
-    assert {plan.limits.pace for plan in plans.values()} == {0}
+    assert {plan.problem.limits.pace for plan in plans.values()} == {0}
 
 
 def test_min_vms_that_the_money_left_cannot_pay_is_refused():

@@ -26,7 +26,7 @@ def decide(means, running, **spec):
     view = SlotView(MONDAY, 1, np.zeros((2, 1)), fleet.offers, fleet.budget, np.array(running))
     plan = plan_slot(fleet, policy, view, stats)
     return plan, worth_of_one_more_unit(
-        fleet, policy, view, plan.forecast, stats.count, plan.limits, plan.start_charges
+        fleet, policy, view, plan.problem.forecast, stats.count, plan.problem.limits, plan.problem.start_charges
     )
 
 

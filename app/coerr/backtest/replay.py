@@ -38,7 +38,7 @@ def replay(scenario: Scenario, tick: Tick = silently) -> Run:
         plan = plan_slot(
             fleet, learner.policy, view, learner.stats(contexts), account.ledger(slot), rows_under=learner.stats
         )
-        account.record(slot, plan.cost, plan.curve)
+        account.record(slot, plan.cost, plan.problem.curve)
         choices[index], last_slot, last_vms = plan.choice, slot, plan.vms
         unproved += plan.solution.status in ("time_limit", "failed")
 

@@ -25,13 +25,18 @@ class Exploration:
     allowed: BoolArray  # the options that are left to the knapsack
     least: IntArray | None  # the cheapest choice among those, where it explores
 
+    @classmethod
+    def nothing(cls, offers: Offers) -> "Exploration":
+        no_site = np.zeros(len(offers.vms), dtype=bool)
+        return cls(no_site, no_site, False, offers.allowed, None)
+
 
 def explore(fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, budget: int) -> Exploration:
     """The paper's three cases, which know no rules."""
     offers = slot.offers
     under_explored = forecast.under_explored & offers.available
     if not under_explored.any():  # (15)
-        return Exploration(under_explored, under_explored, False, offers.allowed, None)
+        return Exploration.nothing(offers)
 
     smallest, floor = offers.smallest(), offers.floor()
     spare = budget - offers.cost(floor)

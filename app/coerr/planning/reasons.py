@@ -5,11 +5,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.money import MILLION, total
-from coerr.model.offers import Offers, taken
+from coerr.model.offers import taken
 from coerr.model.rules import HARD
-from coerr.planning.exploration import Exploration
+from coerr.planning.problem import Problem
 from coerr.solver.knapsack import Knapsack
 
 NO_RULE = -1
@@ -73,20 +73,11 @@ class RuleEffects:
 
 
 def reasons_for(
-    offers: Offers,
-    choice: IntArray,
-    exploration: Exploration,
-    waiting: BoolArray,
-    optimistic: BoolArray,
-    effects: RuleEffects | None,
-    *,
-    value: FloatArray,
-    net: FloatArray,
-    ceiling: int,
-    pace: float,
-    min_return: float,
+    problem: Problem, choice: IntArray, waiting: BoolArray, optimistic: BoolArray, effects: RuleEffects | None
 ) -> IntArray:
-    """`net` is each offer's `value` less its start cost. `optimistic` marks the sites rented on their doubt."""
+    """`optimistic` marks the sites that are rented only because their demand is uncertain."""
+    offers, exploration, value, net = problem.slot.offers, problem.exploration, problem.value, problem.net_value
+    ceiling, pace, min_return = problem.limits.ceiling, problem.limits.pace, problem.fleet.spec.min_return
 
     def any_offer(holds: BoolArray) -> BoolArray:
         return np.asarray((holds & offers.allowed)[:, 1:].any(axis=1))

@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from coerr.learning.cells import CellStats
-from coerr.learning.policy import Forecast, Policy, SlotView
+from coerr.learning.policy import SlotView
 from coerr.model.arrays import FloatArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
 from coerr.model.utility import utility
 from coerr.planning.exploration import explore
 from coerr.planning.loads import expected_load
+from coerr.planning.problem import Problem
 from coerr.solver.bound import spend_curve
 from coerr.solver.knapsack import Knapsack
 
@@ -30,11 +31,10 @@ def full_charges(fleet: Fleet, slot: SlotView) -> FloatArray:
     return np.asarray(fleet.spec.start_cost * np.maximum(slot.offers.vms - slot.running[:, None], 0))
 
 
-def net_charges(
-    fleet: Fleet, policy: Policy, slot: SlotView, now: Forecast, rows_under: RowsUnder, exploring: int, pace: float
-) -> FloatArray:
+def net_charges(problem: Problem, rows_under: RowsUnder) -> FloatArray:
     """The same, less what each option spares later slots. Those are taken to have this slot's offers and money."""
-    offers, ahead = slot.offers, fleet.lookahead
+    fleet, policy, slot, now = problem.fleet, problem.policy, problem.slot, problem.forecast
+    offers, ahead, exploring, pace = slot.offers, fleet.lookahead, problem.limits.exploration, problem.limits.pace
     charges, lengths = full_charges(fleet, slot), np.diff([0, *ahead])
     discounts = 0.5 ** (lengths / ahead[-1] * (0 if policy.interval(now) else _HALVINGS_OF_A_BARE_MEAN))
     start_cost, head_start = fleet.spec.start_cost * offers.vms, np.zeros(offers.vms.shape)

@@ -16,7 +16,8 @@ from coerr.model.money import budget_in_millionths
 from coerr.model.replies import Decision
 from coerr.model.requests import DecideRequest
 from coerr.planning import pacing
-from coerr.planning.planner import Plan, plan_slot
+from coerr.planning.plan import Plan
+from coerr.planning.planner import plan_slot
 from coerr.planning.reasons import Reason
 from coerr.service import far_slots
 from coerr.service.backend import Backend
@@ -144,16 +145,16 @@ def _plan(
     detail = Detail(
         overrides=overrides,
         basis_round=basis_round,
-        exploration_budget=plan.limits.exploration,
+        exploration_budget=plan.problem.limits.exploration,
         contexts=used,
         running=running,
         cells=policy.cells(view.contexts),
         counts=stats.count,
-        forecast=plan.forecast,
+        forecast=plan.problem.forecast,
         vms=plan.vms,
         choice=plan.choice,
         reasons=plan.reasons,
-        start_charges=plan.start_charges,
+        start_charges=plan.problem.start_charges,
         binding_rows=effects.binds if effects else None,
         row_behind_reason=effects.cause if effects else None,
     )
@@ -175,7 +176,7 @@ def _period(ledger: pacing.Ledger | None, amount: int | None, plan: Plan) -> dic
         "start": own.start,
         "end": own.stop,
         **money,
-        "projected": max(plan.projected or 0, ledger.spent + plan.cost),
+        "projected": max(plan.problem.projected or 0, ledger.spent + plan.cost),
     }
 
 
@@ -185,17 +186,17 @@ def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
         "round": slot.round,
         "phase": plan.phase,
         "budget": slot.budget,
-        "ceiling": plan.limits.ceiling,
+        "ceiling": plan.problem.limits.ceiling,
         "cost": plan.cost,
         "rented_cost": plan.cost,
         "expected_utility": plan.expected_utility,
         "solver_status": plan.solution.status,
         "solver_gap": float(plan.solution.gap),
         "solver_engine": plan.solution.engine,
-        "shadow_price": float(plan.solution.shadow_price + plan.limits.pace),
-        "pace": float(plan.limits.pace),
+        "shadow_price": float(plan.solution.shadow_price + plan.problem.limits.pace),
+        "pace": float(plan.problem.limits.pace),
         "pending_sites": int(np.count_nonzero(plan.vms)),
-        "curve": decisions.pack_curve(plan.curve),
+        "curve": decisions.pack_curve(plan.problem.curve),
     }
 
 

@@ -15,7 +15,8 @@ from coerr.model.offers import Offers, Rental
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
-from coerr.planning.planner import Limits, worth_of_one_more_unit
+from coerr.planning.planner import worth_of_one_more_unit
+from coerr.planning.problem import Limits
 from coerr.planning.reasons import Reason
 from coerr.service.backend import Backend
 from coerr.service.fleet_version import FleetVersion

@@ -14,7 +14,8 @@ from coerr.model.offers import taken
 from coerr.model.outlook import Outlook, OutlookSlot
 from coerr.model.slots import LAST_YEAR, SlotGrid, format_time, to_datetime
 from coerr.planning.pacing import Ledger, lookback
-from coerr.planning.planner import plan_slot, quickest
+from coerr.planning.planner import plan_slot
+from coerr.planning.problem import quickest
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts
 from coerr.service.deciding.slot_inputs import RowReader, read_ledger, running_before
@@ -98,10 +99,17 @@ class Rehearsal:
             ledger = _as_if_decided(self._ledgers[slot], costs, curves, lookback(fleet.grid, slot))
             plan = plan_slot(fleet, policy, view, self._rows_under(contexts), ledger, solver, self._rows_under)
             costs[slot], vms = plan.cost, plan.vms
-            if plan.curve is not None:
-                curves[slot] = plan.curve
+            if plan.problem.curve is not None:
+                curves[slot] = plan.problem.curve
             yield Prospect(
-                slot, False, self._version, policy, plan.cost, vms, taken(offers.capacity, plan.choice), plan.forecast
+                slot,
+                False,
+                self._version,
+                policy,
+                plan.cost,
+                vms,
+                taken(offers.capacity, plan.choice),
+                plan.problem.forecast,
             )
 
 

@@ -1,0 +1,79 @@
+"""A solved problem: the rental, and why. The reasons are worked out when they are read, which a backtest never does."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.money import MILLION
+from coerr.model.offers import taken
+from coerr.model.utility import utility
+from coerr.planning.loads import expected_load
+from coerr.planning.problem import Problem, quickest
+from coerr.planning.reasons import RuleEffects, reasons_for
+from coerr.solver.knapsack import Solution
+
+Phase = Literal["explore", "exploit"]
+_OPTIMISTIC = 1.25  # upper bound over expected value, above which a rental that would not pay counts as exploring
+_SHARE_FOR_EXPLAINING = 0.1  # of the time limit
+
+
+@dataclass(frozen=True)
+class Plan:
+    problem: Problem
+    solution: Solution
+
+    @property
+    def choice(self) -> IntArray:
+        """The column of the offer taken at each site."""
+        return self.solution.choice
+
+    @property
+    def vms(self) -> IntArray:
+        return taken(self.problem.slot.offers.vms, self.choice)
+
+    @property
+    def cost(self) -> int:
+        return self.solution.cost
+
+    @property
+    def expected_utility(self) -> float:
+        return float(self._expected.sum())
+
+    @property
+    def phase(self) -> Phase:
+        return "explore" if (self.problem.exploration.under_explored | self._optimistic).any() else "exploit"
+
+    @cached_property
+    def reasons(self) -> IntArray:
+        return reasons_for(self.problem, self.choice, self._waiting, self._optimistic, self.rule_effects)
+
+    @cached_property
+    def rule_effects(self) -> RuleEffects | None:
+        problem = self.problem
+        if not problem.rules:
+            return None
+        fleet, knapsack, unruled = problem.fleet, problem.knapsack, problem.unruled_exploration
+        budget = max(knapsack.budget, 0 if unruled.least is None else problem.slot.offers.cost(unruled.least))
+        quick = replace(problem, solver=quickest(fleet, _SHARE_FOR_EXPLAINING * fleet.spec.solver.time_limit_seconds))
+        without_rules = quick.solve(replace(knapsack, allowed=unruled.allowed, rules=None, budget=budget))
+        return RuleEffects.of(problem.charged(knapsack), self.choice, without_rules.choice, self._waiting)
+
+    @property
+    def _waiting(self) -> BoolArray:
+        return np.asarray(self.problem.forecast.under_explored & (self.choice == 0))
+
+    @cached_property
+    def _expected(self) -> FloatArray:
+        problem = self.problem
+        return taken(utility(problem.slot.offers, expected_load(problem.policy, problem.forecast)), self.choice)
+
+    @cached_property
+    def _optimistic(self) -> BoolArray:
+        """The sites that are rented only because their demand may be above its forecast."""
+        problem, offers, expected = self.problem, self.problem.slot.offers, self._expected
+        going_rate = (self.solution.shadow_price + problem.limits.pace) * taken(offers.price, self.choice) / MILLION
+        uncertain = taken(problem.value, self.choice) > _OPTIMISTIC * np.abs(expected)
+        return np.asarray((expected <= going_rate) & uncertain & ~offers.pinned)
