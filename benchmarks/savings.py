@@ -15,7 +15,7 @@ from coerr.backtest.derive import derive_fleet
 from coerr.backtest.replay import replay
 from coerr.backtest.savings.estimate import RIVALS, estimate_savings
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.suggestions import dearest_rental
+from coerr.backtest.suggestions import most_expensive_rental
 from coerr.backtest.workers import Workers, usable_cores
 from coerr.model.errors import CoerrError
 from coerr.model.fleet import Fleet
@@ -44,7 +44,7 @@ def rivals(scenario: Scenario, workers: Workers) -> Iterator[tuple[str, str]]:
 
 def idle(scenario: Scenario, workers: Workers) -> Iterator[tuple[str, str]]:
     """A budget that never binds, with a `min_return` of half a VM's capacity and without."""
-    generous = scenario.amended(budget=dearest_rental(scenario.fleet))
+    generous = scenario.amended(budget=most_expensive_rental(scenario.fleet))
     job = workers.submit(partial(replay, generous), PLUS)
     comparison = compare(
         generous.amended(min_return=scenario.fleet.tariffs[0].tasks_per_vm / 2), [PLUS], workers=workers

@@ -52,7 +52,7 @@ def test_a_spike_is_learned_as_a_few_times_the_peak_and_leaves_the_peak_alone():
 def test_a_boom_is_believed_at_its_third_report(apart):
     guard, learned = screen([*USUAL, *[5_000, *[100] * apart] * 4])
     assert learned[len(USUAL) :: apart + 1] == [400, 400, 5_000, 5_000]
-    assert len(guard.borne_out) == 1
+    assert len(guard.confirmed) == 1
 
 
 def test_spikes_that_are_weeks_apart_or_of_other_sizes_bear_nothing_out():
@@ -80,7 +80,7 @@ def test_a_wrong_daily_context_is_not_borne_out_by_being_sent_all_day():
     guard, learned = screen([100] * 40, [*[-20] * 24, *[-1e9] * 16])
     assert learned == [100] * 40
     assert [(doubt.figure, round(doubt.learned)) for doubt in guard.doubts] == [("load", -20)] * 9
-    assert len(guard.borne_out) == 1
+    assert len(guard.confirmed) == 1
 
 
 def test_a_flag_that_is_raised_for_the_first_time_is_believed():

@@ -52,7 +52,7 @@ def costs(plans):
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("order", ["forward", "backward", "shuffled"])
 def test_no_order_of_slots_overspends_or_leaves_min_vms_unpaid(policy, order):
-    sites = [{"id": "pinned", "min_vms": 2}, {"id": "dear", "price_per_vm": 1.3}, "plain"]
+    sites = [{"id": "pinned", "min_vms": 2}, {"id": "expensive", "price_per_vm": 1.3}, "plain"]
     fleet = make_fleet(sites, policy=policy, budget=9, period_budget={"period": "week", "amount": 200})
     orders = {
         "forward": range(WEEK),

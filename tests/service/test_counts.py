@@ -21,7 +21,7 @@ def statements(backend):
     run = []
 
     def note(_connection, cursor, statement, *_):
-        if threading.current_thread().name != "coerr-chores":
+        if threading.current_thread().name != "coerr-jobs":
             run.append((statement, cursor.rowcount))
 
     event.listen(backend.database.engine, "after_cursor_execute", note)

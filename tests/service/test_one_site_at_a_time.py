@@ -6,7 +6,7 @@ import threading
 import pytest
 from pytest import approx
 
-from coerr.service import chores
+from coerr.service import background
 from coerr.service.backend import Backend
 from coerr.service.configuring.prune import prune
 from coerr.service.reporting import regrets
@@ -154,7 +154,7 @@ def test_pruning_solves_before_it_drops_the_detail(orphaned, backend):
 
 
 def test_regret_is_stored_though_nobody_reads_it(two_and_two, backend, monkeypatch):
-    monkeypatch.setattr(chores, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(background, "QUIET_SECONDS", 0)
     two_and_two.observe(0, {"a": 600, "b": 100})
 
     def stored():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
-from coerr.backtest.suggestions import dearest_rental, suggested_min_return, suggested_period
+from coerr.backtest.suggestions import most_expensive_rental, suggested_min_return, suggested_period
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
@@ -99,8 +99,8 @@ def unused_columns(trace: Trace, spec: FleetSpec) -> list[str]:
     """A note on the trace's extra columns that are not contexts of this fleet, if there are any."""
     used = {dimension.name for dimension in spec.context}
     unused = [name for name in trace.contexts if name not in used]
-    cure = "If one is known before its slot starts, name it with --context-column."
-    return [f"Not used as contexts: {listed(unused)}. {cure}"] if unused else []
+    remedy = "If one is known before its slot starts, name it with --context-column."
+    return [f"Not used as contexts: {listed(unused)}. {remedy}"] if unused else []
 
 
 def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: bool = False) -> str:
@@ -146,7 +146,8 @@ def _suggestions(fleet: Fleet) -> list[tuple[str, str]]:
     lines = []
     if period := suggested_period(fleet):
         same_money = {"period": period, "amount": round(fleet.spec.budget * WEEK / fleet.grid.seconds)}
-        advice = f"the same money, moved to the busy slots; raise budget with it, up to {_value(dearest_rental(fleet))}"
+        most = _value(most_expensive_rental(fleet))
+        advice = f"the same money, moved to the busy slots; raise budget with it, up to {most}"
         lines.append((f"# period_budget: {_setting('period_budget', same_money)}", advice))
     if min_return := suggested_min_return(fleet):
         advice = "seconds that a unit of money must save; `coerr backtest --savings` refits it to your terms"

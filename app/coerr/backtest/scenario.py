@@ -47,10 +47,10 @@ class Scenario:
         """Match sites and contexts by name. `notes` tells of those that had no source."""
         if not trace.grid.same_slots(fleet.grid):
             raise InvalidInput("slot_minutes", "the trace was summed into other slots; read it on the fleet's slots")
-        strangers = [site for site in trace.sites if site not in fleet.position]
-        if strangers and not skip_unknown_sites:
-            cure = "add them to the fleet, or leave them out with --skip-unknown-sites"
-            raise InvalidInput("sites", f"the trace has sites that the fleet lacks: {listed(strangers)}; {cure}")
+        unknown_names = [site for site in trace.sites if site not in fleet.position]
+        if unknown_names and not skip_unknown_sites:
+            remedy = "add them to the fleet, or leave them out with --skip-unknown-sites"
+            raise InvalidInput("sites", f"the trace has sites that the fleet lacks: {listed(unknown_names)}; {remedy}")
         shared = [column for column, site in enumerate(trace.sites) if site in fleet.position]
         positions = [fleet.position[trace.sites[column]] for column in shared]
 
@@ -63,7 +63,7 @@ class Scenario:
         silent = [fleet.sites[position] for position in np.flatnonzero(np.isnan(demand).all(axis=0))]
         if len(silent) == len(fleet.sites):
             raise InvalidInput("sites", f"the trace has no reading for any of the fleet's sites, {listed(silent)}")
-        notes = [f"Left out, since the fleet lacks them: {listed(strangers)}."] if strangers else []
+        notes = [f"Left out, since the fleet lacks them: {listed(unknown_names)}."] if unknown_names else []
         if silent:
             notes.append(f"The trace has no reading for {listed(silent)}.")
 

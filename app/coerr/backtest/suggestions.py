@@ -17,7 +17,7 @@ def suggested_period(fleet: Fleet) -> Period | None:
     return "week" if fleet.grid.seconds < WEEK else None
 
 
-def dearest_rental(fleet: Fleet) -> float:
+def most_expensive_rental(fleet: Fleet) -> float:
     """A slot's budget that never binds."""
     offers = fleet.offers
     return min(from_millionths(total(np.where(offers.allowed, offers.price, 0).max(axis=1))), MAX_MONEY)

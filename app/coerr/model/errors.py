@@ -17,7 +17,7 @@ _NUMERAL = re.compile(r"[-+]?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
 class CoerrError(Exception):
-    """An expected failure, whose message names the cause and the cure."""
+    """An expected failure, whose message names the cause and the remedy."""
 
 
 class InvalidInput(CoerrError, ValueError):

@@ -198,7 +198,7 @@ class Problem(Reply):
     title: str
     status: int
     detail: str
-    """The cause and the cure."""
+    """The cause and the remedy."""
     errors: list[FieldProblem] | None = when_present()
     decision: Decision | None = when_present()
     """With a 409 from `/decide`: the decision that the slot already has."""

@@ -39,7 +39,7 @@ class PolicySpec(Strict):
     on_horizon: Literal["keep", "restart"] = "keep"
     """When the horizon doubles: rebuild finer cells from the record, or start from nothing as the paper does."""
     spike_guard: bool = True
-    """Learn only in part from a figure out of all proportion to its site, until later reports bear it out."""
+    """Learn only in part from a figure out of all proportion to its site, until later reports confirm it."""
 
 
 class SolverSpec(Strict):

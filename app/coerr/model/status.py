@@ -6,7 +6,7 @@ from coerr.model.replies import DecisionOutline, Reply, SiteExplanation, Summary
 
 
 class DoubtedFigure(Reply):
-    """A figure out of all proportion to its site, which no later report has borne out."""
+    """A figure out of all proportion to its site, which no later report has confirmed."""
 
     slot: str
     site: str

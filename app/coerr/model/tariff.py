@@ -41,8 +41,10 @@ class Tariff:
             return self
         for field in DELAY_FIELDS if self.table or self.saving_ms is not None else ():
             if field in given:
-                cure = "a table of measured savings; give offers" if self.table else "an inherited saving_ms; give that"
-                raise InvalidInput(field, f"has no effect on {cure} instead")
+                remedy = (
+                    "a table of measured savings; give offers" if self.table else "an inherited saving_ms; give that"
+                )
+                raise InvalidInput(field, f"has no effect on {remedy} instead")
         if radio := given.pop("radio", None):
             given["uplink_mbps"] = radio.uplink_mbps()
         if options := given.get("vm_options"):

@@ -37,7 +37,7 @@ class Ledger:
     """What has been decided around a slot, that slot itself aside."""
 
     period: range  # the slots of its day, week or month
-    first_slot: int  # where the fleet began in earnest, or this one if it is earlier
+    first_slot: int  # where the fleet really began, or this one if it is earlier
     decided: IntArray  # the period's slots that have a decision
     spent: int  # on those
     curves: Mapping[int, FloatArray]  # by slot, for those of `lookback` that have one
@@ -113,7 +113,7 @@ def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
         message = f"only {format_money(left)} is left in this period, and min_vms costs {format_money(floor.pinned)}"
         raise InvalidInput("period_budget.amount", f"{message}; raise the amount or lower min_vms")
     others = ledger.open_slots - 1
-    # A rule that is dear in this slot goes unmet, sooner than take what it will need in the others.
+    # Skip a rule's minimum if meeting it would use money that is reserved for later slots.
     floor_cost = max(floor.pinned, min(floor.needed, left, max(left - floor.usual * others, floor.usual)))
     ceiling = min(budget, max(left - max(floor.usual, floor_cost) * others, floor_cost))
     # An even share may be too small for any offer, so what earlier slots left over can make it up to one.

@@ -9,8 +9,8 @@ from sqlalchemy import Connection, event
 
 from coerr.model.limits import MAX_SITES
 from coerr.model.spec import SolverSpec
+from coerr.service.background import BackgroundJobs
 from coerr.service.cell_cache import CellCache
-from coerr.service.chores import Chores
 from coerr.service.errors import no_fleet
 from coerr.service.fleet_version import FleetVersion, FleetVersions
 from coerr.service.memo import Memo
@@ -37,8 +37,8 @@ class Backend:
         self.cell_cache = CellCache()
         self.decisions = Memo(_DECIDED_SITES_AT_HAND, lambda each: len(each.version.keys) + _DECISION_OVERHEAD)
         self.regrets = Memo(_REGRETS_AT_HAND)
-        self.chores = chores = Chores()
-        event.listen(database.engine, "engine_disposed", lambda _: chores.drop())
+        self.jobs = jobs = BackgroundJobs()
+        event.listen(database.engine, "engine_disposed", lambda _: jobs.drop())
         self._background = threading.Lock()
 
     def find(self, connection: Connection, name: str) -> tuple[FleetRow, FleetVersion]:

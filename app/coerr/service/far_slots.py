@@ -1,7 +1,7 @@
 """Slots that are dated far ahead by mistake, and must change nothing.
 
-Such a slot is still answered, once, but its decision is a stray: no total, list or chart counts it, and reports on it
-are not taken. It joins the record if it is decided or reported on again when it is no longer far.
+Such a slot is still answered, once, but is marked `far_future`: no total, list or chart counts it, and
+reports on it are not taken. It joins the record if it is decided or reported on again when it is no longer far.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from coerr.model.slots import DAY, SlotGrid, format_time
 from coerr.store import decisions, reports
 from coerr.store.fleets import FleetRow
 
-_REACH_SECONDS, _LEAST_REACH_SLOTS = 35 * DAY, 8  # over a month, so a stray is never in the running period
+_REACH_SECONDS, _LEAST_REACH_SLOTS = 35 * DAY, 8  # over a month, so such a slot is never in the running period
 
 
 def _reach(grid: SlotGrid) -> int:
@@ -29,7 +29,7 @@ def is_far(connection: Connection, row: FleetRow, grid: SlotGrid, slot: int, now
         return False
     near = range(slot - reach, slot + reach + 1)
     return not (
-        decisions.any_besides(connection, row.id, near, slot, strays_of_round=row.rounds + 1)
+        decisions.any_besides(connection, row.id, near, slot, far_future_of_round=row.rounds + 1)
         or reports.any_in(connection, row.id, near)
     )
 

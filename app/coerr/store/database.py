@@ -49,7 +49,7 @@ def insert_if_absent(connection: Connection, table: Table) -> Insert:
 
 
 class Database:
-    """PostgreSQL or SQLite. Any failure that a retry could cure is raised as Unavailable."""
+    """PostgreSQL or SQLite. Any failure that a retry could fix is raised as Unavailable."""
 
     def __init__(self, url: str, timeout: float = 5.0, connections: int = 4) -> None:
         if not 0 < timeout < math.inf:

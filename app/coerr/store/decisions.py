@@ -49,7 +49,7 @@ _OF_FLEET = decisions.c.fleet_id == bindparam("of_fleet")
 _OF_SLOT = _OF_FLEET & (decisions.c.slot == bindparam("of_slot"))
 _IN_RANGE = _OF_FLEET & (decisions.c.slot >= bindparam("start")) & (decisions.c.slot < bindparam("stop"))
 WITHOUT_DETAIL = [column for column in decisions.c if column.name not in ("detail", "curve", "tally")]
-COUNTS = decisions.c.stray.is_(None)
+COUNTS = decisions.c.far_future.is_(None)
 _FIND = select(decisions).where(_OF_SLOT)
 _OUTLINE = select(*WITHOUT_DETAIL).where(_OF_SLOT)
 _WITH_TALLY = _OUTLINE.add_columns(
@@ -96,9 +96,9 @@ def unscored(connection: Connection, fleet_id: int) -> Sequence[DecisionRow]:
     return connection.execute(_UNSCORED, {"of_fleet": fleet_id}).all()
 
 
-def any_besides(connection: Connection, fleet_id: int, slots: range, besides: int, strays_of_round: int) -> bool:
-    """Whether another of these slots has a decision that counts, or a stray one made in this round."""
-    counts = COUNTS | (decisions.c.round == strays_of_round)
+def any_besides(connection: Connection, fleet_id: int, slots: range, besides: int, far_future_of_round: int) -> bool:
+    """Whether another of these slots has a decision that counts, or a far-future one made in this round."""
+    counts = COUNTS | (decisions.c.round == far_future_of_round)
     statement = select(decisions.c.slot).where(_IN_RANGE, decisions.c.slot != besides, counts).limit(1)
     bounds = {"of_fleet": fleet_id, "start": slots.start, "stop": slots.stop}
     return connection.execute(statement, bounds).first() is not None

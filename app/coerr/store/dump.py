@@ -79,7 +79,10 @@ def _from_plain(connection: Connection, table: Table, column: str, value: Any) -
 
 
 def columns(connection: Connection, kind: str, row: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _from_plain(connection, KINDS[kind], name, value) for name, value in row.items()}
+    """An export names columns as the database does, and statements name them by their keys."""
+    table = KINDS[kind]
+    keys = {column.name: column.key for column in table.c}
+    return {keys[name]: _from_plain(connection, table, keys[name], value) for name, value in row.items()}
 
 
 def add(connection: Connection, fleet_id: int, name: str, kind: str, plain: Sequence[Mapping[str, Any]]) -> None:

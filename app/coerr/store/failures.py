@@ -1,4 +1,4 @@
-"""Which of a database's errors a retry could cure, and what to tell the caller about each."""
+"""Which of a database's errors a retry could fix, and what to tell the caller about each."""
 
 import re
 

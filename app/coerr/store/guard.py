@@ -18,7 +18,7 @@ _SITES_PER_STATEMENT = 30_000  # SQLite takes 32,766 parameters
 _OF_FLEET = doubts.c.fleet_id == bindparam("of_fleet")
 _BEAR_OUT = (
     update(doubts)
-    .values(borne_out=True)
+    .values(confirmed=True)
     .where(
         _OF_FLEET,
         *(doubts.c[name] == bindparam(f"of_{name}") for name in ("site", "figure", "since")),
@@ -26,7 +26,7 @@ _BEAR_OUT = (
     )
 )
 _NAME = select(sites.c.name).where(sites.c.fleet_id == doubts.c.fleet_id, sites.c.site == doubts.c.site)
-_STANDING = select(doubts, _NAME.scalar_subquery().label("name")).where(_OF_FLEET, ~doubts.c.borne_out)
+_STANDING = select(doubts, _NAME.scalar_subquery().label("name")).where(_OF_FLEET, ~doubts.c.confirmed)
 # Demand can be corrected, and one wrong figure spoils a whole day of the contexts that are derived from it.
 _DEMAND_FIRST = doubts.c.figure != DEMAND
 _STAND_INS = select(doubts.c.slot, doubts.c.site, doubts.c.learned).where(_OF_FLEET, doubts.c.figure == DEMAND)
@@ -88,10 +88,10 @@ def introduce(connection: Connection, fleet_id: int, blank: Guard, slot: int) ->
 
 def add_doubts(connection: Connection, fleet_id: int, source: Guard) -> None:
     if source.doubts:
-        rows = [{"fleet_id": fleet_id, "borne_out": False, **vars(each)} for each in source.doubts]
+        rows = [{"fleet_id": fleet_id, "confirmed": False, **vars(each)} for each in source.doubts]
         connection.execute(insert(doubts), rows)
-    if source.borne_out:
-        runs = [{f"of_{name}": value for name, value in vars(each).items()} for each in source.borne_out]
+    if source.confirmed:
+        runs = [{f"of_{name}": value for name, value in vars(each).items()} for each in source.confirmed]
         connection.execute(_BEAR_OUT, [{"of_fleet": fleet_id, **run} for run in runs])
 
 
@@ -114,13 +114,13 @@ def learned_demand(connection: Connection, fleet_id: int, slot: int) -> dict[int
 
 
 def learned_at_site(connection: Connection, fleet_id: int, key: int, first_slot: int) -> dict[int, float]:
-    """By slot: what stands in for the site's demand, where nothing has borne it out."""
-    statement = _STAND_INS.where(doubts.c.site == key, doubts.c.slot >= first_slot, ~doubts.c.borne_out)
+    """By slot: what stands in for the site's demand, where nothing has confirmed it."""
+    statement = _STAND_INS.where(doubts.c.site == key, doubts.c.slot >= first_slot, ~doubts.c.confirmed)
     return {row.slot: row.learned for row in connection.execute(statement, {"of_fleet": fleet_id})}
 
 
 def standing_in_slot(connection: Connection, fleet_id: int, slot: int, keys: IntArray) -> list[AnyRow]:
-    """These sites' doubts that nothing has borne out, each with its site's `name`."""
+    """These sites' doubts that nothing has confirmed, each with its site's `name`."""
     statement = _STANDING.where(doubts.c.slot == slot, doubts.c.site.between(int(keys.min()), int(keys.max())))
     ordered = statement.order_by(_DEMAND_FIRST, doubts.c.site, doubts.c.figure)
     rows = connection.execute(ordered, {"of_fleet": fleet_id}).all()
@@ -128,7 +128,7 @@ def standing_in_slot(connection: Connection, fleet_id: int, slot: int, keys: Int
 
 
 def newest_standing(connection: Connection, fleet_id: int, slots: range, limit: int) -> tuple[Sequence[AnyRow], int]:
-    """The newest of these slots' doubts that nothing has borne out, demand first, and the number of them all."""
+    """The newest of these slots' doubts that nothing has confirmed, demand first, and the number of them all."""
     statement = _STANDING.where(doubts.c.slot >= slots.start, doubts.c.slot < slots.stop)
     newest = statement.order_by(_DEMAND_FIRST, doubts.c.slot.desc(), doubts.c.site, doubts.c.figure).limit(limit)
     rows = connection.execute(newest, {"of_fleet": fleet_id}).all()

@@ -144,7 +144,7 @@ decisions = Table(
     Column("detail", LargeBinary),  # the per-site arrays; null once pruned
     Column("tally", LargeBinary),  # which report holds each site, and which sites are pending
     Column("unscored", BigInteger),  # set while its regret is out of date, to a number that each report changes
-    Column("stray", Boolean),  # true if it is dated far ahead, and counts for nothing
+    Column("stray", Boolean, key="far_future"),  # true if it is dated far ahead, and counts for nothing
     Index("coerr_decisions_unscored", "fleet_id", "slot", postgresql_where=_UNSCORED, sqlite_where=_UNSCORED),
 )
 
@@ -193,7 +193,7 @@ doubts = Table(
     _key("figure", Text),  # empty for demand, or else a context's name
     *(_required(name, Double) for name in ("sent", "peak", "learned")),
     _required("since", BigInteger),
-    _required("borne_out", Boolean),
+    Column("borne_out", Boolean, key="confirmed", nullable=False),
     Index("coerr_doubts_by_site", "fleet_id", "site", "since"),
 )
 

@@ -61,7 +61,7 @@ _baseline = _slots_before(_reported - _slot_seconds * RECENT_SLOTS, BASELINE_SLO
 _overdue = _slots_before(_ended, RECENT_SLOTS) & (_other.c.pending_sites > 0)
 _doubt_seconds = case((_slot_seconds * RECENT_SLOTS > DAY, _slot_seconds * RECENT_SLOTS), else_=DAY)
 _doubted = select(func.count()).where(
-    doubts.c.fleet_id == fleets.c.id, doubts.c.slot > _reported - _doubt_seconds, ~doubts.c.borne_out
+    doubts.c.fleet_id == fleets.c.id, doubts.c.slot > _reported - _doubt_seconds, ~doubts.c.confirmed
 )
 _SUBQUERIES = {
     "unscored_slots": _over_decisions(func.count(), _other.c.unscored.is_not(None)),

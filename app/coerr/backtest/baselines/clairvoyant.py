@@ -97,5 +97,5 @@ def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, mone
         if not over:
             return choices
         for index in over:
-            dearest = taken(price[index], knapsacks.for_demand(demand[index], offers[index], ceiling))
-            allowed[index] &= price[index] <= dearest[:, None]
+            highest_price = taken(price[index], knapsacks.for_demand(demand[index], offers[index], ceiling))
+            allowed[index] &= price[index] <= highest_price[:, None]

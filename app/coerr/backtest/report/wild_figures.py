@@ -23,7 +23,7 @@ def wild_figures(scenario: Scenario, _: Tick = silently) -> list[Doubt]:
     for slot, demand in zip(scenario.slots.tolist(), scenario.demand, strict=True):
         seen = np.flatnonzero(~np.isnan(demand))
         guard.screen(Evidence(slot, seen, unknown[seen], demand[seen], np.zeros(len(seen), bool)), seen, largest[seen])
-    believed = {(run.site, run.since): run.up_to for run in guard.borne_out if run.figure == DEMAND}
+    believed = {(run.site, run.since): run.up_to for run in guard.confirmed if run.figure == DEMAND}
     standing = [each for each in guard.doubts if each.sent > believed.get((each.site, each.since), 0)]
     return sorted(standing, key=lambda each: -each.sent)
 
@@ -37,7 +37,7 @@ def notes_on(scenario: Scenario, wild: Sequence[Doubt]) -> list[str]:
     ]
     more = f", and {len(wild) - len(named):,} more" if len(wild) > len(named) else ""
     return [
-        f"Out of all proportion to its site's earlier demand: {', '.join(named)}{more}. If a figure is wrong, mend "
+        f"Out of all proportion to its site's earlier demand: {', '.join(named)}{more}. If a figure is wrong, fix "
         "it or leave it empty, since it distorts a fitted capacity and the share served at the edge."
     ]
 

@@ -12,7 +12,7 @@ from coerr.backtest.replay import replay
 from coerr.backtest.run import Run, Tick
 from coerr.backtest.savings.search import search_amounts
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.suggestions import dearest_rental, suggested_min_return, suggested_period
+from coerr.backtest.suggestions import most_expensive_rental, suggested_min_return, suggested_period
 from coerr.backtest.wording import number
 from coerr.backtest.workers import Workers
 from coerr.model.money import MAX_MONEY, from_millionths
@@ -133,7 +133,7 @@ def _with_amount(scenario: Scenario, amount: float) -> Settings:
     settings = _as_it_stands(scenario) | ({"min_return": 0} if fleet.spec.min_return else {})
     if period is None:
         return settings | {"budget": amount}
-    ceiling = fleet.spec.budget if fleet.spec.period_budget else dearest_rental(fleet)
+    ceiling = fleet.spec.budget if fleet.spec.period_budget else most_expensive_rental(fleet)
     return settings | {"budget": ceiling, "period_budget": {"period": period, "amount": amount}}
 
 
@@ -164,7 +164,7 @@ def _search(scenario: Scenario, rivals: list[Run], most_unmet: int, workers: Wor
         [run.total_utility for run in rivals],
         guess=_FIRST_GUESS * spend_of(strongest) / len(scenario.slots) * slots,
         least=from_millionths(floor_of(rich, rich.offers, rich.budget).usual * slots),
-        most=min(round(min(rich.spec.budget, dearest_rental(rich)) * slots, 6), MAX_MONEY),
+        most=min(round(min(rich.spec.budget, most_expensive_rental(rich)) * slots, 6), MAX_MONEY),
     )
     return trials
 

@@ -59,5 +59,5 @@ PROBE_POWER = 3  # next to nothing before a probe is due, and soon enough after 
 SOME_DEMAND = 0.03  # of the median site's root: a report of less shows no sign of life
 AS_BUSY = 0.55  # of the fleet's root now: finding nothing at a quieter time says nothing of this one
 LEAST_PROBE = 0.01  # a weaker probe is none, so that spare money is not spent on a dead site in every slot
-FORCED_PROBE = 0.95  # of the capacity, reached after nearly three revisit intervals: such a start is dear
+FORCED_PROBE = 0.95  # of the capacity, reached after nearly three revisit intervals: such a start is expensive
 SILENT_FLEET = 1e-3  # of the smallest capacity: what to probe for when no site has any demand

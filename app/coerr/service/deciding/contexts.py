@@ -20,9 +20,9 @@ def sent_contexts(fleet: Fleet, given: Mapping[str, Mapping[str, float | None] |
     names = fleet.contexts.sent_names
     positions = fleet.positions(given, "contexts")
     rows = [values or {} for values in given.values()]
-    if strangers := set().union(*rows).difference(names):
+    if unknown_names := set().union(*rows).difference(names):
         site, name = next(
-            (site, name) for site, row in zip(given, rows, strict=True) for name in row if name in strangers
+            (site, name) for site, row in zip(given, rows, strict=True) for name in row if name in unknown_names
         )
         field = f"contexts.{shorten(site)}.{shorten(name)}"
         if name in CLOCK_CONTEXTS:

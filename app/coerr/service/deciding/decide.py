@@ -60,18 +60,18 @@ def decide(backend: Backend, request: DecideRequest) -> Decision:
         slot = grid.start_of(int(now)) if request.slot is None else grid.parse(request.slot)
         require_unpruned(row, slot)
         stored = decisions.find(connection, row.id, slot)
-        far = (stored is None or bool(stored.stray)) and far_slots.is_far(connection, row, grid, slot, now)
+        far = (stored is None or bool(stored.far_future)) and far_slots.is_far(connection, row, grid, slot, now)
         if stored and (stored.request_digest == digest or not request.dry_run):
             decided = read_back(backend, connection, stored)
-            if stored.stray and not (far or request.dry_run):
+            if stored.far_future and not (far or request.dry_run):
                 adopt(connection, row, decided)
             return decided
 
         decided, stats, last_contexts = _plan(backend, connection, rebuilder, row, version, slot, request, overrides)
         decided.values.update(request_digest=digest, decided_at=now)
         if far:
-            decided.values["stray"] = None if far_slots.is_blank(row) else True
-            decided.values["warnings"].append(far_slots.warning(slot, now, _FAR[decided.values["stray"]]))
+            decided.values["far_future"] = None if far_slots.is_blank(row) else True
+            decided.values["warnings"].append(far_slots.warning(slot, now, _FAR[decided.values["far_future"]]))
         if request.dry_run:
             connection.rollback()  # a doubled horizon's rebuild too
         else:
@@ -207,5 +207,5 @@ def _store(connection: Connection, row: FleetRow, decided: StoredDecision, last_
         values.update(outcomes.counted(connection, row.id, decided, imported), **outcomes.unscored())
         totals.update({name: getattr(row, name) + values[name] for name in SUMS})
     decisions.add(connection, {**values, "fleet_id": row.id, "version": row.version, "detail": decided.detail.packed()})
-    if not values.get("stray"):
+    if not values.get("far_future"):
         fleets.change(connection, row.id, totals)

@@ -23,7 +23,7 @@ def totals_with(row: FleetRow, fleet: Fleet, decision: Mapping[str, Any]) -> dic
 
 
 def first_slot_with(row: FleetRow, fleet: Fleet, slot: int) -> int:
-    """Where the fleet began in earnest, once this slot is decided. One dated back to an old period is a trial too."""
+    """Where the fleet really began, once this slot is decided. One dated back to an old period is a trial too."""
     if row.first_slot is None:
         return slot
     first, grid, budget = int(row.first_slot), fleet.grid, fleet.spec.period_budget
@@ -32,9 +32,9 @@ def first_slot_with(row: FleetRow, fleet: Fleet, slot: int) -> int:
     return slot if first - slot <= long_pause(grid) or (budget and first in grid.period(slot, budget.period)) else first
 
 
-def adopt(connection: Connection, row: FleetRow, stray: StoredDecision) -> None:
-    """Count a stray decision whose time has come."""
-    totals = totals_with(row, stray.version.fleet, stray.values)
+def adopt(connection: Connection, row: FleetRow, decided: StoredDecision) -> None:
+    """Count a far-future decision whose time has come."""
+    totals = totals_with(row, decided.version.fleet, decided.values)
     totals["latest_slot"] = max(totals["latest_slot"], row.latest_slot or 0)
-    decisions.change(connection, row.id, stray.values["slot"], {"stray": None})
+    decisions.change(connection, row.id, decided.values["slot"], {"far_future": None})
     fleets.change(connection, row.id, totals)

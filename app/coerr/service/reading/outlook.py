@@ -60,7 +60,7 @@ class Prospect:
         )
 
 
-class Rehearsal:
+class OutlookSimulator:
     """It reads all that it needs when it is made, so that no connection is held while it plans."""
 
     def __init__(
@@ -145,8 +145,8 @@ def outlook(backend: Backend, name: str, start: str | None, count: int, site: st
             raise InvalidInput("slots", f"a fleet of this size can look {most} slots ahead at once; ask for no more")
         first = fleet.grid.start_of(int(backend.clock())) if start is None else fleet.grid.parse(start, "start")
         require_unpruned(row, first)
-        rehearsal = Rehearsal(backend, connection, row, version, slots_from(fleet.grid, first, count))
-    return Outlook(items=[_item(prospect, site) for prospect in rehearsal])
+        simulator = OutlookSimulator(backend, connection, row, version, slots_from(fleet.grid, first, count))
+    return Outlook(items=[_item(prospect, site) for prospect in simulator])
 
 
 def _item(prospect: Prospect, site: str | None) -> OutlookSlot:

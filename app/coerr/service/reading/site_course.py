@@ -9,7 +9,7 @@ from coerr.model.slots import DAY, format_time
 from coerr.model.status import SiteCourse, SiteMoment
 from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import read_back
-from coerr.service.reading.outlook import Prospect, Rehearsal, slots_from
+from coerr.service.reading.outlook import OutlookSimulator, Prospect, slots_from
 from coerr.service.reporting.deduplicate import merged
 from coerr.store import decisions, reports
 from coerr.store.reports import Readings
@@ -32,7 +32,7 @@ def site_course(backend: Backend, name: str, site: str, time: str | None) -> Sit
         decided = [read_back(backend, connection, stored[slot]) for slot in past if slot in stored]
         reported = reports.of_slots(connection, row.id, past)
         first = max(now + grid.seconds * (now in stored), now if row.pruned_before is None else row.pruned_before)
-        rehearsal = Rehearsal(backend, connection, row, version, slots_from(grid, first, ahead))
+        simulator = OutlookSimulator(backend, connection, row, version, slots_from(grid, first, ahead))
 
     key = version.keys[[version.fleet.position[site]]]
     imported = {slot: merged(reported[slot], key) for slot in past if slot < first and slot not in stored}
@@ -46,7 +46,7 @@ def site_course(backend: Backend, name: str, site: str, time: str | None) -> Sit
         if (at := decision.version.fleet.position.get(site)) is not None:
             demand = readings.demand[at] if seen[at] else math.nan
             points.append(_moment(Prospect.of(decision), at, capacity[at], demand, bool(readings.saturated[at])))
-    for prospect in rehearsal:
+    for prospect in simulator:
         if (at := prospect.version.fleet.position.get(site)) is not None:
             points.append(_moment(prospect, at, prospect.capacity[at]))
     points.sort(key=lambda point: point.slot)

@@ -32,14 +32,14 @@ def _warning(fleet: str, doubt: AnyRow) -> str:
     site, body = shorten(doubt.name), correction(fleet, doubt)
     field = f"demand.{site}" if body else f"contexts.{site}.{shorten(doubt.figure)}"
     shown = f"the site's peak of {_number(doubt.peak)}" if doubt.peak else "what the site can serve"
-    cure = (
+    remedy = (
         f"If it is wrong, POST /observe {body}"
         if body
-        else f"If it is wrong, mend the source of {quote(doubt.figure)}; the decision stands"
+        else f"If it is wrong, fix the source of {quote(doubt.figure)}; the decision stands"
     )
     return (
         f"{field}: {_number(doubt.sent)} in {format_time(doubt.slot)} is out of all proportion to {shown}. It is "
-        f"recorded as sent, but learned as {_number(doubt.learned)}; more like it will be believed. {cure}"
+        f"recorded as sent, but learned as {_number(doubt.learned)}; more like it will be believed. {remedy}"
     )
 
 

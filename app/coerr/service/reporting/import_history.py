@@ -75,8 +75,8 @@ def import_history(
     # However few sites the file has, it is laid out over all of the fleet's.
     figures_per_slot = len(version.keys) * (1 + len(version.fleet.contexts.sent_names))
     if most_figures and len(trace.slots) * figures_per_slot > most_figures:
-        cure = f"send at most {most_figures // figures_per_slot:,} at a time, or use `coerr import`"
-        raise InvalidInput("", f"{len(trace.slots):,} slots are too many at once for a fleet of this size; {cure}")
+        remedy = f"send at most {most_figures // figures_per_slot:,} at a time, or use `coerr import`"
+        raise InvalidInput("", f"{len(trace.slots):,} slots are too many at once for a fleet of this size; {remedy}")
     scenario = Scenario.of(trace, version.fleet, skip_unknown_sites=skip_unknown_sites)
     notes = [*trace.notes, *scenario.notes]
     contexts = scenario.sent.copy()
@@ -94,10 +94,10 @@ def import_history(
         wanted &= ~partial
     with backend.database.connect() as connection:
         far = far_slots.far_in_trace(connection, row, version.fleet.grid, scenario.slots[wanted], backend.clock())
-    if len(strays := np.flatnonzero(wanted)[far]):
-        dates = listed([format_time(slot) for slot in scenario.slots[strays].tolist()])
+    if len(far_future := np.flatnonzero(wanted)[far]):
+        dates = listed([format_time(slot) for slot in scenario.slots[far_future].tolist()])
         notes.append(f"Left out {dates}: far ahead of the clock, and of every other slot. Check the date.")
-        wanted[strays] = False
+        wanted[far_future] = False
     indexes = np.flatnonzero(wanted).tolist()
     size = max(min(_READINGS_PER_BATCH // len(version.keys), _SLOTS_PER_BATCH), 1)
     batches = [indexes[start : start + size] for start in range(0, len(indexes), size)]

@@ -43,10 +43,10 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
         decided = _decision(backend, connection, stored)
         incoming = _report(request, decided, version)
         receipt = partial(Receipt, fleet=request.fleet, slot=format_time(slot))
-        if stored.stray and far_slots.is_far(connection, row, version.fleet.grid, slot, now):
+        if stored.far_future and far_slots.is_far(connection, row, version.fleet.grid, slot, now):
             warning = far_slots.warning(slot, now, "far from the fleet's other slots, so the report was not taken")
             return receipt(accepted=0, duplicates=0, pending=[], warnings=[warning]), row.id, slot
-        if stored.stray:
+        if stored.far_future:
             adopt(connection, row, decided)
 
         tally = Tally.of(connection, decided, stored, max(decided.version.key_count, version.key_count))

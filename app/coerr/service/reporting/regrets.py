@@ -24,12 +24,12 @@ Columns = Mapping[str, Any]
 
 def solve_later(backend: Backend, fleet_id: int, slots: Iterable[int]) -> None:
     for slot in slots:
-        backend.chores.when_quiet((fleet_id, slot), partial(settle, backend, fleet_id, slot))
+        backend.jobs.when_quiet((fleet_id, slot), partial(settle, backend, fleet_id, slot))
 
 
 def solve_soon(backend: Backend, marked: Iterable[DecisionRow], patience: float = 0) -> None:
-    chores = {(each.fleet_id, each.slot): partial(settle, backend, each.fleet_id, each.slot) for each in marked}
-    backend.chores.hurry(chores, patience)
+    jobs = {(each.fleet_id, each.slot): partial(settle, backend, each.fleet_id, each.slot) for each in marked}
+    backend.jobs.run_first(jobs, patience)
 
 
 def current(backend: Backend, stored: DecisionRow) -> Columns:

@@ -27,7 +27,7 @@ from coerr.store.reports import AS_DECIDED, Readings
 _MOST_AUDITED = 100_000
 
 
-def refuse_contradiction(connection: Connection, row: FleetRow, change: Change, cure: str) -> None:
+def refuse_contradiction(connection: Connection, row: FleetRow, change: Change, remedy: str) -> None:
     if not change.contradicts.any():
         return
     at = int(change.contradicts.argmax())
@@ -37,7 +37,7 @@ def refuse_contradiction(connection: Connection, row: FleetRow, change: Change, 
     others = int(change.contradicts.sum()) - 1
     raise Conflict(
         f"{field}.{site}: {str(before[field]).lower()} was reported for {format_time(change.incoming.slot)}, "
-        f"not {str(after[field]).lower()}{f' ({others} more sites differ)' if others else ''}; {cure}"
+        f"not {str(after[field]).lower()}{f' ({others} more sites differ)' if others else ''}; {remedy}"
     )
 
 
