@@ -62,6 +62,8 @@ def test_an_offer_is_valued_over_the_spread_of_demand(dispersion):
     mean, dispersions = np.array([root.moment(2)]), np.array([dispersion])
     assert distribution.served(mean, dispersions, capacity)[0] == pytest.approx(expected, rel=1e-6)
     assert distribution.interval(np.array([10.0]), dispersions)[1] == pytest.approx(root.ppf(0.9) ** 2, rel=1e-3)
+    levels = np.array([0.3, 0.5, 0.9, 0.999])
+    assert distribution.quantiles(mean, dispersions, levels)[0] == pytest.approx(root.ppf(levels) ** 2, rel=1e-2)
     above = root.expect(lb=12, conditional=True)
     assert distribution.tail_mean(np.array([10.0]), dispersions, np.array([12.0])) == pytest.approx(above, rel=1e-6)
 

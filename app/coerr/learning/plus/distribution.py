@@ -4,6 +4,8 @@ That has no unit, is never negative, and runs from a narrow bell to mostly nothi
 `root` is the Gamma's mean, and `dispersion` its variance over that mean squared.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import gammainc, gammaincinv, gammaln, xlogy
 
@@ -48,6 +50,19 @@ def tail_mean(root: FloatArray, dispersion: FloatArray, limit: FloatArray) -> Fl
     chance, share, _ = _below(root, dispersion, limit)
     far_tail = chance > 1 - 1 / _SURE
     return np.where(far_tail, limit * (1 + dispersion), root * (1 - share) / (1 - chance + TINY))
+
+
+def quantiles(mean: FloatArray, dispersion: FloatArray, levels: FloatArray) -> FloatArray:
+    """The demand that is not exceeded with each chance, site × level."""
+    at = np.interp(np.log(dispersion), np.log(_DISPERSIONS), np.arange(len(_DISPERSIONS)))
+    row, table = np.minimum(at.astype(np.int64), len(_DISPERSIONS) - 2), _quantile_table(tuple(levels.tolist()))
+    factor = table[row] + (at - row)[:, None] * (table[row + 1] - table[row])
+    return np.asarray((root_of(mean, dispersion)[:, None] * factor) ** 2)
+
+
+@lru_cache(maxsize=8)
+def _quantile_table(levels: tuple[float, ...]) -> FloatArray:
+    return np.asarray(gammaincinv(1 / _DISPERSIONS[:, None], levels) * _DISPERSIONS[:, None])
 
 
 def interval(root: FloatArray, dispersion: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -83,6 +83,10 @@ class CoerrPlus:
         optimistic = distribution.served(forecast.mean * bound, dispersion, capacity)
         return np.asarray(np.maximum(optimistic, np.minimum(probe[:, None], capacity)))
 
+    def quantiles(self, forecast: Forecast, levels: FloatArray) -> FloatArray:
+        """Site × level: quantiles of the distribution that `expected_served` averages over. Levels lie in (0, 1)."""
+        return distribution.quantiles(forecast.mean, forecast.shape[:, 0], np.asarray(levels, dtype=np.float64))
+
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
         if forecast.shape.shape[1] == upgrade.FIRST_SHAPE:
             return upgrade.first_interval(forecast)
