@@ -85,7 +85,7 @@ def _point(factor: float, scenario: Scenario, run: Run, best: Run) -> BudgetPoin
 def _scaled(scenario: Scenario, factor: float) -> Scenario:
     spec = scenario.fleet.spec
     period = spec.period_budget and {"period": spec.period_budget.period, "amount": spec.period_budget.amount * factor}
-    return scenario.amended(budget=spec.budget * factor, period_budget=period)
+    return scenario.amended(budget=spec.slot_budget * factor, period_budget=period)
 
 
 def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:

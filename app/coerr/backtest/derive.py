@@ -108,7 +108,7 @@ def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: b
     terms, shown = spec.site_defaults, spec.sites[:most_sites]
     lines = [
         ("# Fitted to a trace. Demand says nothing of prices, capacity or delays: put in your own.", ""),
-        (f"budget: {_value(spec.budget)}", "the most that one slot may cost: the smallest offer at 4 sites in 5"),
+        (f"budget: {_value(spec.slot_budget)}", "the most that one slot may cost: the smallest offer at 4 sites in 5"),
         *(_suggestions(Fleet(spec)) if suggestions else ()),
         (f"slot_minutes: {spec.slot_minutes}", ""),
         (f"slot_origin: {spec.slot_origin}", "slots start here, plus a multiple of slot_minutes"),
@@ -145,7 +145,7 @@ def _setting(name: str, value: Any) -> str:
 def _suggestions(fleet: Fleet) -> list[tuple[str, str]]:
     lines = []
     if period := suggested_period(fleet):
-        same_money = {"period": period, "amount": round(fleet.spec.budget * WEEK / fleet.grid.seconds)}
+        same_money = {"period": period, "amount": round(fleet.spec.slot_budget * WEEK / fleet.grid.seconds)}
         most = _value(most_expensive_rental(fleet))
         advice = f"the same money, moved to the busy slots; raise budget with it, up to {most}"
         lines.append((f"# period_budget: {_setting('period_budget', same_money)}", advice))

@@ -27,10 +27,8 @@ def percent(share: float | None) -> str:
 def budget_of(scenario: Scenario) -> str:
     spec = scenario.fleet.spec
     if spec.period_budget:
-        return (
-            f"{number(spec.period_budget.amount)} a {spec.period_budget.period} (at most {number(spec.budget)} a slot)"
-        )
-    return f"{number(spec.budget)} a slot"
+        return f"{number(spec.period_budget.amount)} a {spec.period_budget.period} (at most {number(spec.slot_budget)} a slot)"
+    return f"{number(spec.slot_budget)} a slot"
 
 
 def setting_of(scenario: Scenario) -> str:

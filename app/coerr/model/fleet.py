@@ -30,7 +30,7 @@ class Fleet:
         self.contexts = ContextSpace(spec.context, self.grid)
         self.sites = tuple(site.id for site in spec.sites)
         self.position = {site: position for position, site in enumerate(self.sites)}
-        self.budget = budget_in_millionths(spec.budget)
+        self.budget = budget_in_millionths(spec.slot_budget)
         self.period_amount = budget_in_millionths(spec.period_budget.amount) if spec.period_budget else None
 
         with within("site_defaults"):
@@ -43,8 +43,10 @@ class Fleet:
                 tariff = default.amended(site)
                 menus.append(default_menu if tariff is default else tariff.menu())
             self.tariffs.append(tariff)
-        self.offers = Offers.of(menus)
-        self.floor_cost = require_payable(self.offers, self.budget)
+        self.offers = Offers.of(menus, overload_loss=(spec.overload_ms or 0) / 1000)
+        self.floor_cost = self.offers.cost(self.offers.floor())
+        if spec.budget is not None:
+            require_payable(self.offers, self.budget)
         self.rules = Rules(spec.rules, spec.sites) if spec.rules else None
         self._require_payable_all_period()
 
@@ -82,7 +84,9 @@ class Fleet:
         """The available sites at which no demand could earn `min_return`."""
         if not self.spec.min_return:
             return []
-        earns = offers.allowed & (utility(offers, Load.full()) > self.spec.min_return * offers.price / MILLION)
+        # Where a site must run, more VMs also spare its users an overload.
+        most = utility(offers, Load.full()) + offers.pinned[:, None] * offers.capacity * offers.overload_loss
+        earns = offers.allowed & (most > self.spec.min_return * offers.price / MILLION)
         return [self.sites[position] for position in np.flatnonzero(offers.available & ~earns.any(axis=1))]
 
     def offers_with(self, overrides: Mapping[str, SiteOverride]) -> Offers:

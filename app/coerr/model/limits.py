@@ -2,6 +2,7 @@
 
 MAX_SITES = 200_000
 MAX_OFFERS = 64
+MAX_OPTIONS = MAX_SITES * (MAX_OFFERS + 1)  # the sites, times the options of the one with the most
 MAX_CONTEXTS = 16
 MAX_NAME_LENGTH = 200
 MAX_VMS = 1_000_000

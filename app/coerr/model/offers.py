@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.model.errors import InvalidInput
+from coerr.model.limits import MAX_OPTIONS
 from coerr.model.money import total
 from coerr.model.utility import Load, utility
 
@@ -63,7 +65,7 @@ class Offers:
     overload_loss: float = 0.0  # seconds, for each task above the capacity of a running site
 
     @classmethod
-    def of(cls, menus: Sequence[Menu], width: int = 1) -> "Offers":
+    def of(cls, menus: Sequence[Menu], width: int = 2, overload_loss: float = 0.0) -> "Offers":
         """Lay menus out in at least `width` columns."""
         # Most sites share one menu object, which is then converted once.
         distinct = list({id(menu): menu for menu in menus}.values())
@@ -71,17 +73,19 @@ class Offers:
         rows = np.array([position[id(menu)] for menu in menus], dtype=np.int64)
         counts = np.array([len(menu.offers) for menu in distinct])
         width = max(width, 1 + int(counts.max()))
+        _require_room(len(menus), width)
         padded = [(NOTHING, *menu.offers) + (NOTHING,) * (width - 1 - len(menu.offers)) for menu in distinct]
         table = np.array(padded, dtype=object)
         vms, price = (table[..., part].astype(np.int64) for part in (0, 1))
         capacity, saving = (table[..., part].astype(np.float64) for part in (2, 3))
         least = np.array([menu.min_vms for menu in distinct])
         allowed = (np.arange(width) <= counts[:, None]) & (vms >= least[:, None])
-        return cls(vms[rows], price[rows], capacity[rows], saving[rows], allowed[rows])
+        return cls(vms[rows], price[rows], capacity[rows], saving[rows], allowed[rows], overload_loss)
 
     def with_menus(self, sites: Sequence[int], menus: Sequence[Menu]) -> "Offers":
         """A copy in which these sites have these menus."""
         changed = Offers.of(menus, self.vms.shape[1])
+        _require_room(len(self.vms), changed.vms.shape[1])
         merged = {}
         for name in _TABLES:
             old = getattr(self, name)
@@ -125,6 +129,12 @@ class Offers:
     def utility(self, demand: FloatArray) -> FloatArray:
         """Equation (5): the seconds that each option saves on this demand."""
         return utility(self, Load.known(demand))
+
+
+def _require_room(sites: int, options: int) -> None:
+    if sites * options > MAX_OPTIONS:
+        most = MAX_OPTIONS // sites - 1
+        raise InvalidInput("sites", f"in a fleet of {sites:,} sites, each can have {most} sizes at most; lower max_vms")
 
 
 def taken(table: NDArray[Scalar], choice: IntArray) -> NDArray[Scalar]:

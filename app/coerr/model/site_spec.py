@@ -6,12 +6,18 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from coerr.model import delay
 from coerr.model.errors import InvalidInput
-from coerr.model.fields import WHOLE, Demand, Money, Name, Rate, Strict, VmCount
+from coerr.model.fields import WHOLE, Demand, Money, Name, Rate, Size, Strict, VmCount
 from coerr.model.limits import MAX_LABELS, MAX_OFFERS, MAX_VMS
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
-FORMULA_FIELDS = ("vm_options", "vm_ghz", "price_per_vm", "tasks_per_vm", "uplink_mbps", "radio", "saving_ms")
 DELAY_FIELDS = ("vm_ghz", "uplink_mbps", "radio")
+IN_PLACE_OF = {
+    "radio": "uplink_mbps",
+    "price_per_hour": "price_per_vm",
+    "tasks_per_second": "tasks_per_vm",
+    "max_vms": "vm_options",
+}
+FORMULA_FIELDS = ("vm_options", "vm_ghz", "price_per_vm", "tasks_per_vm", "uplink_mbps", "saving_ms", *IN_PLACE_OF)
 Saving = Annotated[float, Field(ge=-1e12, le=1e12)]
 _SLOWEST_UPLINK_MBPS = 1e-9
 
@@ -83,6 +89,7 @@ class SiteTerms(Strict):
     """The numbers of VMs that can be rented."""
     vm_ghz: Rate | None = None
     price_per_vm: Money | None = None
+    """What one VM costs for one slot."""
     tasks_per_vm: Demand | None = None
     """Tasks that one VM can serve in one slot."""
     uplink_mbps: Rate | None = None
@@ -93,11 +100,20 @@ class SiteTerms(Strict):
     """A price table, in place of all the fields above."""
     min_vms: VmCount | None = None
     """Always rent at least this many."""
+    max_vms: VmCount | None = None
+    """In place of `vm_options`: every size up to 64, then steps of about 3% up to this. With 0 it only has users."""
+    price_per_hour: Money | None = None
+    """What one VM costs for an hour, in place of `price_per_vm`."""
+    tasks_per_second: Size | None = None
+    """Tasks that one VM can serve in a second, in place of `tasks_per_vm`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.radio and self.uplink_mbps:
-            raise InvalidInput("radio", "give either radio or uplink_mbps")
+        for field, other in IN_PLACE_OF.items():
+            if getattr(self, field) is not None and getattr(self, other) is not None:
+                raise InvalidInput(field, f"give either {field} or {other}")
+        if self.min_vms and self.max_vms is not None and self.min_vms > self.max_vms:
+            raise InvalidInput("min_vms", f"is above max_vms, which is {self.max_vms}")
         for field in DELAY_FIELDS if self.saving_ms is not None else ():
             if getattr(self, field) is not None:
                 raise InvalidInput(field, "has no effect beside saving_ms; remove one of the two")

@@ -9,7 +9,7 @@ from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import WHOLE, FleetName, Money, Name, Rate, Size, Strict, ZoneName
 from coerr.model.limits import MAX_CONTEXTS, MAX_RULES, MAX_SITES
 from coerr.model.rule_spec import RuleSpec
-from coerr.model.site_spec import Estimator, EstimatorSpec, SiteSpec, SiteTerms, named
+from coerr.model.site_spec import IN_PLACE_OF, Estimator, EstimatorSpec, SiteSpec, SiteTerms, named
 from coerr.model.slots import Period, SlotGrid, parse_time
 
 CLOCK_CONTEXTS = ("time_of_day", "day_of_week")
@@ -92,15 +92,21 @@ class PeriodBudget(Strict):
 
     period: Period
     amount: Money
+    charge: Literal["decided", "rented"] | None = None
+    """What the period pays for: what was `decided`, which is the default, or what was really `rented`."""
 
 
 class FleetSpec(Strict):
     """One application's sites, budget and policy."""
 
     name: FleetName | None = None
-    budget: Money
-    """The most that one slot may cost."""
+    budget: Money | None = None
+    """The most that one slot may cost. It can be left out if there is a `period_budget`."""
     period_budget: PeriodBudget | None = None
+    currency: Annotated[Name, Field(max_length=16)] | None = None
+    """A label for money in reports and on the status page, such as USD. Nothing is converted."""
+    overload_ms: Size | None = None
+    """What a task loses when its site runs but is full. By default it goes to the cloud at no loss."""
     start_cost: Annotated[float, Field(ge=0, le=1e18)] = 0.0
     """Utility that a VM must earn, in seconds, to be worth starting."""
     min_return: Annotated[float, Field(ge=0, le=1e18)] = 0.0
@@ -127,8 +133,9 @@ class FleetSpec(Strict):
         if terms.offers:
             return terms
         filled = {**DEFAULT_TERMS, **terms.model_dump(exclude_none=True)}
-        if terms.radio:
-            del filled["uplink_mbps"]
+        for field, replaced in IN_PLACE_OF.items():
+            if field in filled:
+                del filled[replaced]
         if terms.saving_ms is not None:
             del filled["uplink_mbps"], filled["vm_ghz"]
         return SiteTerms(**filled)
@@ -139,9 +146,23 @@ class FleetSpec(Strict):
         _refuse_twins("context", "name", [context.name for context in self.context])
         _refuse_twins("rules", "name", [rule.name for rule in self.rules or ()])
         self.grid()
+        if self.budget is None and self.period_budget is None:
+            raise InvalidInput("budget", "is required, unless the fleet has a period_budget")
         if self.period_budget and self.slot_minutes > _MINUTES_IN[self.period_budget.period]:
             raise InvalidInput("period_budget.period", "is shorter than one slot; choose a longer period")
         return self
+
+    @property
+    def slot_budget(self) -> float:
+        """The most that one slot may cost. With no `budget`, only the period's money limits it."""
+        if self.budget is not None:
+            return self.budget
+        assert self.period_budget
+        return self.period_budget.amount
+
+    @property
+    def charges_what_ran(self) -> bool:
+        return self.period_budget is not None and self.period_budget.charge == "rented"
 
     def grid(self) -> SlotGrid:
         zone = ZoneInfo(self.timezone)

@@ -95,10 +95,11 @@ def enrol_sites(connection: Connection, fleet_id: int, names: Sequence[str]) -> 
 
 def add_version(connection: Connection, fleet_id: int, spec: FleetSpec, keys: IntArray) -> int:
     version = secrets.randbits(_VERSION_BITS)
+    settings = spec.model_dump(exclude={"sites", "rtt_ms"}, exclude_none=True)
     values = {
         "fleet_id": fleet_id,
         "version": version,
-        "outline": {**spec.model_dump(exclude={"sites"}, exclude_none=True), "sites": len(spec.sites)},
+        "outline": {**settings, "budget": spec.slot_budget, "sites": len(spec.sites)},
         "spec": spec.model_dump_json(exclude_none=True),
         "site_keys": pack({"keys": keys}),
     }

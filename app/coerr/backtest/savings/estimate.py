@@ -117,7 +117,7 @@ def estimate_savings(comparison: Comparison, workers: Workers | None = None) -> 
 def _as_it_stands(scenario: Scenario) -> Settings:
     spec = scenario.fleet.spec
     policy = spec.policy.model_dump(exclude_defaults=True) | {"name": PLUS}
-    settings: Settings = {"policy": policy if len(policy) > 1 else PLUS, "budget": spec.budget}
+    settings: Settings = {"policy": policy if len(policy) > 1 else PLUS, "budget": spec.slot_budget}
     if spec.period_budget:
         settings["period_budget"] = spec.period_budget.model_dump()
     if spec.min_return:
@@ -133,7 +133,7 @@ def _with_amount(scenario: Scenario, amount: float) -> Settings:
     settings = _as_it_stands(scenario) | ({"min_return": 0} if fleet.spec.min_return else {})
     if period is None:
         return settings | {"budget": amount}
-    ceiling = fleet.spec.budget if fleet.spec.period_budget else most_expensive_rental(fleet)
+    ceiling = fleet.spec.slot_budget if fleet.spec.period_budget else most_expensive_rental(fleet)
     return settings | {"budget": ceiling, "period_budget": {"period": period, "amount": amount}}
 
 
@@ -164,7 +164,7 @@ def _search(scenario: Scenario, rivals: list[Run], most_unmet: int, workers: Wor
         [run.total_utility for run in rivals],
         guess=_FIRST_GUESS * spend_of(strongest) / len(scenario.slots) * slots,
         least=from_millionths(floor_of(rich, rich.offers, rich.budget).usual * slots),
-        most=min(round(min(rich.spec.budget, most_expensive_rental(rich)) * slots, 6), MAX_MONEY),
+        most=min(round(min(rich.spec.slot_budget, most_expensive_rental(rich)) * slots, 6), MAX_MONEY),
     )
     return trials
 

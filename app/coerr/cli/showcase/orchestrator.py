@@ -33,7 +33,10 @@ def fleet_for(trace: Trace, policy: str, *, weekly: bool = False, blind: bool = 
     spec = derive_fleet(trace, daily_report=not blind)
     changes: dict[str, Any] = {"policy": policy}
     if weekly:
-        changes["period_budget"] = {"period": "week", "amount": _WEEKLY_SHARE * spec.budget * WEEK / trace.grid.seconds}
+        changes["period_budget"] = {
+            "period": "week",
+            "amount": _WEEKLY_SHARE * spec.slot_budget * WEEK / trace.grid.seconds,
+        }
     return validate(FleetSpec, {**dict(spec), **changes})
 
 

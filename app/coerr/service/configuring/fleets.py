@@ -40,7 +40,7 @@ def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
         row = fleets.lock(connection, name)
         if row is None:
             raise Unavailable("the fleet is being deleted")
-        detail: dict[str, Any] = {"budget": spec.budget, "sites": len(fleet.sites)}
+        detail: dict[str, Any] = {"budget": spec.slot_budget, "sites": len(fleet.sites)}
         toggled = False
         if not created:
             before = backend.versions.get(connection, row.id, row.version).fleet

@@ -42,7 +42,7 @@ def fleet_status(backend: Backend, name: str) -> FleetStatus:
     spec = version.fleet.spec
     return FleetStatus(
         policy=spec.policy.name,
-        budget=spec.budget,
+        budget=spec.slot_budget,
         sites=len(spec.sites),
         slot_minutes=spec.slot_minutes,
         timezone=spec.timezone,
