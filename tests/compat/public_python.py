@@ -13,6 +13,7 @@ PUBLIC = {
     "coerr.solver": ["exact", "approximate", "knapsack"],
     "coerr.learning": ["policy", "registry", "cells", "estimators"],
     "coerr.backtest": ["replay", "scenario", "run", "derive", "compare", "baselines"],
+    "coerr.traces": ["read", "trace", "options", "bundled"],
     "coerr.backtest.traces": ["read", "trace", "options", "bundled"],
 }
 

@@ -10,12 +10,13 @@ from pytest import approx
 
 from coerr.model.documents import read_fleet
 from coerr.model.fleet import Fleet
+from coerr.pilot.settings import read_settings
 from coerr.service.configuring.export_restore import restore_fleet
 from coerr.service.configuring.prune import prune
 from coerr.service.deciding import horizon_doubling
 from coerr.service.reporting import rebuild_cells
 from coerr.store.schema import alembic_config
-from tests.compat.freeze import FROZEN, KEY, SLOTS, contexts
+from tests.compat.freeze import DOUBTED_DEMAND, DOUBTED_SLOT, FROZEN, KEY, SLOTS, contexts
 from tests.compat.interface import breaking_changes, flags, fleet_series
 from tests.support.api import FleetDriver, at, body, open_api, open_backend
 
@@ -42,17 +43,24 @@ def assert_holds(found, expected):
 
 
 def assert_decides_as(found, frozen, policy):
-    """A new decision. `coerr-plus` has changed since, so its forecasts need only be near. The rest is exact."""
-    frozen = copy.deepcopy(frozen)
-    if policy == "coerr-plus":
-        for site, why in frozen["explain"].items():
-            now, estimate, _ = found["explain"][site], why.pop("estimate"), why.pop("interval")
-            assert now["estimate"] == approx(estimate, rel=0.15)
-            assert now["interval"][0] < estimate < now["interval"][1]
-        assert found["expected_utility"] == approx(frozen.pop("expected_utility"), rel=0.15)
-        for part in ("period", "marginal_budget"):
-            assert found[part]["shadow_price"] == approx(frozen[part].pop("shadow_price"), rel=0.15)
-    assert_holds(found, frozen)
+    """A new decision. Under `coerr` it is the release's, exactly.
+
+    `coerr-plus` may improve, and so rent otherwise. It must still count every report and all the period's money, and
+    its forecasts must be near the release's.
+    """
+    if policy != "coerr-plus":
+        assert_holds(found, frozen)
+        return
+    assert_holds(found, {name: frozen[name] for name in ("fleet", "slot", "round", "budget", "warnings")})
+    assert 0 < found["cost"] <= found["budget"]
+    assert (found["rental"].keys(), found["unmet_rules"]) == (frozen["rental"].keys(), [])
+    for site, why in frozen["explain"].items():
+        now = found["explain"][site]
+        assert (now["count"], now["estimate"]) == (why["count"], approx(why["estimate"], rel=0.15))
+        assert now["interval"][0] < why["estimate"] < now["interval"][1]
+    if period := frozen.get("period"):
+        assert_holds(found["period"], {name: period[name] for name in ("start", "end", "amount")})
+        assert found["period"]["left"] + found["cost"] == approx(period["left"] + frozen["cost"])
 
 
 def assert_resumes(http, release):
@@ -64,6 +72,7 @@ def assert_resumes(http, release):
             assert_holds(body(http.get(fleet.path + route)), reply)
         assert_holds(fleet.decide(SLOTS - 1, contexts=contexts(SLOTS - 1), explain=True), frozen["last"])
         for demand in (1, 77):  # there and back, so that the site is rebuilt from the old record
+            assert_holds(fleet.get("status")["doubts"], frozen.get("doubts", []))
             fleet.observe(4, {"north": demand}, correct=True)
         assert_decides_as(fleet.decide(SLOTS, explain=True), frozen["next"], fleet.spec["policy"]["name"])
         assert fleet.observe(SLOTS, {"north": 5})["accepted"] == 1
@@ -159,10 +168,13 @@ def test_a_large_fleet_decides_on_converted_rows_while_they_are_rebuilt(release,
     (fleet, backend), frozen, waiting = upgraded, frozen_plus(release)["next"], []
     monkeypatch.setattr(backend, "in_background", waiting.append)
     decision = fleet.decide(SLOTS, explain=True)
-    assert "upgraded" in decision["warnings"].pop(0)
+    if release.name == "0.1" or waiting:  # a later release's rows may need no converting
+        assert "upgraded" in decision["warnings"].pop(0)
+        assert len(waiting) == 1
     assert_decides_as(decision, frozen, "coerr-plus")
     fleet.observe(SLOTS, {"north": 200})
-    waiting.pop()()
+    if waiting:
+        waiting.pop()()
     after = fleet.decide(SLOTS + 1, contexts=contexts(SLOTS), explain=True)
     assert (after["warnings"], after["explain"]["north"]["count"], waiting) == ([], 15, [])
 
@@ -171,6 +183,26 @@ def test_a_frozen_fleet_file_means_the_same(release):
     offers = Fleet(read_fleet((release / "fleet.yaml").read_bytes())).offers
     assert offers.price[:, 1].tolist() == [2_000_000, 2_500_000, 2_000_000, 900_000]
     assert offers.saving[:, 1] == approx([2.7, 2.7, 4.3 - 4 / 4.70044, 0.085])  # ridge: 2 MHz × log2(1 + 25)
+
+
+@pytest.mark.parametrize("file", sorted(FROZEN.glob("*/pilot.yaml")), ids=lambda file: file.parent.name)
+def test_a_frozen_pilot_file_means_the_same(file):
+    settings = read_settings(file)
+    assert_holds(settings.model_dump(mode="json"), json.loads(thaw(file.parent, "expected.json"))["pilot"])
+    assert settings.apply_of("nyc") is None  # `apply: null` means shadow, while a site with no entry inherits
+    assert settings.apply_of("elsewhere").kubernetes.deployment == "web"
+
+
+@pytest.mark.parametrize("name", ["ruled", "ruled-plus"])
+def test_a_figure_that_the_release_doubted_can_be_corrected(name, tmp_path):
+    url = frozen_database(FROZEN / "0.2", "sqlite", None, tmp_path)
+    with open_backend(url) as backend, open_api(backend) as http:
+        http.headers["Authorization"] = f"Bearer {KEY}"
+        fleet = FleetDriver.existing(http, name)
+        [doubt] = fleet.get("status")["doubts"]
+        assert (doubt["slot"], doubt["site"], doubt["sent"]) == (at(DOUBTED_SLOT), "north", DOUBTED_DEMAND)
+        assert body(http.post("/observe", json=json.loads(doubt["correction"].replace("TASKS", "120"))))["accepted"]
+        assert (fleet.get("status")["doubts"], fleet.slot(DOUBTED_SLOT)["demand"]["north"]) == ([], 120)
 
 
 def test_the_migrations_build_the_schema_that_the_code_expects(backend):
