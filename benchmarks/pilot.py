@@ -1,4 +1,4 @@
-"""Load a trace into Prometheus and VictoriaMetrics as counters, fly it on a test clock, and compare with a backtest.
+"""Load a trace into Prometheus and VictoriaMetrics, run a pilot over it on a test clock, and compare with a backtest.
 
 python -m benchmarks.pilot TRACE [--days 14] [--slot-minutes 180]
 
@@ -18,7 +18,7 @@ from coerr.cli.tables import format_table
 from coerr.model.slots import SlotGrid, format_time
 from coerr.traces.read import read_trace
 from coerr.traces.trace import Trace
-from tests.pilot.flight import Faults, counters, fly, recently, summed
+from tests.pilot.replay import Faults, counters, recently, run_pilot, summed
 from tests.pilot.sources import SERVERS
 
 HOUR = 3600
@@ -70,11 +70,11 @@ def main() -> None:
                 if options.faults and kind not in options.faults:
                     continue
                 with tempfile.TemporaryDirectory() as folder:
-                    flight = fly(trace, source, Path(folder), options.policy, options.counts, faults)
-                violations += [f"{name}, {kind}: {each}" for each in flight.violations]
-                counts = (len(faults.kills), flight.figures), (f"{flight.decided}/{flight.slots}", flight.as_rented)
-                shares = f"{flight.utility:.3%}", f"{flight.utility_as_rented:.3%}"
-                rows.append((name, kind, *map(str, [*counts[0], f"{flight.worst_figure:.3%}", *counts[1], *shares])))
+                    result = run_pilot(trace, source, Path(folder), options.policy, options.counts, faults)
+                violations += [f"{name}, {kind}: {each}" for each in result.violations]
+                counts = (len(faults.kills), result.figures), (f"{result.decided}/{result.slots}", result.as_rented)
+                shares = f"{result.utility:.3%}", f"{result.utility_as_rented:.3%}"
+                rows.append((name, kind, *map(str, [*counts[0], f"{result.worst_figure:.3%}", *counts[1], *shares])))
                 print(*rows[-1], file=sys.stderr)
     print(format_table(rows, left=(0, 1)))
     print("utility: of the backtest's. there: the same over the slots that were decided and ran as rented.")

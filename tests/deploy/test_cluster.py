@@ -6,9 +6,10 @@ from unittest import mock
 import pytest
 import yaml
 
-from coerr.pilot.applying import Applier, Order
-from coerr.pilot.targets import target_of
-from coerr.pilot.targets.base import Finding, TargetError
+from coerr.pilot.findings import Finding
+from coerr.pilot.targets.base import TargetError
+from coerr.pilot.targets.registry import target_of
+from coerr.pilot.targets.scaler import Order, Scaler
 from tests.deploy.control_plane import ControlPlane
 from tests.deploy.tools import CHART, run
 from tests.pilot.stand_ins import SetClock, settings_of
@@ -75,12 +76,12 @@ def test_the_pilot_scales_mends_drift_and_counts_ready_pods(cluster):
     put(cluster, "shop/deployments", "web", 6)
     put(cluster, "shop/statefulsets", "db", 0)
     database = {"kubernetes": {"namespace": "shop", "statefulset": "db"}}
-    applier = Applier(settings_of(apply=BY_NAME, sites={"db": {"apply": database}}), SetClock(0))
+    scaler = Scaler(settings_of(apply=BY_NAME, sites={"db": {"apply": database}}), SetClock(0))
     order = Order({"web": 0, "db": 4}, {"web": "", "db": ""}, {}, 60)
 
     for changed in ({"web", "db"}, set(), {"web"}):
-        applier.apply(order)
-        assert (applier.failures, applier.changed) == ({}, changed)
+        scaler.apply(order)
+        assert (scaler.failures, scaler.changed) == ({}, changed)
         assert (replicas(cluster, "shop/deployments/web"), replicas(cluster, "shop/statefulsets/db")) == (0, 4)
         if not changed:
             cluster.ask("PATCH", f"{APPS}/shop/deployments/web", {"spec": {"replicas": 3}})

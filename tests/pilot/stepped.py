@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coerr.api.logs import log_as_json
 from coerr.pilot.connect import connect
-from coerr.pilot.passes import Pilot
+from coerr.pilot.loop.pilot import Pilot
 from coerr.pilot.settings import read_settings
 from tests.pilot.stand_ins import SetClock
 

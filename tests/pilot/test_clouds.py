@@ -5,9 +5,10 @@ from unittest import mock
 
 import pytest
 
-from coerr.pilot.applying import Applier, Order
-from coerr.pilot.targets import target_of
-from coerr.pilot.targets.base import Finding, TargetBusy, TargetError
+from coerr.pilot.findings import Finding
+from coerr.pilot.targets.base import TargetBusy, TargetError
+from coerr.pilot.targets.registry import target_of
+from coerr.pilot.targets.scaler import Order, Scaler
 from tests.pilot.clouds import REGION, Aws, Cluster, kubeconfig
 from tests.pilot.stand_ins import Recorder, SetClock, settings_of
 
@@ -38,12 +39,12 @@ def test_each_context_is_scaled_and_its_drift_mended(clusters):
     north.put("web", 6)
     south.put("db", 0, "statefulsets")
     database = {"kubernetes": {"context": "south", "namespace": "shop", "statefulset": "db"}}
-    applier = Applier(settings_of(apply=WEB, sites={"south": {"apply": database}}), SetClock(0))
+    scaler = Scaler(settings_of(apply=WEB, sites={"south": {"apply": database}}), SetClock(0))
     order = Order({"north": 0, "south": 4}, {"north": "", "south": ""}, {}, 60)
 
     for changed in ({"north", "south"}, set(), {"north"}):
-        applier.apply(order)
-        assert (applier.failures, applier.changed) == ({}, changed)
+        scaler.apply(order)
+        assert (scaler.failures, scaler.changed) == ({}, changed)
         assert (north.replicas("web"), south.replicas("db", "statefulsets")) == (0, 4)
         if not changed:
             north.put("web", 3)

@@ -1,4 +1,4 @@
-"""`coerr pilot` and `coerr pull` as processes, on the real clock."""
+"""`coerr pilot` as a process, on the real clock."""
 
 import json
 import re
@@ -9,10 +9,9 @@ import httpx
 import psutil
 import pytest
 import yaml
-from pytest import approx
 
 from coerr.client import Client
-from coerr.model.slots import DAY, format_time
+from coerr.model.slots import DAY
 from tests.demo.running import running
 from tests.howto.pages import blocks, shell, shell_environment
 from tests.pilot.clouds import Cluster, kubeconfig
@@ -102,45 +101,6 @@ def test_a_check_outwaits_a_service_that_is_starting(write):
     """The README runs it right after `coerr serve &`."""
     with Recorder(lambda request: (503, "") if len(starting.requests) <= 3 else (418, "up")) as starting:
         assert "service: 418" in coerr("pilot", write(service={"url": starting.url}), "--check").stdout
-
-
-def test_pull_prints_a_trace_that_reads_back(write, tmp_path):
-    file = write(sites={"Frankfurt, 1": {"label": "fra"}})
-    done = coerr("pull", file, "--days", 1, "--slot-minutes", 60, "--slot-origin", format_time(NOW - 1800))
-    assert done.stderr.startswith("Read 24 slots of 60 minutes at 3 sites")
-    header, *rows = done.stdout.splitlines()
-    figures = {row.partition(",")[2].rpartition(",")[0]: float(row.rpartition(",")[2]) for row in rows}
-    assert (header, len(rows)) == ("slot,site,demand", 72)
-    assert figures == approx({'"\'=cmd|x"': 360, '"Frankfurt, 1"': 720, "ams": 72})
-    again = coerr("trace", "-", "--slot-minutes", 60, "--slot-origin", format_time(NOW - 1800), stdin=done.stdout)
-    assert again.stdout == done.stdout
-
-
-def test_pull_prints_nothing_rather_than_an_empty_trace(write):
-    done = coerr("pull", write({"counter": "misspelt"}), "--slot-minutes", 60)
-    assert (done.returncode, done.stdout) == (1, "")
-    assert "no whole figure" in done.stderr
-
-
-def test_a_server_behind_tls_needs_its_ca_file(write, tmp_path):
-    certificate, key, port = tmp_path / "certificate.pem", tmp_path / "key.pem", free_port()
-    names = ["-subj", "/CN=source", "-addext", "subjectAltName=IP:127.0.0.1"]
-    make = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate, *names]
-    subprocess.run(make, check=True, capture_output=True)
-    flags = ["-tls", f"-tlsCertFile={certificate}", f"-tlsKeyFile={key}", f"-httpListenAddr=127.0.0.1:{port}"]
-    flags += ["-httpAuth.username=me", "-httpAuth.password=sesame", f"-storageDataPath={tmp_path / 'data'}"]
-    access = {"prometheus": f"https://127.0.0.1:{port}", "basic_auth": {"username": "me", "password": {"env": "WORD"}}}
-
-    def refusal(word="sesame", **more):
-        return coerr("pull", write(access | more), "--slot-minutes", 60, "--days", 1, WORD=word).stderr
-
-    with subprocess.Popen(["victoria-metrics", *flags], stderr=subprocess.DEVNULL) as server:
-        try:
-            wait_until(lambda: "CERTIFICATE_VERIFY_FAILED" in refusal(), "the server to be distrusted")
-            assert "check its credentials" in refusal("wrong", ca_file=str(certificate))
-            assert "no whole figure" in refusal(ca_file=str(certificate))
-        finally:
-            server.kill()
 
 
 def test_it_runs_until_stopped_with_json_logs_probes_and_metrics(write, service):

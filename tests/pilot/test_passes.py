@@ -1,110 +1,15 @@
 """Passes on a test clock, with a real service and a real Prometheus. Slots last an hour."""
 
-import logging
-import time
-import uuid
-
-import httpx
 import pytest
 from pytest import approx
 
 from coerr.client import Client, Retries
-from coerr.model.slots import DAY, format_time
-from coerr.pilot import side_by_side
-from coerr.pilot.check import check
-from coerr.pilot.passes import Pilot
+from coerr.model.slots import format_time
+from coerr.pilot.checks.run import check
 from coerr.pilot.targets.webhook import Webhook
-from tests.pilot.sources import Prometheus, steady
-from tests.pilot.stand_ins import Recorder, SetClock, settings_of
-from tests.support.processes import Server, coerr, free_port
+from tests.pilot.shop import DEMAND, HOUR, JOINED, NOWHERE, T
 
 pytestmark = pytest.mark.system
-
-HOUR, KEY = 3600, "pilot-test-key"
-START = int(time.time()) // DAY * DAY - 6 * DAY
-T = START + 2 * DAY  # a midnight
-END = T + 3 * DAY
-DEMAND = {"north": 900, "south": 360, "east": 36}
-SERIES = [
-    *(steady("tasks", START - HOUR, END, tasks / HOUR, every=60, site=site) for site, tasks in DEMAND.items()),
-    steady("tasks", START, END, 1, every=60, site="stranger"),
-    steady("gappy", START, END, 1, every=60, site="north").without(T + 1200, T + HOUR + 600),
-    steady("gappy", START, END, 1, every=60, site="south"),
-    steady("price", START, END, 0, first=7, every=60),
-    *(steady("owner", START, END, 0, first=1, every=60, site=site) for site in DEMAND),
-    steady("owner", T + HOUR - 200, T + HOUR + 200, 0, first=1, every=60, site="north", twin="yes"),
-    *(steady("healthy", START, END, 0, first=up, every=60, site=site) for site, up in (("north", 0), ("south", 1))),
-]
-JOINED = {"counter": None, "query": "increase(tasks[$slot]) * on (site) owner"}  # north has two owners at T + HOUR
-NOWHERE = f"http://127.0.0.1:{free_port()}"
-
-
-@pytest.fixture(scope="module")
-def prometheus(tmp_path_factory):
-    with Prometheus(tmp_path_factory.mktemp("prometheus"), SERIES) as server:
-        yield server
-
-
-@pytest.fixture(scope="module")
-def database_url(tmp_path_factory):
-    return f"sqlite:///{tmp_path_factory.mktemp('service') / 'coerr.db'}"
-
-
-@pytest.fixture(scope="module")
-def service(database_url):
-    with Server(database_url, COERR_ADMIN_KEY=KEY) as server:
-        yield server
-
-
-class Shop:
-    """A new fleet, whose budget buys the smallest offer at two of its three sites."""
-
-    def __init__(self, service, prometheus, hook):
-        self.client = Client(service.url, key=KEY, fleet=uuid.uuid4().hex, retries=Retries(attempts=1))
-        self.url, self.hook, self.clock, self._prometheus = service.url, hook, SetClock(T), prometheus
-        self.configure()
-
-    def configure(self, sites=DEMAND, **spec):
-        self.client.put_fleet({"budget": 4, "slot_minutes": 60, "sites": [{"id": site} for site in sites], **spec})
-
-    def settings(self, demand=(), **fields):
-        demand = {"prometheus": self._prometheus.url, "counter": "tasks", "history_days": 0, **dict(demand)}
-        return settings_of(**{"apply": {"webhook": {"url": self.hook.url}}, "demand": demand, **fields})
-
-    def pilot(self, client=None, **fields):
-        pilot = Pilot(self.settings(**fields), client or self.client, self.clock)
-
-        def pass_at(time):
-            self.clock.time = time
-            return pilot.run_pass()
-
-        return pass_at
-
-    def slot(self, time, **options):
-        return self.client.slot(format_time(time), **options)
-
-    def decide(self, time, **rental):
-        """Forces a rental."""
-        sites = {site: {"vm_options": [vms], "min_vms": vms} for site, vms in rental.items()}
-        sites |= {site: {"available": False} for site in DEMAND.keys() - rental.keys()}
-        self.client.decide(format_time(time), sites=sites, budget=100)
-
-    def applied(self):
-        return dict(self.hook.posted())
-
-    def problems(self, client=None, **fields):
-        found = check(self.settings(**fields), client or self.client, T + 100)
-        return "\n".join(finding.text for finding in found.findings if finding.is_problem)
-
-
-@pytest.fixture
-def shop(service, prometheus, monkeypatch, caplog):
-    caplog.set_level(logging.INFO, "coerr")
-    monkeypatch.setattr(side_by_side, "_PAUSES", ())
-    with Recorder() as hook:
-        shop = Shop(service, prometheus, hook)
-        with shop.client:
-            yield shop
 
 
 def test_a_pass_waits_for_the_ended_slot_reports_it_decides_and_applies(shop, caplog):
@@ -159,11 +64,6 @@ def test_a_slot_whose_own_samples_break_the_query_holds_back_no_other(shop, capl
     assert "duplicate series" in caplog.text
 
 
-def test_history_is_taught_around_a_slot_that_breaks_the_query(shop):
-    assert shop.pilot(demand={**JOINED, "history_days": 1})(T + 12 * HOUR).failed == set()
-    assert shop.client.summary().observations == 23 * 3
-
-
 def test_a_query_that_returns_nothing_fails_the_report_alone(shop):
     shop.decide(T, north=2)
     assert shop.pilot(demand={"counter": "misspelt"})(T + HOUR).failed == {"report"}
@@ -186,72 +86,13 @@ def test_with_the_source_away_it_still_decides_and_applies_and_later_catches_up(
     assert shop.slot(T).demand == shop.slot(T + HOUR).demand == approx(DEMAND)
 
 
-def test_history_is_taught_once_with_its_contexts(shop):
-    shop.configure(context=[{"name": "price", "min": 0, "max": 8}])
-    for second in (100, 200):
-        assert shop.pilot(demand={"history_days": 2, "contexts": {"price": "price"}})(T + second).failed == set()
-        assert shop.client.summary().observations == 48 * 3
-    north = shop.slot(T, explain=True).explain["north"]
-    assert (north.count, north.estimate, shop.slot(T).warnings) == (47, approx(900), [])  # the first has no price
-
-
-def test_a_wild_figure_in_the_history_is_logged_with_its_correction(shop, caplog):
-    wild = f"increase(tasks[$slot]) * (1 + 1e6 * (time() == bool {T - HOUR}))"
-    assert shop.pilot(demand={"counter": None, "query": wild, "history_days": 1})(T + 100).failed == set()
-    warnings = [each.message for each in caplog.records if "out of all proportion" in each.message]
-    assert [each.partition(":")[0] for each in warnings] == [f"demand.{site}" for site in DEMAND]
-
-
-def test_a_key_that_may_not_teach_is_told_the_cure_and_still_flies(shop, database_url, caplog):
-    key = coerr("keys", "create", "pilot", "--role", "orchestrator", COERR_DATABASE_URL=database_url).stdout
-    with Client(shop.url, key=key, fleet=shop.client.fleet) as client:
-        assert "needs a key with the role admin" in shop.problems(client, demand={"history_days": 1})
-        assert shop.pilot(client, demand={"history_days": 1})(T + 100).failed == {"history"}
-    assert "needs a key with the role admin" in caplog.text
-    assert shop.applied() == shop.slot(T).rental
-
-
-@pytest.mark.parametrize("status", [413, 504])
-def test_history_that_a_proxy_will_not_pass_is_given_up_and_holds_back_no_rental(shop, caplog, status):
-    def proxy(request):
-        if "/history" in request.target:
-            return status, "<html>"
-        headers = {name: request.headers.get(name, "") for name in ("Authorization", "Content-Type")}
-        url = shop.url + request.target
-        reply = httpx.request(request.method, url, content=request.body, headers=headers, trust_env=False)
-        return reply.status_code, reply.text
-
-    with (
-        Recorder(proxy) as front,
-        Client(front.url, key=KEY, fleet=shop.client.fleet, retries=Retries(attempts=1)) as client,
-    ):
-        pass_at = shop.pilot(client, demand={"history_days": 1})
-        assert pass_at(T + 100).failed == {"history"}
-        assert sum(shop.applied().values()) == 4
-        assert [pass_at(T + second).failed for second in (200, HOUR, 2 * HOUR)] == [set(), {"history"}, set()]
-    assert "`coerr import`" in caplog.text
-
-
-def test_history_that_an_outage_cut_off_is_taught_before_the_first_decision(shop, monkeypatch):
-    pass_at = shop.pilot(demand={"history_days": 1})
-    with Client(NOWHERE, retries=Retries(attempts=1)) as away, monkeypatch.context() as outage:
-
-        def go_away(*_, **__):
-            outage.setattr(shop.client, "summary", away.summary)
-            away.summary()
-
-        outage.setattr(shop.client, "import_history", go_away)
-        assert (pass_at(T + 100).failed, shop.applied()) == ({"service"}, {})
-    assert (pass_at(T + 200).failed, shop.client.summary().observations) == (set(), 24 * 3)
-
-
 @pytest.mark.parametrize(("counts", "sites"), [("all", DEMAND), ("rented", ["north"])])
 def test_yesterdays_demand_is_filled_in_from_what_was_seen(shop, monkeypatch, counts, sites):
     shop.configure(context=[{"name": "previous_day_demand", "min": 0, "max": 30_000}])
     shop.decide(T - HOUR, north=2)
     sent, decide = {}, shop.client.decide
     monkeypatch.setattr(
-        shop.client, "decide", lambda *slot, **facts: sent.update(facts) or decide(*slot, **facts), raising=False
+        shop.client, "decide", lambda *slot, **inputs: sent.update(inputs) or decide(*slot, **inputs), raising=False
     )
     shop.pilot(demand={"counts": counts})(T)
     assert sent["contexts"] == {site: {"previous_day_demand": approx(24 * DEMAND[site])} for site in sites}
@@ -408,8 +249,6 @@ def test_a_site_that_could_not_be_scaled_is_reported_as_it_last_was(shop):
 def test_a_check_changes_nothing(shop):
     found = check(shop.settings(demand={"history_days": 1}), shop.client, T + 100)
     assert not any(finding.is_problem for finding in found.findings)
-    assert "would first be taught 72 past figures" in " ".join(finding.text for finding in found.findings)
-    assert {site: row.demand for site, row in found.sites.items()} == approx(DEMAND)
     assert sum(row.rental for row in found.sites.values()) == 4
     summary = shop.client.summary()
     assert (summary.decisions, summary.observations, shop.hook.requests) == (0, 0, [])
@@ -433,13 +272,7 @@ def test_a_check_names_the_sites_that_min_return_prices_out(shop, min_return, ex
 @pytest.mark.parametrize(
     ("fields", "problem"),
     [
-        ({"demand": {"counter": "misspelt"}}, "demand: the query returns nothing"),
-        ({"demand": {"site_label": "region"}}, "Some series have no label region"),
-        ({"demand": {"prometheus": NOWHERE}}, "demand: no reply from 127.0.0.1"),
         ({"demand": {"available": "misspelt"}}, "demand.available: the query returns nothing"),
-        ({"demand": {"contexts": {"price": "price"}}}, "demand.contexts.price: the fleet has no such context"),
-        ({"demand": {"scrape_seconds": 1}}, "every recent slot has a gap"),
-        ({"sites": {"east": {"label": "eats"}}}, 'There is no series for "east"'),
         ({"sites": {"nort": {}}}, 'sites.nort: unknown site; did you mean "north"?'),
         ({"lead_seconds": HOUR}, "must be less than the fleet's slot"),
         ({"apply": {"command": ["no-such-program", "{site}", "{vms}"]}}, "is not found"),

@@ -3,7 +3,6 @@ import codecs
 import pytest
 
 from coerr.model.errors import InvalidInput
-from coerr.pilot.demand.coverage import Scraped, scraped_by
 from coerr.pilot.settings import read_settings
 from tests.howto.pages import blocks
 
@@ -37,15 +36,6 @@ def test_ids_and_labels_stay_text(read):
     ("text", "message"),
     [
         ("", "a mapping with at least demand"),
-        ("demand: {prometheus: 'http://h'}", "demand: give either counter or query"),
-        (DEMAND % ", query: up", "demand: give either counter or query"),
-        ("demand: {prometheus: 'h:9090', counter: a}", "demand.prometheus: should be an address that starts with http"),
-        ("demand: {prometheus: 'http://h', counter: 'rate(a[5m])'}", "demand.counter: should be a selector"),
-        (DEMAND % ", site_label: 'a) or (b'", "demand.site_label: should be a label's name"),
-        (DEMAND % ", settle_seconds: 121", "demand.settle_seconds: should be less than or equal to 120"),
-        (DEMAND % ", contexts: {time_of_day: up}", "comes from the slot"),
-        (DEMAND % ", headers: {'a b': c}", "is not a header's name"),
-        (DEMAND % ', headers: {a: "b\\r\\nc: d"}', "should be one line of text"),
         ('{"demand": {"prometheus": "http://h", "counter": "a"},\n// "apply": {}\n}', "there is a comment"),
         (PLAIN + "aply: {}", 'aply: unknown field; did you mean "apply"?'),
         (PLAIN + "apply: {}", "apply: give one of kubernetes, aws, webhook and command"),
@@ -55,7 +45,6 @@ def test_ids_and_labels_stay_text(read):
         (PLAIN + "apply: {command: [scale, '{sites}', '{vms}']}", "unknown placeholder {sites}"),
         (PLAIN + "apply: {command: [scale, '{site}']}", 'no argument holds "{vms}"'),
         (PLAIN + "apply: {command: ['scale {site} {vms}']}", "is a list of the program and then each argument"),
-        (PLAIN + "sites: {a: {label: x}, b: {label: x}}", "whose demand would count twice"),
     ],
 )
 def test_a_bad_file_is_refused_by_field(read, text, message):
@@ -80,8 +69,3 @@ def test_a_secret_in_the_file_is_refused_and_not_echoed(read, text):
     with pytest.raises(InvalidInput, match="no secret stands in this file") as refusal:
         read(text)
     assert "hunter2" not in str(refusal.value)
-
-
-def test_a_querys_selectors_are_found_outside_its_strings():
-    query = """increase(a{path="/{x}[$slot]"}[$slot]) + avg_over_time( b [$slot]) + rate(c[5m]) # rate(d[$slot])"""
-    assert scraped_by(query) == [Scraped('a{path="/{x}[$slot]"}', True), Scraped("b", False)]

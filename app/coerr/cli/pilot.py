@@ -14,7 +14,7 @@ from coerr.model.errors import InvalidInput, shorten
 
 if TYPE_CHECKING:
     from coerr.client import Client
-    from coerr.pilot.check import Checkup
+    from coerr.pilot.findings import CheckReport
     from coerr.pilot.settings import PilotSettings
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def pilot(
     with until_stopped() as stop:
         from coerr.api.logs import log_as_json
         from coerr.pilot.connect import connect, key_of
-        from coerr.pilot.passes import Pilot
+        from coerr.pilot.loop.pilot import Pilot
         from coerr.pilot.settings import read_settings
 
         settings = read_settings(path)
@@ -53,30 +53,30 @@ def pilot(
                 raise typer.Exit(_check(settings, client))
             if once:
                 raise typer.Exit(1 if Pilot(settings, client).run_pass().failed else 0)
-            _fly(settings, client, host, port)
+            _run(settings, client, host, port)
     if stop.signal and (once or check):
         raise typer.Exit(_SIGNALLED + stop.signal)
 
 
-def _fly(settings: "PilotSettings", client: "Client", host: str, port: int | None) -> None:
+def _run(settings: "PilotSettings", client: "Client", host: str, port: int | None) -> None:
     from coerr.pilot.clock import Clock
     from coerr.pilot.listener import listening
-    from coerr.pilot.monitor import Monitor, handler_for
-    from coerr.pilot.passes import Pilot
+    from coerr.pilot.loop.monitor import Monitor, handler_for
+    from coerr.pilot.loop.pilot import Pilot
 
     clock = Clock()
-    flying, monitor = Pilot(settings, client, clock), Monitor(client.fleet, clock)
+    pilot, monitor = Pilot(settings, client, clock), Monitor(client.fleet, clock)
     with ExitStack() as stack:
         if port is not None:
             port = stack.enter_context(listening(handler_for(monitor), host, port))
         log.info("started" if settings.applies() else "started in shadow", extra={"fleet": client.fleet, "port": port})
         while True:
-            monitor.record(outcome := flying.run_pass())
+            monitor.record(outcome := pilot.run_pass())
             clock.sleep(min(outcome.next_pass - clock.now(), settings.interval_seconds))  # a clock may be set back
 
 
 def _check(settings: "PilotSettings", client: "Client") -> int:
-    from coerr.pilot.check import check
+    from coerr.pilot.checks.run import check
 
     found = check(settings, client, time.time())
     problems = [finding.text for finding in found.findings if finding.is_problem]
@@ -89,13 +89,20 @@ def _check(settings: "PilotSettings", client: "Client") -> int:
     return 1 if problems else 0
 
 
-def _site_table(found: "Checkup") -> str:
+def _site_table(found: "CheckReport") -> str:
     def figure(value: float | None) -> str:
         return "-" if value is None else f"{value:,.0f}"
 
+    columns = list(dict.fromkeys(name for row in found.sites.values() for name in row.demand))
     rows = [
-        (shorten(site), figure(row.demand), figure(row.size), figure(row.rental), row.target)
+        (
+            shorten(site),
+            *(row.demand.get(name, "-") for name in columns),
+            figure(row.size),
+            figure(row.rental),
+            row.target,
+        )
         for site, row in found.sites.items()
     ]
-    header = ("site", "last slot's demand", "VMs now", "rental", "target")
-    return format_table([header, *rows], left=(0, 4)) if rows else ""
+    header = ("site", *columns, "VMs now", "rental", "target")
+    return format_table([header, *rows], left=(0, len(header) - 1)) if rows else ""

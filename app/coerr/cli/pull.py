@@ -32,7 +32,7 @@ def pull(
     from coerr.client import ClientError
     from coerr.pilot.connect import connect
     from coerr.pilot.demand import history
-    from coerr.pilot.demand.source import Source
+    from coerr.pilot.demand.source import source_of
     from coerr.pilot.settings import read_settings
     from coerr.traces.write import csv_chunks
 
@@ -53,7 +53,7 @@ def pull(
 
     slots = history.settled_slots(settings, grid, time.time(), days or settings.demand.history_days or _USUAL_DAYS)
     names = list(settings.demand.contexts) if contexts else []
-    trace = history.pull(settings, Source(settings.demand), grid, slots, sites, names)
+    trace = history.pull(settings, source_of(settings), grid, slots, sites, names)
     print_notes(trace)
     if np.isnan(trace.demand).all():
         raise CoerrError("the source has no whole figure in that time; check the counter or query, and site_label")

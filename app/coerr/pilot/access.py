@@ -17,6 +17,7 @@ from coerr.model.errors import InvalidInput, quote, shorten
 from coerr.model.fields import Name, Strict, validate
 
 Text = Annotated[str, Field(min_length=1, max_length=10_000)]
+Seconds = Annotated[float, Field(gt=0, le=3600)]
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 
 

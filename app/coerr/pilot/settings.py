@@ -1,24 +1,16 @@
 """The pilot's file."""
 
-import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field
 
 from coerr.model.documents import read_document
-from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.errors import InvalidInput, shorten
 from coerr.model.fields import WHOLE, FleetName, Name, Strict
-from coerr.model.spec import CLOCK_CONTEXTS
-from coerr.pilot import placeholders
-from coerr.pilot.access import Access, NameOrNumber, Secret, Text, Url, check_url
-from coerr.pilot.demand.coverage import SELECTOR
-
-LONGEST_SETTLING = 120
-_USUAL_SETTLING = 30  # VictoriaMetrics hides that much
-
-Seconds = Annotated[float, Field(gt=0, le=3600)]
-Template = Annotated[Text, AfterValidator(lambda text: placeholders.require_known(text, placeholders.OF_A_SITE))]
+from coerr.pilot.access import Seconds, Secret, Text, Url
+from coerr.pilot.demand.settings import SiteLabels, SourceSettings
+from coerr.pilot.targets.settings import ApplySettings
 
 
 class ServiceSettings(Strict):
@@ -29,101 +21,12 @@ class ServiceSettings(Strict):
     ca_file: Text | None = None
 
 
-class DemandSettings(Access):
-    prometheus: Url
-    counter: Text | None = None
-    query: Text | None = None
-    site_label: Annotated[str, Field(max_length=200)] = "site"
-    counts: Literal["all", "rented", "served"] = "all"
-    history_days: Annotated[float, Field(ge=0, le=3660)] = 28
-    contexts: dict[Name, Text] = Field(default_factory=dict)
-    available: Text | None = None
-    settle_seconds: Annotated[float, Field(ge=0, le=LONGEST_SETTLING)] | None = None
-    scrape_seconds: Annotated[float, Field(gt=0, le=86_400)] | None = None
-    """Measured, unless it is given."""
-    timeout_seconds: Seconds = 30
-
-    @model_validator(mode="after")
-    def _can_be_asked(self) -> Self:
-        if (self.counter is None) == (self.query is None):
-            raise InvalidInput("", "give either counter or query")
-        if self.counter and not re.fullmatch(SELECTOR, self.counter.strip()):
-            raise InvalidInput("counter", 'should be a selector such as requests_total{job="shop"}; or use query')
-        if not re.fullmatch(r"[a-zA-Z_]\w*", self.site_label, re.ASCII):
-            raise InvalidInput("site_label", "should be a label's name, such as region")
-        for name in self.contexts.keys() & set(CLOCK_CONTEXTS):
-            raise InvalidInput(f"contexts.{name}", "comes from the slot; leave it out")
-        return self
-
-    def settling(self, slot_seconds: int) -> float:
-        """How long after its end a slot's figures are first asked for."""
-        if self.settle_seconds is None:
-            return min(_USUAL_SETTLING, slot_seconds / 6)
-        return min(self.settle_seconds, slot_seconds / 2)
-
-
-class KubernetesSettings(Strict):
-    context: Template | None = None
-    namespace: Template = "default"
-    deployment: Template | None = None
-    statefulset: Template | None = None
-
-    @model_validator(mode="after")
-    def _names_one_workload(self) -> Self:
-        if (self.deployment is None) == (self.statefulset is None):
-            raise InvalidInput("", "give either deployment or statefulset")
-        return self
-
-
-class AwsSettings(Strict):
-    region: Template
-    group: Template
-    profile: Template | None = None
-
-
-class WebhookSettings(Access):
-    url: Template
-
-    @field_validator("url")
-    @classmethod
-    def _is_an_address(cls, url: str) -> str:
-        check_url(placeholders.fill(url, dict.fromkeys(placeholders.OF_A_SITE, "1")))
-        return url
-
-
-class ApplySettings(Strict):
-    kubernetes: KubernetesSettings | None = None
-    aws: AwsSettings | None = None
-    webhook: WebhookSettings | None = None
-    command: Annotated[list[str], Field(min_length=1)] | None = None
-
-    @model_validator(mode="after")
-    def _names_one_target(self) -> Self:
-        if sum(value is not None for _, value in self) != 1:
-            raise InvalidInput("", "give one of kubernetes, aws, webhook and command, or leave apply out")
-        return self
-
-    @field_validator("command")
-    @classmethod
-    def _can_be_run(cls, command: list[str] | None) -> list[str] | None:
-        if command:
-            if placeholders.used_in(command[0]):
-                raise InvalidInput("", "is a list of the program and then each argument, and only arguments are filled")
-            for argument in command:
-                placeholders.require_known(argument, placeholders.OF_A_RENTAL, only_slips=True)
-            if not any("vms" in placeholders.used_in(argument) for argument in command):
-                raise InvalidInput("", 'no argument holds "{vms}", so the program would not learn the rental')
-        return command
-
-
-class SiteSettings(Strict):
-    label: NameOrNumber | None = None
+class SiteSettings(SiteLabels):
     apply: ApplySettings | None = None
 
 
-class PilotSettings(Strict):
+class PilotSettings(SourceSettings):
     service: ServiceSettings = ServiceSettings()
-    demand: DemandSettings
     apply: ApplySettings | None = None
     lead_seconds: Annotated[float, Field(ge=0, le=31 * 86_400)] = 0
     sites: dict[Name, SiteSettings] = Field(default_factory=dict)
@@ -131,14 +34,6 @@ class PilotSettings(Strict):
     timeout_seconds: Seconds = 10
     """For one call to a target."""
     parallel: Annotated[int, Field(ge=1, le=1000), WHOLE] = 64
-
-    @model_validator(mode="after")
-    def _labels_differ(self) -> Self:
-        self.sites_by_label(list(self.sites))
-        return self
-
-    def label_of(self, site: str) -> str:
-        return (self.sites[site].label if site in self.sites else None) or site
 
     def apply_of(self, site: str) -> ApplySettings | None:
         return self.sites[site].apply if self.has_own_apply(site) else self.apply
@@ -150,14 +45,6 @@ class PilotSettings(Strict):
     def applies(self) -> bool:
         """False in shadow."""
         return any([self.apply, *(site.apply for site in self.sites.values())])
-
-    def sites_by_label(self, sites: list[str]) -> dict[str, str]:
-        by_label: dict[str, str] = {}
-        for site in sites:
-            if (first := by_label.setdefault(self.label_of(site), site)) != site:
-                fault = f"{quote(first)} and {quote(site)} both have the label {quote(self.label_of(site))}"
-                raise InvalidInput("sites", f"{fault}, whose demand would count twice")
-        return by_label
 
     def secret_values(self) -> list[str]:
         targets = [self.apply, *(site.apply for site in self.sites.values())]

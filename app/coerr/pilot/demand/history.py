@@ -10,8 +10,8 @@ from coerr.model.errors import InvalidInput
 from coerr.model.fields import check_name
 from coerr.model.slots import DAY, SlotGrid, format_time
 from coerr.pilot.demand.source import UNLABELLED, Source
+from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.wording import named
 from coerr.traces.trace import Trace
 
 
@@ -64,8 +64,8 @@ def mismatches(settings: PilotSettings, labels: set[str], by_label: Mapping[str,
     name, notes = settings.demand.site_label, []
     if UNLABELLED in labels:
         notes.append(f"Some series have no label {name}; check site_label.")
-    if strangers := sorted(labels - by_label.keys() - {UNLABELLED}):
-        notes.append(f"No site has the {name} {named(strangers)}; if one does, give its label under sites.")
+    if unmatched := sorted(labels - by_label.keys() - {UNLABELLED}):
+        notes.append(f"No site has the {name} {named(unmatched)}; if one does, give its label under sites.")
     if silent := [site for label, site in by_label.items() if label not in labels]:
         notes.append(f"There is no series for {named(silent)}.")
     return notes

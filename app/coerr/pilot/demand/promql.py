@@ -8,7 +8,7 @@ import httpx
 
 from coerr.model.errors import CoerrError
 from coerr.pilot.access import Access, no_reply
-from coerr.pilot.wording import one_line
+from coerr.pilot.messages import one_line
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -65,9 +65,9 @@ class PromQL:
         try:
             return _points(response)
         except (ValueError, LookupError, TypeError, AttributeError):
-            cure = "check its credentials" if response.status_code in (401, 403) else "is that its PromQL address?"
+            remedy = "check its credentials" if response.status_code in (401, 403) else "is that its PromQL address?"
             said = f"{response.status_code} {response.reason_phrase}"
-            raise SourceAway(f"{url.netloc.decode()} answered {said}, with no result; {cure}") from None
+            raise SourceAway(f"{url.netloc.decode()} answered {said}, with no result; {remedy}") from None
 
 
 def _points(response: httpx.Response) -> list[Point]:

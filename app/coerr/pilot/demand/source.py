@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from coerr.model.limits import MAX_DEMAND
 from coerr.pilot.demand.coverage import Coverage, Scraped, scraped_by
 from coerr.pilot.demand.promql import PromQL, SourceError, in_pages
-from coerr.pilot.settings import DemandSettings
+from coerr.pilot.demand.settings import DemandSettings, SourceSettings
 
 UNLABELLED = ""
 _PART = "coerr_part"
@@ -89,6 +89,10 @@ class Source:
         # Only a bare counter is known to grow with the time that it was seen for.
         on_rented_vms = settings.counts != "all" and settings.counter is not None
         return Coverage(scraped, settings.site_label, ends.step, round(interval, 3), on_rented_vms)
+
+
+def source_of(settings: SourceSettings) -> Source:
+    return Source(settings.demand)
 
 
 def _for_slot(query: str, seconds: int) -> str:

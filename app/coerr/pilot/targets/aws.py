@@ -11,10 +11,11 @@ from botocore.exceptions import BotoCoreError, ClientError, ConnectionError, HTT
 from botocore.parsers import ResponseParserError
 
 from coerr.model.errors import quote
-from coerr.pilot.placeholders import fill
-from coerr.pilot.settings import AwsSettings
-from coerr.pilot.targets.base import Finding, Place, TargetBusy, TargetError
-from coerr.pilot.wording import one_line
+from coerr.pilot.findings import Finding
+from coerr.pilot.messages import one_line
+from coerr.pilot.targets.base import Place, TargetBusy, TargetError
+from coerr.pilot.targets.placeholders import fill
+from coerr.pilot.targets.settings import AwsSettings
 
 _PASSING = ("Throttling", "RequestLimitExceeded", "ResourceContention", "ScalingActivityInProgress")
 _SCALING = "autoscaling:SetDesiredCapacity"

@@ -2,9 +2,10 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from coerr.model.errors import CoerrError
+from coerr.pilot.findings import Finding
 
 
 class TargetError(CoerrError):
@@ -13,11 +14,6 @@ class TargetError(CoerrError):
 
 class TargetBusy(TargetError):
     """A call failed, and may work in a moment."""
-
-
-class Finding(NamedTuple):
-    text: str
-    is_problem: bool = True
 
 
 @dataclass(frozen=True)

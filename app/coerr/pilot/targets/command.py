@@ -11,9 +11,10 @@ from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from coerr.model.errors import quote
-from coerr.pilot.placeholders import fill
-from coerr.pilot.targets.base import Finding, Place, TargetBusy, TargetError
-from coerr.pilot.wording import one_line
+from coerr.pilot.findings import Finding
+from coerr.pilot.messages import one_line
+from coerr.pilot.targets.base import Place, TargetBusy, TargetError
+from coerr.pilot.targets.placeholders import fill
 
 _OUTPUT_BYTES = 400  # its last words usually give the cause
 

@@ -14,10 +14,11 @@ from kubernetes.config import ConfigException, incluster_config, kube_config
 from urllib3.exceptions import HTTPError
 
 from coerr.model.errors import quote
-from coerr.pilot.placeholders import fill
-from coerr.pilot.settings import KubernetesSettings
-from coerr.pilot.targets.base import Finding, Place, TargetBusy, TargetError
-from coerr.pilot.wording import one_line
+from coerr.pilot.findings import Finding
+from coerr.pilot.messages import one_line
+from coerr.pilot.targets.base import Place, TargetBusy, TargetError
+from coerr.pilot.targets.placeholders import fill
+from coerr.pilot.targets.settings import KubernetesSettings
 
 _OBJECT_NAME = re.compile(r"[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?")
 _CREDENTIALS_SECONDS = 300  # after which a rotated kubeconfig is read again

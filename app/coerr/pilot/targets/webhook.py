@@ -8,10 +8,11 @@ import httpx
 
 from coerr.model.errors import InvalidInput
 from coerr.pilot.access import no_reply, trust
-from coerr.pilot.placeholders import fill
-from coerr.pilot.settings import WebhookSettings
-from coerr.pilot.targets.base import Finding, Place, TargetBusy, TargetError
-from coerr.pilot.wording import one_line
+from coerr.pilot.findings import Finding
+from coerr.pilot.messages import one_line
+from coerr.pilot.targets.base import Place, TargetBusy, TargetError
+from coerr.pilot.targets.placeholders import fill
+from coerr.pilot.targets.settings import WebhookSettings
 
 
 class Webhook:

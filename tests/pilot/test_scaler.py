@@ -8,8 +8,8 @@ import time
 import psutil
 import pytest
 
-from coerr.pilot import side_by_side
-from coerr.pilot.applying import Applier, Order
+from coerr.pilot.targets import batch
+from coerr.pilot.targets.scaler import Order, Scaler
 from tests.pilot.stand_ins import Recorder, SetClock, settings_of
 from tests.support.processes import wait_until
 
@@ -19,7 +19,7 @@ ODD = ["a b", "$(touch x); `y`", "{vms}", "../..", "..", "?a=1#b", "東京", "--
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(side_by_side, "_PAUSES", (0.01, 0.02))
+    monkeypatch.setattr(batch, "_PAUSES", (0.01, 0.02))
 
 
 @pytest.fixture
@@ -28,18 +28,18 @@ def hook():
         yield hook
 
 
-def applier(target, clock=None, **settings):
+def scaler_of(target, clock=None, **settings):
     apply = {"command": target} if isinstance(target, list) else {"webhook": {"url": target.url + "/{site}/scale"}}
-    return Applier(settings_of(apply=apply, service={"fleet": "shop"}, **settings), clock or SetClock(0))
+    return Scaler(settings_of(apply=apply, service={"fleet": "shop"}, **settings), clock or SetClock(0))
 
 
-def apply(applier, vms, before=None):
-    applier.apply(Order(vms, dict.fromkeys(vms, SLOT), before or {}, until=60))
-    return applier.failures
+def apply(scaler, vms, before=None):
+    scaler.apply(Order(vms, dict.fromkeys(vms, SLOT), before or {}, until=60))
+    return scaler.failures
 
 
 def test_every_site_is_posted_on_every_pass_zero_included(hook):
-    scaler = applier(hook)
+    scaler = scaler_of(hook)
     for _ in range(2):
         assert apply(scaler, {"north": 4, "south": 0}) == {}
         assert hook.requests[-1].json.keys() == {"fleet", "slot", "site", "vms"}
@@ -48,8 +48,8 @@ def test_every_site_is_posted_on_every_pass_zero_included(hook):
 
 
 def test_a_site_of_unknown_size_is_logged_when_first_scaled_even_to_zero(hook, caplog):
-    caplog.set_level("INFO", "coerr.pilot.applying")
-    scaler = applier(hook)
+    caplog.set_level("INFO", "coerr.pilot.targets.scaler")
+    scaler = scaler_of(hook)
     for _ in range(2):
         apply(scaler, {"north": 4, "south": 0})
     logged = [(each.site, each.vms) for each in caplog.records if each.message == "scaled"]
@@ -67,8 +67,8 @@ def test_a_scaling_down_ends_before_any_scaling_up_begins(hook):
         return 200, ""
 
     hook.answer = answer
-    apply(applier(hook), {"c": 4, "d": 4, "a": 6, "b": 0}, dict(running))
-    apply(applier(hook), {"c": 2, "d": 6, "a": 4, "b": 2}, dict(running))
+    apply(scaler_of(hook), {"c": 4, "d": 4, "a": 6, "b": 0}, dict(running))
+    apply(scaler_of(hook), {"c": 2, "d": 6, "a": 4, "b": 2}, dict(running))
     assert (max(peaks), running) == (14, {"a": 4, "b": 2, "c": 2, "d": 6})
 
 
@@ -76,7 +76,7 @@ def test_200_sites_are_applied_side_by_side(hook):
     """No answer is given until 50 requests wait for one."""
     together = threading.Barrier(50, timeout=30)
     hook.answer = lambda request: (200, str(together.wait()))
-    assert apply(applier(hook, timeout_seconds=60), {f"site {number}": 2 for number in range(200)}) == {}
+    assert apply(scaler_of(hook, timeout_seconds=60), {f"site {number}": 2 for number in range(200)}) == {}
     assert len(set(hook.posted())) == 200
 
 
@@ -91,7 +91,7 @@ def test_a_site_that_hangs_fails_alone_and_is_not_waited_for_again(hook):
         return 200, ""
 
     hook.answer = answer
-    scaler = applier(hook, timeout_seconds=0.5)
+    scaler = scaler_of(hook, timeout_seconds=0.5)
     assert list(apply(scaler, {"stuck": 0, "north": 4}, {"stuck": 2})) == ["stuck"]
     assert ("north", 4) in hook.posted()
     hook.over.set()
@@ -101,7 +101,7 @@ def test_a_site_that_hangs_fails_alone_and_is_not_waited_for_again(hook):
 @pytest.mark.parametrize(("status", "attempts"), [(503, [3, 1]), (429, [3, 1]), (403, [1, 1]), (302, [1, 1])])
 def test_only_a_passing_fault_is_tried_again_and_less_once_it_lasts(hook, status, attempts):
     hook.answer = lambda request: (status, "not now")
-    scaler = applier(hook)
+    scaler = scaler_of(hook)
     for expected in attempts:
         assert f"answered {status} not now" in apply(scaler, {"north": 2})["north"]
         assert len(hook.posted()) == expected
@@ -110,13 +110,13 @@ def test_only_a_passing_fault_is_tried_again_and_less_once_it_lasts(hook, status
 def test_nothing_is_applied_once_the_rental_has_run_out(hook):
     clock = SetClock(59)
     hook.answer = lambda request: (clock.sleep(1), (503, ""))[1]
-    failures = apply(applier(hook, clock), {"down": 0, "up": 4}, {"down": 2})
+    failures = apply(scaler_of(hook, clock), {"down": 0, "up": 4}, {"down": 2})
     assert hook.posted() == [("down", 0)]
     assert failures == dict.fromkeys(["down", "up"], "its rental ran out before it could be applied")
 
 
 def test_ids_stay_text_in_addresses(hook):
-    assert apply(applier(hook), dict.fromkeys(ODD, 2)) == {}
+    assert apply(scaler_of(hook), dict.fromkeys(ODD, 2)) == {}
     paths = {request.json["site"]: request.target for request in hook.requests}
     assert [paths[site] for site in ("../..", "..", "?a=1#b", "{vms}")] == [
         "/..%2F../scale",
@@ -129,19 +129,19 @@ def test_ids_stay_text_in_addresses(hook):
 def test_ids_stay_text_in_arguments_and_the_key_stays_behind(tmp_path, monkeypatch):
     monkeypatch.setenv("COERR_KEY", "secret")
     script = f'printf "%s|%s|%s\\n" "$1" "$2" "${{COERR_KEY}}" >> {tmp_path}/log'
-    assert apply(applier(["sh", "-c", script, "sh", "{site}", "n={vms}"]), dict.fromkeys(ODD, 2)) == {}
+    assert apply(scaler_of(["sh", "-c", script, "sh", "{site}", "n={vms}"]), dict.fromkeys(ODD, 2)) == {}
     assert sorted((tmp_path / "log").read_text().splitlines()) == sorted(f"{site}|n=2|" for site in ODD)
 
 
 def test_a_commands_failure_is_told_in_its_own_words():
-    failures = apply(applier(["sh", "-c", "echo no quota >&2; exit 3", "{site}", "{vms}"]), {"north": 2})
+    failures = apply(scaler_of(["sh", "-c", "echo no quota >&2; exit 3", "{site}", "{vms}"]), {"north": 2})
     assert failures == {"north": 'the command "sh" ended with status 3: no quota'}
-    assert "cannot run" in apply(applier(["/no/such/program", "{vms}"]), {"north": 2})["north"]
+    assert "cannot run" in apply(scaler_of(["/no/such/program", "{vms}"]), {"north": 2})["north"]
 
 
 def test_a_command_that_overruns_is_ended_with_its_children(tmp_path):
     command = ["sh", "-c", f"sleep 60 & echo $! > {tmp_path}/child; wait", "{vms}"]
-    assert "was stopped after 0.5 s" in apply(applier(command, timeout_seconds=0.5), {"north": 2})["north"]
+    assert "was stopped after 0.5 s" in apply(scaler_of(command, timeout_seconds=0.5), {"north": 2})["north"]
     child = json.loads((tmp_path / "child").read_text())
 
     def has_ended():
@@ -154,12 +154,12 @@ def test_a_command_that_overruns_is_ended_with_its_children(tmp_path):
 
 
 def test_sites_that_would_scale_the_same_thing_are_both_left_alone():
-    failures = apply(applier(["true", "{vms}"]), {"north": 2, "south": 4})
+    failures = apply(scaler_of(["true", "{vms}"]), {"north": 2, "south": 4})
     assert failures.keys() == {"north", "south"}
     assert "put {site} into apply" in failures["north"]
 
 
 def test_a_missing_client_names_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "coerr.pilot.targets.aws", None)
-    scaler = Applier(settings_of(apply={"aws": {"region": "r", "group": "{site}"}}), SetClock(0))
+    scaler = Scaler(settings_of(apply={"aws": {"region": "r", "group": "{site}"}}), SetClock(0))
     assert "pip install '.[aws]'" in apply(scaler, {"north": 2})["north"]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from coerr.pilot.clock import Clock
+from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.side_by_side import Batch, Result, with_backoff
-from coerr.pilot.targets import target_of
 from coerr.pilot.targets.base import Target, TargetError
-from coerr.pilot.wording import named
+from coerr.pilot.targets.batch import Batch, Result, with_backoff
+from coerr.pilot.targets.registry import target_of
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,7 @@ def find_targets(settings: PilotSettings, sites: Iterable[str]) -> tuple[dict[st
     return targets, failures
 
 
-class Applier:
+class Scaler:
     """What it remembers only spares waiting and fills in for a target that is away. A new one works as well."""
 
     def __init__(self, settings: PilotSettings, clock: Clock) -> None:

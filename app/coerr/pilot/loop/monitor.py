@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 
 from coerr.pilot.clock import Clock
 from coerr.pilot.listener import QuietHandler
-from coerr.pilot.passes import STEPS, Outcome
+from coerr.pilot.loop.pilot import STEPS, Outcome
 
 _LONGEST_PASS = 1200  # seconds; teaching a long history may take half of that
 

@@ -14,14 +14,14 @@ _AHEAD = 2  # the current slot and the next
 
 
 @dataclass(frozen=True)
-class Situation:
+class FleetState:
     fleet: Fleet
     now: float
     records: dict[int, SlotRecord]  # the recent decisions by slot, oldest first, however long ago they were
     sites_by_label: dict[str, str]
 
     @classmethod
-    def read(cls, client: Client, settings: PilotSettings, now: float) -> "Situation":
+    def read(cls, client: Client, settings: PilotSettings, now: float) -> "FleetState":
         fleet = Fleet(client.get_fleet())
         grid = fleet.grid
         if settings.lead_seconds >= grid.seconds:

@@ -12,8 +12,8 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from coerr.model.errors import CoerrError
+from coerr.pilot.messages import one_line
 from coerr.pilot.targets.base import TargetBusy, TargetError
-from coerr.pilot.wording import one_line
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")

@@ -11,7 +11,7 @@ from coerr.pilot.demand.history import pull, settled_slots
 from coerr.pilot.demand.promql import SourceAway
 from coerr.pilot.demand.source import Source
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.situation import Situation
+from coerr.pilot.state import FleetState
 from coerr.traces.trace import Trace
 from coerr.traces.write import csv_chunks
 
@@ -27,17 +27,17 @@ _MOST_BYTES = 32 * 2**20
 _BYTES_PER_NUMBER, _BYTES_PER_TIME = 12, 22
 
 
-def is_untaught(client: Client, settings: PilotSettings) -> bool:
+def needs_history(client: Client, settings: PilotSettings) -> bool:
     """Decisions do not count: a pilot that starts while its source is away makes some before it can teach."""
     return settings.demand.history_days > 0 and client.summary().observations == 0
 
 
-def history_of(settings: PilotSettings, source: Source, situation: Situation) -> Trace:
+def history_of(settings: PilotSettings, source: Source, state: FleetState) -> Trace:
     """Decided slots are left to be reported, with what ran in them."""
-    fleet = situation.fleet
+    fleet = state.fleet
     contexts = [name for name in settings.demand.contexts if name in fleet.contexts.sent_names]
-    slots = settled_slots(settings, fleet.grid, situation.now, settings.demand.history_days)
-    slots = range(slots.start, min([slots.stop, *situation.records]), slots.step)
+    slots = settled_slots(settings, fleet.grid, state.now, settings.demand.history_days)
+    slots = range(slots.start, min([slots.stop, *state.records]), slots.step)
     row = _BYTES_PER_TIME + _BYTES_PER_NUMBER * (1 + len(contexts))
     most = max(_MOST_BYTES // sum(row + len(site.encode()) for site in fleet.sites), 1)
     trace = pull(settings, source, fleet.grid, slots[-most:], fleet.sites, contexts)
@@ -47,23 +47,23 @@ def history_of(settings: PilotSettings, source: Source, situation: Situation) ->
     return trace
 
 
-class Teacher:
+class HistoryImporter:
     def __init__(self, settings: PilotSettings, client: Client, source: Source) -> None:
         self._settings, self._client, self._source = settings, client, source
-        self._owed: Situation | None = None  # kept until it is taught, though reports may come first
+        self._owed: FleetState | None = None  # kept until it is taught, though reports may come first
         self._tried_in: int | None = None
 
-    def teach(self, situation: Situation) -> None:
-        """Reading weeks of history is dear, so it is tried once a slot, or as soon as what was away is back."""
-        if self._tried_in == situation.slot:
+    def run(self, state: FleetState) -> None:
+        """Reading weeks of history is expensive, so it is tried once a slot, or as soon as what was away is back."""
+        if self._tried_in == state.slot:
             return
-        if self._owed is None and is_untaught(self._client, self._settings):
-            self._owed = situation
+        if self._owed is None and needs_history(self._client, self._settings):
+            self._owed = state
         if self._owed is None:
             return
-        self._tried_in = situation.slot
+        self._tried_in = state.slot
         try:
-            self._send(history_of(self._settings, self._source, replace(self._owed, fleet=situation.fleet)))
+            self._send(history_of(self._settings, self._source, replace(self._owed, fleet=state.fleet)))
         except SourceAway:
             self._tried_in = None
             raise
@@ -73,7 +73,7 @@ class Teacher:
             # If the service still answers, it is this request that cannot pass, and it must not hold back the rentals.
             self._tried_in = None
             self._client.summary()
-            self._tried_in, self._owed = situation.slot, None
+            self._tried_in, self._owed = state.slot, None
             raise CoerrError(NEEDS_ADMIN if isinstance(error, Denied) else f"{error}; {_WITHOUT_A_REQUEST}") from None
         self._owed = None
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from coerr.traces.bundled import bundled_trace
-from tests.pilot.flight import Faults, counters, fly, recently
+from tests.pilot.replay import Faults, counters, recently, run_pilot
 from tests.pilot.sources import Prometheus, VictoriaMetrics
 
 pytestmark = pytest.mark.system
@@ -19,14 +19,14 @@ def trace():
     return recently(replace(whole, slots=whole.slots[:24], sites=whole.sites[:6], demand=whole.demand[:24, :6] + 500))
 
 
-def test_a_calm_flight_earns_what_a_backtest_does(trace, tmp_path):
+def test_a_calm_run_earns_what_a_backtest_does(trace, tmp_path):
     with VictoriaMetrics(tmp_path, list(counters(trace))) as source:
-        flight = fly(trace, source, tmp_path, "coerr-plus", "all")
-    assert flight.violations == []
-    assert (flight.decided, flight.as_rented) == (24, 24)
-    assert flight.figures == 24 * 6
-    assert flight.worst_figure < 0.02
-    assert flight.utility == approx(1, abs=0.005)
+        result = run_pilot(trace, source, tmp_path, "coerr-plus", "all")
+    assert result.violations == []
+    assert (result.decided, result.as_rented) == (24, 24)
+    assert result.figures == 24 * 6
+    assert result.worst_figure < 0.02
+    assert result.utility == approx(1, abs=0.005)
 
 
 def test_kills_twins_and_outages_double_nothing_and_leave_nothing_stale(trace, tmp_path):
@@ -40,7 +40,7 @@ def test_kills_twins_and_outages_double_nothing_and_leave_nothing_stale(trace, t
         pilot=range(37, 44),
     )
     with Prometheus(tmp_path, list(counters(trace))) as source:
-        flight = fly(trace, source, tmp_path, "coerr", "rented", faults)
-    assert flight.violations == []
-    assert flight.decided == 24 - 1 - 3
-    assert flight.worst_figure < 0.02
+        result = run_pilot(trace, source, tmp_path, "coerr", "rented", faults)
+    assert result.violations == []
+    assert result.decided == 24 - 1 - 3
+    assert result.worst_figure < 0.02

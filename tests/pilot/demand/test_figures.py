@@ -8,8 +8,8 @@ from pytest import approx
 
 from coerr.model.fields import validate
 from coerr.pilot.demand.promql import Refused, SourceError
+from coerr.pilot.demand.settings import DemandSettings
 from coerr.pilot.demand.source import Source
-from coerr.pilot.settings import DemandSettings
 from tests.pilot.sources import SERVERS, Series, steady
 
 pytestmark = pytest.mark.system

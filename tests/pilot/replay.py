@@ -1,4 +1,4 @@
-"""A trace, loaded into a PromQL server as counters, and flown by a pilot on a test clock beside a backtest.
+"""A trace, loaded into a PromQL server as counters, and run by a pilot on a test clock beside a backtest.
 
 The sites are spread over two Kubernetes contexts and AWS. Each slot has a pass at its start and one in its middle.
 """
@@ -45,7 +45,7 @@ class Faults:
 
 
 @dataclass
-class Flight:
+class Result:
     violations: list = field(default_factory=list)
     figures: int = 0
     worst_figure: float = 0  # its error, as a share of the trace's figure
@@ -116,12 +116,12 @@ class _Sites:
         }
 
 
-def fly(trace, source, folder, policy, counts, faults=Faults()):
+def run_pilot(trace, source, folder, policy, counts, faults=Faults()):
     """`source` holds the counters of the trace, which is on the fleet's slots."""
     # A backtest derives yesterday's demand from every site's, which the pilot can do only if it sees them all.
     spec = validate(FleetSpec, {**dict(derive_fleet(trace, daily_report=counts == "all")), "policy": policy})
     backtest = replay(Scenario.of(trace, Fleet(spec), reports=counts))
-    flight, aws = Flight(slots=len(trace.slots)), Aws()
+    result, aws = Result(slots=len(trace.slots)), Aws()
     with contextlib.ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ, aws.variables))
         service = stack.enter_context(Server(f"sqlite:///{folder / 'coerr.db'}"))
@@ -144,9 +144,9 @@ def fly(trace, source, folder, policy, counts, faults=Faults()):
             "cluster": (clusters[0].stop, clusters[0].start),
             "aws": (aws.stop, aws.start),
         }
-        served = _play(trace, faults, switches, pilots, sites, client, flight.violations)
-        _score(trace, backtest, client, served, flight)
-    return flight
+        served = _play(trace, faults, switches, pilots, sites, client, result.violations)
+        _score(trace, backtest, client, served, result)
+    return result
 
 
 def _play(trace, faults, switches, pilots, sites, client, violations):
@@ -165,10 +165,10 @@ def _play(trace, faults, switches, pilots, sites, client, violations):
             pilots[0].begin(now)
             time.sleep(draw.uniform(0, pass_seconds))
             pilots[0].kill()
-        flying, began = pilots[: 1 + (number in faults.twins)], time.monotonic()
-        for pilot in flying:
+        active, began = pilots[: 1 + (number in faults.twins)], time.monotonic()
+        for pilot in active:
             pilot.begin(now)
-        failed = set().union(*(pilot.failed_steps() for pilot in flying))
+        failed = set().union(*(pilot.failed_steps() for pilot in active))
         if number % 2 == 0 and not (away or number in faults.kills):
             pass_seconds = min(time.monotonic() - began, 2 * pass_seconds)
 
@@ -184,24 +184,24 @@ def _play(trace, faults, switches, pilots, sites, client, violations):
     return served
 
 
-def _score(trace, backtest, client, served, flight):
+def _score(trace, backtest, client, served, result):
     records = {trace.grid.parse(each.slot): each for each in client.every(client.slots)}
     summary = client.summary()
     if records.keys() != served or summary.decisions != len(served):
-        flight.violations.append("the decided slots are not those that the pilot was there for")
+        result.violations.append("the decided slots are not those that the pilot was there for")
     if summary.observations != sum(len(each.demand) for each in records.values()):
-        flight.violations.append("a figure was counted twice")
+        result.violations.append("a figure was counted twice")
     rows = {slot: row for row, slot in enumerate(trace.slots.tolist()) if slot in records}
     errors = []
     for slot, row in rows.items():
         if records[slot].pending:
-            flight.violations.append(f"{records[slot].slot} still lacks {records[slot].pending}")
+            result.violations.append(f"{records[slot].slot} still lacks {records[slot].pending}")
         truth = dict(zip(trace.sites, trace.demand[row].tolist(), strict=True))
         whole = records[slot].demand.keys() - set(records[slot].saturated)
         errors += [abs(records[slot].demand[site] - truth[site]) / max(truth[site], 1) for site in whole]
     as_rented = {slot: row for slot, row in rows.items() if not records[slot].rented}
-    flight.figures, flight.worst_figure = len(errors), max(errors)
-    flight.decided, flight.as_rented = len(rows), len(as_rented)
-    flight.utility = sum(records[slot].utility for slot in rows) / backtest.total_utility
+    result.figures, result.worst_figure = len(errors), max(errors)
+    result.decided, result.as_rented = len(rows), len(as_rented)
+    result.utility = sum(records[slot].utility for slot in rows) / backtest.total_utility
     own = backtest.utility[list(as_rented.values())].sum()
-    flight.utility_as_rented = sum(records[slot].utility for slot in as_rented) / own
+    result.utility_as_rented = sum(records[slot].utility for slot in as_rented) / own

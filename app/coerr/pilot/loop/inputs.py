@@ -16,13 +16,13 @@ from coerr.model.slots import format_time
 from coerr.pilot.demand.promql import SourceAway, SourceError
 from coerr.pilot.demand.source import UNLABELLED, Source
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.situation import Situation
+from coerr.pilot.state import FleetState
 
 _SECONDS_KEPT = 3600  # yesterday's totals change only if a gap is filled late
 
 
 @dataclass
-class Facts:
+class SlotInputs:
     contexts: dict[str, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
     down: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)  # a decision is made without what could not be read
@@ -32,13 +32,13 @@ class Facts:
         return {site: {"available": False} for site in self.down}
 
 
-class FactFinder:
+class InputReader:
     def __init__(self, settings: PilotSettings, client: Client, source: Source) -> None:
         self._settings, self._client, self._source = settings, client, source
         self._kept: tuple[object, dict[str, float]] = (None, {})
 
-    def facts(self, situation: Situation, slot: int, *, source_is_away: bool = False) -> Facts:
-        demand, wanted, facts = self._settings.demand, situation.fleet.contexts.sent_names, Facts()
+    def read(self, state: FleetState, slot: int, *, source_is_away: bool = False) -> SlotInputs:
+        demand, wanted, inputs = self._settings.demand, state.fleet.contexts.sent_names, SlotInputs()
 
         def read(subject: str, ask: Callable[[], dict[str, float]], *, from_source: bool = True) -> dict[str, float]:
             nonlocal source_is_away
@@ -48,59 +48,59 @@ class FactFinder:
                 values = ask()
             except (SourceError, InvalidInput) as error:
                 source_is_away = isinstance(error, SourceAway)
-                facts.faults.append(f"{subject}: {error}")
+                inputs.faults.append(f"{subject}: {error}")
                 return {}
             if not values and subject != DAILY_REPORT:
-                facts.unanswered.append(subject)
+                inputs.unanswered.append(subject)
             return values
 
         for name in wanted:
             values = {}
             if name in demand.contexts:
-                values = read(f"contexts.{name}", partial(self._by_site, demand.contexts[name], situation, slot))
+                values = read(f"contexts.{name}", partial(self._by_site, demand.contexts[name], state, slot))
             elif name == DAILY_REPORT:
-                values = read(name, partial(self._yesterday, situation, slot), from_source=demand.counts == "all")
+                values = read(name, partial(self._yesterday, state, slot), from_source=demand.counts == "all")
             for site, value in values.items():
-                facts.contexts[site][name] = value
+                inputs.contexts[site][name] = value
         if demand.available:
-            available = read("available", partial(self._by_site, demand.available, situation, slot))
-            facts.down = [site for site, value in available.items() if value == 0]
-            if len(facts.down) == len(situation.fleet.sites) > 1:
-                facts.faults.append("available: 0 at every site is taken for a fault of the monitoring, and ignored")
-                facts.down = []
-        return facts
+            available = read("available", partial(self._by_site, demand.available, state, slot))
+            inputs.down = [site for site, value in available.items() if value == 0]
+            if len(inputs.down) == len(state.fleet.sites) > 1:
+                inputs.faults.append("available: 0 at every site is taken for a fault of the monitoring, and ignored")
+                inputs.down = []
+        return inputs
 
-    def _by_site(self, query: str, situation: Situation, slot: int) -> dict[str, float]:
+    def _by_site(self, query: str, state: FleetState, slot: int) -> dict[str, float]:
         """At the slot's start, or now if that is still to come. A value with no label holds for every site."""
-        time = min(slot, int(situation.now))
-        values = self._source.values(query, range(time, time + 1, situation.grid.seconds))[time]
-        found = {site: values.get(label, values.get(UNLABELLED)) for label, site in situation.sites_by_label.items()}
+        time = min(slot, int(state.now))
+        values = self._source.values(query, range(time, time + 1, state.grid.seconds))[time]
+        found = {site: values.get(label, values.get(UNLABELLED)) for label, site in state.sites_by_label.items()}
         return {site: value for site, value in found.items() if value is not None}
 
-    def _yesterday(self, situation: Situation, slot: int) -> dict[str, float]:
+    def _yesterday(self, state: FleetState, slot: int) -> dict[str, float]:
         """As a backtest derives it: from the slots that have figures, scaled to 24 hours."""
-        grid, sites = situation.grid, situation.fleet.sites
+        grid, sites = state.grid, state.fleet.sites
         today = grid.period(slot, "day").start
         day = grid.period(today - grid.seconds, "day")
-        settled = grid.start_of(int(situation.now - self._settings.demand.settling(grid.seconds)))
+        settled = grid.start_of(int(state.now - self._settings.demand.settling(grid.seconds)))
         slots = range(day.start, min(day.stop, settled), grid.seconds)
-        key = (slots, sites, situation.now // _SECONDS_KEPT)
+        key = (slots, sites, state.now // _SECONDS_KEPT)
         if self._kept[0] != key:
-            rows = self._figures(situation, slots)
+            rows = self._figures(state, slots)
             table = np.array([[row.get(site, math.nan) for site in sites] for row in [*rows.values(), {}]])
             totals = previous_day_totals(grid, np.array([*rows, slot]), table)[-1].tolist()
             self._kept = key, {site: total for site, total in zip(sites, totals, strict=True) if not math.isnan(total)}
         return self._kept[1]
 
-    def _figures(self, situation: Situation, slots: range) -> dict[int, dict[str, float]]:
+    def _figures(self, state: FleetState, slots: range) -> dict[int, dict[str, float]]:
         if self._settings.demand.counts == "all":
-            by_label = situation.sites_by_label
+            by_label = state.sites_by_label
             return {
                 slot: {by_label[label]: figure for label, figure in demand.figures.items() if label in by_label}
                 for slot, demand in self._source.demand(slots).items()
             }
         # Only the record knows where VMs ran, and so which figures were seen.
-        parse, client = situation.grid.parse, self._client
+        parse, client = state.grid.parse, self._client
         records = client.every(
             client.slots, after=format_time(slots.start - slots.step), limit=min(len(slots) + 1, 1000)
         )

@@ -12,9 +12,9 @@ from coerr.model.slots import WEEK
 from coerr.pilot.demand.history import mismatches
 from coerr.pilot.demand.promql import Refused
 from coerr.pilot.demand.source import SlotDemand, Source
+from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.situation import Situation, ran
-from coerr.pilot.wording import named
+from coerr.pilot.state import FleetState, ran
 
 log = logging.getLogger(__name__)
 
@@ -35,22 +35,22 @@ class Reporter:
         self._notes: list[str] = []
         self.missing: list[str] = []  # the sites that lack a figure for the latest ended slot
 
-    def owed(self, situation: Situation) -> dict[int, list[str]]:
+    def owed(self, state: FleetState) -> dict[int, list[str]]:
         """By settled slot, oldest first, the sites that could have a figure and have none."""
-        seconds = situation.grid.seconds
-        latest = situation.now - self._settings.demand.settling(seconds) - seconds
+        seconds = state.grid.seconds
+        latest = state.now - self._settings.demand.settling(seconds) - seconds
         earliest = latest - max(WEEK, 2 * seconds)
         everywhere = self._settings.demand.counts == "all"
         return {
             slot: [
                 site for site, vms in ran(record).items() if (vms or everywhere) and site not in (record.demand or {})
             ]
-            for slot, record in situation.records.items()
+            for slot, record in state.records.items()
             if earliest <= slot <= latest
         }
 
-    def report(self, situation: Situation, unsure: Mapping[int, set[str]]) -> None:
-        owed, now, seconds = self.owed(situation), situation.now, situation.grid.seconds
+    def report(self, state: FleetState, unknown: Mapping[int, set[str]]) -> None:
+        owed, now, seconds = self.owed(state), state.now, state.grid.seconds
         latest = max(owed, default=None)
         self.missing = [] if latest is None else owed[latest]
         self._rests_until = {slot: time for slot, time in self._rests_until.items() if time > now}
@@ -58,14 +58,14 @@ class Reporter:
         faults = []
         for run in _runs(due, seconds):
             for slot, demand in self._demand(run, latest).items():
-                record = situation.records[slot]
-                report = self._report_of(situation.fleet, record, owed[slot], demand, unsure.get(slot, set()))
+                record = state.records[slot]
+                report = self._report_of(state.fleet, record, owed[slot], demand, unknown.get(slot, set()))
                 faults += self._send(record, report)
                 if lacking := [site for site in owed[slot] if site not in report.demand]:
                     log.warning(f"no figure yet for {named(lacking)}", extra={"slot": record.slot})
                 if slot == latest:
                     self.missing = lacking
-                    self._name_mismatches(situation, demand, owed[slot])
+                    self._name_mismatches(state, demand, owed[slot])
                     if demand.labels.isdisjoint(map(self._settings.label_of, record.rental or ())):
                         faults.append(f"the source has no series for any site in {record.slot}")
                         continue
@@ -84,7 +84,7 @@ class Reporter:
             return {slot: SlotDemand() for slot in run}
 
     def _report_of(
-        self, fleet: Fleet, record: SlotRecord, sites: Sequence[str], demand: SlotDemand, unsure: set[str]
+        self, fleet: Fleet, record: SlotRecord, sites: Sequence[str], demand: SlotDemand, unknown: set[str]
     ) -> Report:
         counts, vms, report = self._settings.demand.counts, ran(record), Report()
         for site in sites:
@@ -92,11 +92,11 @@ class Reporter:
             if figure is None:
                 continue
             # Where nothing may have run, a 0 is no reading. In shadow, nothing ran by this rental.
-            if counts != "all" and figure == 0 and (site in unsure or not self._settings.apply_of(site)):
+            if counts != "all" and figure == 0 and (site in unknown or not self._settings.apply_of(site)):
                 continue
             if counts == "served":
                 capacity = _capacity(fleet, site, vms[site])
-                if capacity is None or site in unsure:
+                if capacity is None or site in unknown:
                     continue
                 if figure >= _FULL * capacity:
                     report.saturated.append(site)
@@ -120,9 +120,9 @@ class Reporter:
                 log.warning(warning, extra={"slot": record.slot})
         return []
 
-    def _name_mismatches(self, situation: Situation, demand: SlotDemand, owed: Sequence[str]) -> None:
+    def _name_mismatches(self, state: FleetState, demand: SlotDemand, owed: Sequence[str]) -> None:
         expected = {
-            label: site for label, site in situation.sites_by_label.items() if label in demand.labels or site in owed
+            label: site for label, site in state.sites_by_label.items() if label in demand.labels or site in owed
         }
         notes = mismatches(self._settings, demand.labels, expected)
         for note in notes:

@@ -3,9 +3,9 @@
 import logging
 from collections.abc import Collection, Mapping
 
-from coerr.pilot.applying import find_targets
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.situation import Situation, ran
+from coerr.pilot.state import FleetState, ran
+from coerr.pilot.targets.scaler import find_targets
 
 log = logging.getLogger(__name__)
 
@@ -15,11 +15,11 @@ class Departures:
         self._settings = settings
         self._released: set[str] = set()
 
-    def to_stop(self, situation: Situation, rented: Collection[str]) -> list[str]:
+    def to_stop(self, state: FleetState, rented: Collection[str]) -> list[str]:
         """Those of the recent decisions that are still to be scaled to 0."""
-        settings, staying = self._settings, {*rented, *situation.fleet.sites}
+        settings, staying = self._settings, {*rented, *state.fleet.sites}
         exempt = {site for site in filter(settings.has_own_apply, settings.sites) if not settings.apply_of(site)}
-        gone = situation.rental_before().keys() - staying - exempt
+        gone = state.rental_before().keys() - staying - exempt
         self._released &= gone
         if not (gone := gone - self._released):
             return []
@@ -28,9 +28,9 @@ class Departures:
         self._released |= {site for site, own in find_targets(settings, gone)[0].items() if own.identity in taken}
         return sorted(gone - self._released)
 
-    def left_running(self, situation: Situation, stopped: list[str], failures: Mapping[str, str]) -> list[str]:
+    def left_running(self, state: FleetState, stopped: list[str], failures: Mapping[str, str]) -> list[str]:
         """After an attempt to stop these. One that ran nothing may well have had its workload deleted."""
-        last_ran = {site: vms for record in situation.records.values() for site, vms in ran(record).items()}
+        last_ran = {site: vms for record in state.records.values() for site, vms in ran(record).items()}
         running = []
         for site in stopped:
             lacks_target = self._settings.applies() and not self._settings.apply_of(site)

@@ -1,0 +1,1 @@
+"""`coerr pilot --check`: what would go wrong. Nothing here changes anything."""

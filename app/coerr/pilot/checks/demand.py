@@ -1,0 +1,77 @@
+"""The checks of the source, its figures and its history."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from coerr.backtest.daily import DAILY_REPORT
+from coerr.client import Client, Denied, Invalid
+from coerr.model.errors import CoerrError, quote, shorten
+from coerr.model.slots import DAY, format_time
+from coerr.pilot.demand.history import mismatches, settled_slots
+from coerr.pilot.demand.importer import NEEDS_ADMIN, history_of, needs_history
+from coerr.pilot.demand.source import Source
+from coerr.pilot.findings import CheckReport, Finding
+from coerr.pilot.messages import named
+from coerr.pilot.settings import PilotSettings
+from coerr.pilot.state import FleetState
+
+_SLOTS_READ = 8
+
+
+class DemandChecks:
+    def __init__(self, settings: PilotSettings, client: Client, source: Source, found: CheckReport) -> None:
+        self._settings, self._client, self._source, self.found = settings, client, source, found
+
+    def source_answers(self, now: float) -> None:
+        self._source.values("vector(1)", range(int(now), int(now) + 1))
+        self.found.note("The source answers. Its figures and the targets cannot be checked without the fleet.")
+
+    def contexts(self, state: FleetState) -> None:
+        fleet, demand, found = state.fleet, self._settings.demand, self.found
+        for name in demand.contexts:
+            if name not in fleet.contexts.sent_names:
+                found.problem(f"demand.contexts.{shorten(name)}: the fleet has no such context")
+        for name in fleet.contexts.sent_names:
+            if name not in demand.contexts and name != DAILY_REPORT:
+                found.problem(f"demand.contexts: the fleet's context {quote(name)} needs a query")
+
+    def figures(self, state: FleetState) -> None:
+        grid, by_label, found = state.grid, state.sites_by_label, self.found
+        slots = settled_slots(self._settings, grid, state.now, _SLOTS_READ * grid.seconds / DAY)
+        demand = self._source.demand(slots)
+        labels, last = set().union(*(each.labels for each in demand.values())), demand[slots[-1]]
+        if not last.labels:
+            since = "" if labels else f" or the {len(slots) - 1} slots before it"
+            found.problem(f"demand: the query returns nothing for {format_time(slots[-1])}{since}")
+            return
+        # Where only running VMs count, a site with none has no series.
+        silence_is_a_fault = self._settings.demand.counts == "all" or not labels & by_label.keys()
+        is_problem = silence_is_a_fault and bool(by_label.keys() - labels)
+        for note in mismatches(self._settings, labels, by_label):
+            found.findings.append(Finding(f"demand: {note}", is_problem))
+        for label, site in by_label.items():
+            figure = last.figures.get(label)
+            found.sites[site].demand["last slot's demand"] = "-" if figure is None else f"{figure:,.0f}"
+        usable = set().union(*(each.figures for each in demand.values()))
+        if broken := [site for label, site in by_label.items() if label in labels - usable]:
+            remedy = "if they are scraped less often than the rest, set scrape_seconds"
+            found.problem(f"demand: every recent slot has a gap or no number at {named(broken)}; {remedy}")
+        elif gaps := [site for label, site in by_label.items() if label in labels - last.figures.keys()]:
+            found.note(f"The last slot has no whole figure at {named(gaps)}.")
+        if not self._source.scraped:
+            doubts = "its figures may not be a whole slot's, and a gap in its scrapes would go unnoticed"
+            found.note(f"The query reads no selector over [$slot], so {doubts}.")
+
+    def history(self, state: FleetState) -> None:
+        if not needs_history(self._client, self._settings):
+            return
+        trace = history_of(self._settings, self._source, state)
+        figures = int((~np.isnan(trace.demand)).sum())
+        self.found.note(f"The fleet has no record, so it would first be taught {figures:,} past figures.")
+        if figures:
+            try:
+                with suppress(Invalid):
+                    self._client.import_history(b"")  # the key is judged before the file
+            except Denied:
+                raise CoerrError(NEEDS_ADMIN) from None

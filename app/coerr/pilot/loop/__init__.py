@@ -1,0 +1,1 @@
+"""The loop: each pass reports demand, gets a decision and applies it."""
