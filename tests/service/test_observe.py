@@ -119,11 +119,11 @@ def test_a_zero_from_a_site_that_was_down_teaches_nothing_unless_it_ran(new_flee
     assert fleet.estimates() == [("ran", (0,), 1, 0), ("counted", (0,), 1, 40)]
 
 
-def test_a_size_that_a_table_lacks_is_refused(new_fleet):
+def test_a_size_that_a_table_lacks_is_priced_between_its_rows(new_fleet):
     fleet = new_fleet(sites=[{"id": "airport", "offers": TABLE}])
     fleet.decide(0)
-    assert "rented.airport: " in refusal(fleet.post_observe(0, {"airport": 9}, rented={"airport": 3}), 422)
-    assert fleet.estimates() == []
+    fleet.observe(0, {"airport": 9}, rented={"airport": 3})
+    assert fleet.slot(0)["rented_cost"] == approx(3 * 0.8)  # two thirds of the way from 0.9 a VM to 0.75
 
 
 def test_a_saturated_report_is_stored_and_taken_as_a_lower_bound(fleet):

@@ -27,7 +27,8 @@ def percent(share: float | None) -> str:
 def budget_of(scenario: Scenario) -> str:
     spec = scenario.fleet.spec
     if spec.period_budget:
-        return f"{number(spec.period_budget.amount)} a {spec.period_budget.period} (at most {number(spec.slot_budget)} a slot)"
+        ceiling = "" if spec.budget is None else f" (at most {number(spec.budget)} a slot)"
+        return f"{number(spec.period_budget.amount)} a {spec.period_budget.period}{ceiling}"
     return f"{number(spec.slot_budget)} a slot"
 
 

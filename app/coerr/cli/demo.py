@@ -64,7 +64,8 @@ def _scenarios(policy: str, slots: int) -> tuple["Scenario", "Scenario"]:
     fleet = Fleet(fleet_for(trace, policy))
     print(*trace.notes)
     print(
-        f"{len(fleet.sites)} sites, {slots:,} three-hour slots moved up to last week, {fleet.spec.slot_budget:g} VMs a slot."
+        f"{len(fleet.sites)} sites, {slots:,} three-hour slots moved up to last week, "
+        f"{fleet.spec.slot_budget:g} VMs a slot."
     )
     scored = ending_before(trace, slots, int(time.time()))
     whole = replace(trace, slots=trace.slots - trace.slots[0] + scored.slots[0])
