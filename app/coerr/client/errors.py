@@ -3,6 +3,7 @@
 import httpx
 from pydantic import ValidationError
 
+from coerr.client.newer import read_reply
 from coerr.model.errors import CoerrError, quote
 from coerr.model.replies import Decision, Problem
 
@@ -54,7 +55,7 @@ class Conflict(ApiError):
 
 
 class Unavailable(ApiError):
-    """The service, or a proxy before it, was busy or down."""
+    """The service, or a proxy in front of it, was busy or down."""
 
 
 _STATUSES: dict[type[ApiError], tuple[int, ...]] = {
@@ -70,7 +71,7 @@ _KINDS = {status: kind for kind, statuses in _STATUSES.items() for status in sta
 def refusal(response: httpx.Response) -> ApiError:
     kind = _KINDS.get(response.status_code, ApiError)
     try:
-        problem = Problem.model_validate_json(response.content)
+        problem = read_reply(Problem, response.content)
     except ValidationError:
         moved = response.headers.get("location")
         detail = f"moved to {quote(moved)}; use that address" if moved else f"the reply was {quote(response.text)}"

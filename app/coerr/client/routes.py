@@ -11,9 +11,10 @@ import httpx
 
 from coerr.client import wire
 from coerr.client.errors import Conflict, Unavailable, Unreachable
+from coerr.client.newer import Model
 from coerr.client.operation import Operation
 from coerr.client.retries import Retries, Steps, exchange
-from coerr.client.wire import Model, Time, given
+from coerr.client.wire import Time, given
 from coerr.model.documents import read_fleet
 from coerr.model.errors import InvalidInput
 from coerr.model.fields import FleetName, Strict, validate
@@ -66,6 +67,7 @@ class Routes(Generic[Http]):
         self.fleet = validate(_Named, {"fleet": fleet}).fleet
         self._timeout, self._retries = timeout, retries or Retries()
         self._authorization = wire.authorization(key)
+        http["headers"] = wire.with_user_agent(http.get("headers"))
         self._http: Http = self._http_type(base_url=address, **{"trust_env": not wire.is_loopback(address), **http})
 
     def for_fleet(self, name: str) -> Self:
@@ -166,7 +168,7 @@ class Routes(Generic[Http]):
 
     @Operation
     def get_fleet(self) -> Steps[FleetSpec]:
-        """The fleet's settings, in a form that `put_fleet` takes back."""
+        """The fleet's settings, in a form that `put_fleet` takes back. Settings of a newer service are kept."""
         return self._get(FleetSpec, "")
 
     @Operation

@@ -6,15 +6,16 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeVar
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
 
 import httpx
 from pydantic import BaseModel, ValidationError
 
 from coerr.client.errors import BadReply
+from coerr.client.newer import Model, read_reply
 from coerr.model.errors import InvalidInput, from_validation, quote
 
-Model = TypeVar("Model", bound=BaseModel)
 Time = str | datetime
 
 
@@ -41,6 +42,20 @@ def authorization(key: str | None) -> dict[str, str]:
     if not (key.isascii() and key.isprintable()):
         raise InvalidInput("key", "must be printable ASCII")
     return {"Authorization": f"Bearer {key}"} if key else {}
+
+
+def with_user_agent(headers: Any) -> httpx.Headers:
+    """The service takes httpx's default User-Agent for a client of an earlier release."""
+    named = httpx.Headers(headers)
+    named.setdefault("User-Agent", f"coerr/{_version()}")
+    return named
+
+
+def _version() -> str:
+    try:
+        return version("coerr")
+    except PackageNotFoundError:  # the code was copied or bundled, not installed
+        return "unknown"
 
 
 def time_text(time: Time) -> str:
@@ -79,7 +94,7 @@ def _plain(value: Any) -> Any:
 
 def parsed(model: type[Model], response: httpx.Response) -> Model:
     try:
-        return model.model_validate_json(response.content)
+        return read_reply(model, response.content)
     except ValidationError as error:
         fault = from_validation(error.errors(include_input=False)[0])
         raise BadReply(f"the reply to {response.url.path} is not coerr's ({fault}); check the address") from None

@@ -56,10 +56,19 @@ VmCount = Annotated[int, Field(ge=0, le=MAX_VMS), WHOLE]
 
 
 class Strict(BaseModel):
-    """Input as it was meant: no unknown field, no NaN, and no `true` or "3" for a number."""
+    """Input as it was meant: no unknown field, no NaN, and no `true` or "3" for a number.
+
+    The validator below refuses unknown fields. `extra="allow"` is only for the client, which builds a newer service's
+    fleet without validation and must write its unknown fields back.
+    """
 
     model_config = ConfigDict(
-        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        strict=True,
+        extra="allow",
+        json_schema_extra={"additionalProperties": False},
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
     )
 
     @model_validator(mode="before")

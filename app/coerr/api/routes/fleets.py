@@ -1,8 +1,10 @@
 """Configuring fleets, and reading what they have learned."""
 
+import re
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
 from coerr.api import examples
@@ -20,16 +22,37 @@ from coerr.service.reading import fleets as reading
 router = APIRouter(prefix="/fleets", tags=["fleets"])
 
 _YAML_TYPES = ("application/yaml", "application/x-yaml", "text/yaml")
+# The clients of the first two releases send this, and refuse a fleet with a field that they do not know.
+_HTTPX_DEFAULT_AGENT = re.compile(r"python-httpx/\S+")
 _SPEC = {"schema": {"$ref": "#/components/schemas/FleetSpec"}}
 _SPEC_BODY = {"required": True, "content": {"application/json": {**_SPEC, "example": examples.FLEET}}}
 _SPEC_REPLY: dict[str, Any] = {
-    "description": "The fleet, with its defaults filled in.",
+    "description": "The fleet, with its defaults filled in. For httpx's default `User-Agent`, which earlier clients "
+    "send, `min_return`, `policy.spike_guard` and `solver.engine` are left out when they have their defaults.",
     "content": {"application/json": _SPEC},
 }
 
 
-def _spec_reply(spec: FleetSpec, status: int = 200) -> Response:
-    return Response(spec.model_dump_json(exclude_none=True), status, media_type="application/json")
+def _spec_reply(request: Request, spec: FleetSpec, status: int = 200) -> Response:
+    is_old_client = _HTTPX_DEFAULT_AGENT.fullmatch(request.headers.get("user-agent", ""))
+    content = spec.model_dump_json(exclude_none=True, exclude=_later_defaults(spec) if is_old_client else None)
+    return Response(content, status, {"Vary": "User-Agent"}, media_type="application/json")
+
+
+def _later_defaults(spec: FleetSpec) -> dict[str, Any]:
+    """The settings that the first release's client refuses, if they have their defaults.
+
+    Any other value stays in the reply, since a client that wrote the fleet back without it would reset it.
+    """
+
+    def at_default(part: BaseModel, name: str) -> bool:
+        return bool(getattr(part, name) == type(part).model_fields[name].default)
+
+    left_out: dict[str, Any] = {"min_return": True} if at_default(spec, "min_return") else {}
+    for part, name in (("policy", "spike_guard"), ("solver", "engine")):
+        if at_default(getattr(spec, part), name):
+            left_out[part] = {name}
+    return left_out
 
 
 @router.put(
@@ -48,7 +71,7 @@ async def put_fleet(call: ThisCall, name: FleetInPath, request: Request) -> Resp
     def work(backend: Backend) -> Response:  # a large fleet takes too long to check on the event loop
         spec = validate(FleetSpec, parse())
         created = configuring.configure(backend, name, spec, call.caller.actor)
-        return _spec_reply(spec.model_copy(update={"name": name}), 201 if created else 200)
+        return _spec_reply(request, spec.model_copy(update={"name": name}), 201 if created else 200)
 
     return await call.run("configure", name, work, "slow")
 
@@ -62,9 +85,9 @@ async def list_fleets(
 
 
 @router.get("/{name}", responses={200: _SPEC_REPLY, **READ_ERRORS})
-async def get_fleet(call: ThisCall, name: FleetInPath) -> Response:
+async def get_fleet(call: ThisCall, name: FleetInPath, request: Request) -> Response:
     """The fleet's settings, in a form that PUT takes back."""
-    return await call.run("read", name, lambda backend: _spec_reply(reading.fleet_spec(backend, name)))
+    return await call.run("read", name, lambda backend: _spec_reply(request, reading.fleet_spec(backend, name)))
 
 
 @router.get("/{name}/summary", responses=READ_ERRORS)
