@@ -18,7 +18,7 @@ from coerr.model.requests import DecideRequest
 from coerr.planning import pacing
 from coerr.planning.plan import Plan
 from coerr.planning.planner import plan_slot
-from coerr.planning.reasons import Reason
+from coerr.planning.warnings import money_warnings
 from coerr.service import far_slots
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts, context_warnings, sent_contexts
@@ -135,10 +135,9 @@ def _plan(
     warnings += context_warnings(version, sent, used, offers.available)
     if plan.solution.status in _SOLVER_WARNINGS:
         warnings.append(_SOLVER_WARNINGS[plan.solution.status])
-    if ledger is None and budget and (plan.reasons == Reason.UNAFFORDABLE).sum() == offers.available.sum() > 0:
-        warnings.append("every offer costs more than the budget, so nothing can be rented")
-    if len(fleet.priced_out(offers)) == offers.available.sum() > 0:
-        warnings.append("no offer earns min_return, even when full, so only minima and exploring will rent")
+    last_decision = decisions.outline(connection, row.id, row.latest_slot) if row.rounds else None
+    before = (last_decision.cost, last_decision.pace) if last_decision else (0, 0.0)
+    warnings += money_warnings(plan, ledger, *before)
     effects, unmet = plan.rule_effects, None
     if fleet.rules and effects and (unmet := fleet.rules.names(effects.shortfall > 0)):
         warnings += fleet.rules.in_words(effects.shortfall)
