@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import IntArray
 from coerr.model.contexts import ContextSpace
 from coerr.model.errors import InvalidInput, shorten, unknown, within
 from coerr.model.money import MILLION, budget_in_millionths, format_money
-from coerr.model.offers import UNAVAILABLE, Offers
+from coerr.model.offers import UNAVAILABLE, Menu, Offers
 from coerr.model.rules import Rows, Rules
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import DAY, Period
@@ -89,17 +90,26 @@ class Fleet:
         earns = offers.allowed & (most > self.spec.min_return * offers.price / MILLION)
         return [self.sites[position] for position in np.flatnonzero(offers.available & ~earns.any(axis=1))]
 
-    def offers_with(self, overrides: Mapping[str, SiteOverride]) -> Offers:
-        """The offers of one slot."""
-        if not overrides:
-            return self.offers
-        positions = self.positions(overrides, "sites").tolist()
-        menus = []
-        for position, (site, override) in zip(positions, overrides.items(), strict=True):
+    def offers_with(self, overrides: Mapping[str, SiteOverride], adjustments: Adjustments | None = None) -> Offers:
+        """The offers of one slot, under its own terms and within the maxima of an operator's overrides."""
+        bounded = [] if adjustments is None else np.flatnonzero(adjustments.bounded).tolist()
+        menus: dict[int, Menu] = {}
+        for position in dict.fromkeys([*self.positions(overrides, "sites").tolist(), *bounded]):
+            site = self.sites[position]
             with within(f"sites.{site}"):
-                tariff = self.tariffs[position].amended(override)
-                menus.append(tariff.menu() if override.available else UNAVAILABLE)
-        return self.offers.with_menus(positions, menus)
+                tariff = self.tariff_with(position, overrides)
+                if site in overrides and not overrides[site].available:
+                    menus[position] = UNAVAILABLE
+                    continue
+                menus[position] = tariff.menu()
+                if adjustments is not None:
+                    least, most = int(adjustments.min_vms[position]), int(adjustments.max_vms[position])
+                    menus[position] = tariff.menu_within(least, most)
+        return self.offers.with_menus(list(menus), list(menus.values())) if menus else self.offers
+
+    def tariff_with(self, position: int, overrides: Mapping[str, SiteOverride]) -> Tariff:
+        override = overrides.get(self.sites[position])
+        return self.tariffs[position] if override is None else self.tariffs[position].amended(override)
 
 
 def require_payable(offers: Offers, budget: int) -> int:

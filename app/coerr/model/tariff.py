@@ -123,6 +123,12 @@ class Tariff:
             raise InvalidInput("min_vms", f"is above the largest offer, which has {largest} VMs")
         return Menu(tuple(map(self.offer, sizes)), self.min_vms)
 
+    def menu_within(self, least: int, most: int) -> Menu:
+        """The offers up to `most`, with both bounds among them. The planner enforces `least`, as money allows."""
+        sizes, kept = self.sizes(), min(self.min_vms, most)
+        bounds = {least, most if most < max(sizes, default=0) else 0}
+        return Menu(tuple(self.offer(vms) for vms in sorted({*sizes, *bounds}) if 0 < vms <= most), kept)
+
 
 def _ladder(least: int, most: int) -> tuple[int, ...]:
     sizes = list(range(1, min(most, MAX_OFFERS) + 1))

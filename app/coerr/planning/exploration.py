@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coerr.learning.policy import Forecast, SlotView
+from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import total
@@ -24,6 +24,7 @@ class Exploration:
     takes_all: bool  # of the money
     allowed: BoolArray  # the options that are left to the knapsack
     least: IntArray | None  # the cheapest choice among those, where it explores
+    pins: bool = False  # whether an explored site gets its smallest offer and no more
 
     @classmethod
     def nothing(cls, offers: Offers) -> "Exploration":
@@ -31,8 +32,14 @@ class Exploration:
         return cls(no_site, no_site, False, offers.allowed, None)
 
 
-def explore(fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, budget: int) -> Exploration:
-    """The paper's three cases, which know no rules."""
+def explore(
+    fleet: Fleet, policy: Policy, slot: SlotView, forecast: Forecast, count: IntArray, budget: int
+) -> Exploration:
+    """The paper's three cases, which know no rules.
+
+    The paper pins a site that it explores to its smallest offer, since a bare mean of too few reports cannot be
+    trusted. A forecast with an interval allows for its own doubt, so there the smallest offer is only a lower bound.
+    """
     offers = slot.offers
     under_explored = forecast.under_explored & offers.available
     if not under_explored.any():  # (15)
@@ -43,6 +50,7 @@ def explore(fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, b
     extra = np.where(offers.pinned, 0, taken(offers.price, smallest))
     under_explored &= extra <= spare  # a site that can never be afforded would keep the fleet exploring for ever
     takes_all = bool(under_explored.any()) and total(extra[under_explored]) >= spare
+    pins = policy.interval(forecast) is None
     if takes_all:  # (13)
         idle = (slot.running == 0) & (fleet.spec.start_cost > 0)
         order = np.lexsort((-forecast.mean, idle, count > 0, extra))
@@ -51,7 +59,8 @@ def explore(fleet: Fleet, slot: SlotView, forecast: Forecast, count: IntArray, b
     else:  # (14)
         explored_now = settled = under_explored
     least = np.where(explored_now, smallest, floor)
-    return Exploration(under_explored, explored_now, takes_all, _settle(offers, settled, least), least)
+    allowed = _narrowed(offers, explored_now, settled & pins, least)
+    return Exploration(under_explored, explored_now, takes_all and pins, allowed, least, pins)
 
 
 def within_rules(
@@ -68,14 +77,16 @@ def within_rules(
     worth = (plain.under_explored / (1 + count))[:, None] * (offers.vms > 0)
     least = solve(replace(knapsack, value=worth, allowed=offers.allowed), _SHARE_OF_THE_TIME * seconds).choice
     explored_now = plain.under_explored & (least > 0)
-    allowed = _settle(offers, explored_now & (least == offers.smallest()), least)
-    allowed[explored_now, 0] = False  # where a minimum needs a larger offer, the knapsack says which
+    # Where a minimum needs a larger offer than the smallest, the knapsack says which.
+    allowed = _narrowed(offers, explored_now, explored_now & (least == offers.smallest()) & plain.pins, least)
     # A site that the rules shut out would keep the fleet exploring for ever.
-    return Exploration(plain.under_explored & explored_now.any(), explored_now, False, allowed, least)
+    return Exploration(plain.under_explored & explored_now.any(), explored_now, False, allowed, least, plain.pins)
 
 
-def _settle(offers: Offers, settled: BoolArray, choice: IntArray) -> BoolArray:
-    return np.where(settled[:, None], np.arange(offers.vms.shape[1]) == choice[:, None], offers.allowed)
+def _narrowed(offers: Offers, rented: BoolArray, pinned: BoolArray, choice: IntArray) -> BoolArray:
+    allowed = np.where(pinned[:, None], np.arange(offers.vms.shape[1]) == choice[:, None], offers.allowed)
+    allowed[rented, 0] = False
+    return allowed
 
 
 def _while_money_lasts(order: IntArray, price: IntArray, budget: int) -> BoolArray:

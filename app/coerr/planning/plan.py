@@ -39,6 +39,12 @@ class Plan:
         return self.solution.cost
 
     @property
+    def on_top(self) -> IntArray:
+        """The VMs that the minima of overrides add at each site, beyond what this decision could hold."""
+        adjustments = self.problem.adjustments
+        return np.zeros_like(self.choice) if adjustments is None else adjustments.clamp(self.vms) - self.vms
+
+    @property
     def expected_utility(self) -> float:
         return float(self._expected.sum())
 
@@ -68,7 +74,8 @@ class Plan:
     @cached_property
     def _expected(self) -> FloatArray:
         problem = self.problem
-        return taken(utility(problem.slot.offers, expected_load(problem.policy, problem.forecast)), self.choice)
+        load = expected_load(problem.policy, problem.forecast, problem.adjustments)
+        return taken(utility(problem.slot.offers, load), self.choice)
 
     @cached_property
     def _optimistic(self) -> BoolArray:

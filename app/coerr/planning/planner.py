@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from coerr.learning.cells import CellStats
 from coerr.learning.policy import Forecast, Policy, SlotView
+from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
@@ -13,6 +14,7 @@ from coerr.planning import pacing
 from coerr.planning.exploration import explore, within_rules
 from coerr.planning.floor import floor_of, naming_broken_maxima
 from coerr.planning.loads import expected_load, optimistic_load
+from coerr.planning.minima import with_minima
 from coerr.planning.pacing import Ledger
 from coerr.planning.plan import Plan
 from coerr.planning.problem import Limits, Problem, quickest
@@ -27,12 +29,17 @@ def plan_slot(
     ledger: Ledger | None = None,
     solver: SolverSpec | None = None,
     rows_under: RowsUnder | None = None,
+    adjustments: Adjustments | None = None,
 ) -> Plan:
-    """Decide one slot. A fleet with a period budget needs its ledger, and one with a start cost its rows."""
+    """Decide one slot. A fleet with a period budget needs its ledger, and one with a start cost its rows.
+
+    With `adjustments`, the slot's offers must be those that `Fleet.offers_with` gives for them.
+    """
     forecast = policy.forecast(slot, stats)
-    load = optimistic_load(policy, forecast)
-    problem = Problem.of(fleet, policy, slot, forecast, stats.count, load, solver or quickest(fleet))
+    load = optimistic_load(policy, forecast, adjustments)
+    problem = Problem.of(fleet, policy, slot, forecast, stats.count, load, solver or quickest(fleet), adjustments)
     problem = with_period_ceiling(problem, ledger)
+    problem = with_overrides(problem)
     problem = with_exploration(problem)
     problem = with_pacing(problem, ledger)
     problem = with_start_costs(problem, rows_under or (lambda _: stats))
@@ -49,10 +56,23 @@ def with_period_ceiling(problem: Problem, ledger: Ledger | None) -> Problem:
     return replace(problem, floor=floor, limits=Limits(allowance.ceiling, allowance.exploration, problem.limits.pace))
 
 
+def with_overrides(problem: Problem) -> Problem:
+    """Pay for the minima of overrides first. What the money or the rules do not allow comes on top of the decision."""
+    fleet, slot, limits, adjustments = problem.fleet, problem.slot, problem.limits, problem.adjustments
+    if adjustments is None or not adjustments.min_vms.any():
+        return problem
+    with naming_broken_maxima(fleet):
+        seconds = problem.solver.time_limit_seconds
+        offers = with_minima(slot.offers, adjustments.min_vms, limits.ceiling, problem.rules, seconds)
+    limits = replace(limits, exploration=max(limits.exploration, offers.cost(offers.floor())))
+    floor = problem.floor and floor_of(fleet, offers, slot.budget)
+    return replace(problem, slot=replace(slot, offers=offers), limits=limits, floor=floor)
+
+
 def with_exploration(problem: Problem) -> Problem:
     """Rent the sites that the policy knows too little of, as far as the money and the rules allow."""
     fleet, slot, count, budget = problem.fleet, problem.slot, problem.count, problem.limits.exploration
-    exploration = unruled = explore(fleet, slot, problem.forecast, count, budget)
+    exploration = unruled = explore(fleet, problem.policy, slot, problem.forecast, count, budget)
     if fleet.rules:
         with naming_broken_maxima(fleet):
             exploration = within_rules(fleet, slot.offers, unruled, count, budget, problem.solver.time_limit_seconds)
@@ -72,7 +92,8 @@ def with_pacing(problem: Problem, ledger: Ledger | None) -> Problem:
         problem,
         limits=replace(limits, pace=max(pace.price, limits.pace)),
         ration=None if pace.ration is None else min(limits.ceiling, max(needed + pace.ration, committed)),
-        curve=curve,
+        # A known event says nothing of the slots that its curve would stand in for.
+        curve=None if problem.adjustments and problem.adjustments.scales_demand else curve,
         projected=ledger.spent + pace.to_spend,
     )
 
@@ -92,10 +113,12 @@ def worth_of_one_more_unit(
     count: IntArray,
     limits: Limits,
     start_charges: FloatArray | None = None,
+    adjustments: Adjustments | None = None,
 ) -> float:
     """The expected utility that this slot would gain from one more unit of budget, with exploration unchanged."""
-    problem = Problem.of(fleet, policy, slot, forecast, count, expected_load(policy, forecast), quickest(fleet))
+    load = expected_load(policy, forecast, adjustments)
+    problem = Problem.of(fleet, policy, slot, forecast, count, load, quickest(fleet), adjustments)
     charges = full_charges(fleet, slot) if start_charges is None else start_charges
-    problem = with_exploration(replace(problem, limits=limits, start_charges=charges))
+    problem = with_exploration(with_overrides(replace(problem, limits=limits, start_charges=charges)))
     richer = problem.solve(replace(problem.knapsack, budget=limits.ceiling + MILLION, fallback=None))
     return max(float((taken(problem.value, richer.choice) - taken(problem.value, problem.solve().choice)).sum()), 0.0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from coerr.learning.policy import Forecast, Policy, SlotView
+from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.fleet import Fleet, require_payable
 from coerr.model.money import MILLION
@@ -38,6 +39,7 @@ class Problem:
     limits: Limits
     exploration: Exploration
     unruled_exploration: Exploration  # as it would be without the rules
+    adjustments: Adjustments | None = None  # from the overrides in force
     start_charges: FloatArray | None = None  # site × option
 
     # Under a period budget:
@@ -56,13 +58,14 @@ class Problem:
         count: IntArray,
         load: Load,
         solver: SolverSpec,
+        adjustments: Adjustments | None = None,
     ) -> "Problem":
         """The most utility on this load within the slot's budget and the rules."""
         offers, nothing = slot.offers, Exploration.nothing(slot.offers)
         require_payable(offers, slot.budget)
         limits = Limits(slot.budget, slot.budget, fleet.spec.min_return)
         value, rules = utility(offers, load), fleet.rule_rows(offers)
-        return cls(fleet, policy, slot, forecast, count, solver, value, rules, limits, nothing, nothing)
+        return cls(fleet, policy, slot, forecast, count, solver, value, rules, limits, nothing, nothing, adjustments)
 
     @property
     def net_value(self) -> FloatArray:

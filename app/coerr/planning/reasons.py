@@ -32,6 +32,7 @@ class Reason(IntEnum):
     RULE_MINIMUM = 11
     RULE_MAXIMUM = 12
     BELOW_MIN_RETURN = 13
+    OVERRIDE = 14
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,11 @@ def reasons_for(
         return np.asarray((holds & offers.allowed)[:, 1:].any(axis=1))
 
     never, exploring = np.zeros(len(choice), dtype=bool), exploration.explored_now | optimistic
+    if not exploration.pins:
+        exploring = exploration.explored_now & (choice == offers.smallest()) | optimistic
+    vms, bounds = taken(offers.vms, choice), problem.adjustments
     first_that_holds = {
+        Reason.OVERRIDE: (bounds.min_vms >= np.maximum(vms, 1)) | (bounds.max_vms == vms) if bounds else never,
         Reason.UNAVAILABLE: ~offers.available,
         Reason.RULE_MINIMUM: effects.raised_by != NO_RULE if effects else never,
         Reason.RULE_MAXIMUM: (effects.lowered_by != NO_RULE) & ~exploring if effects else never,

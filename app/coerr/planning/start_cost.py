@@ -44,8 +44,8 @@ def net_charges(problem: Problem, rows_under: RowsUnder) -> FloatArray:
         stats = rows_under(later.contexts)
         forecast = policy.forecast(later, stats)
         forecast = replace(forecast, mean=np.where(stats.count > 0, forecast.mean, now.mean))
-        value = utility(offers, expected_load(policy, forecast))
-        allowed = explore(fleet, later, forecast, stats.count, exploring).allowed
+        value = utility(offers, expected_load(policy, forecast, problem.adjustments))
+        allowed = explore(fleet, policy, later, forecast, stats.count, exploring).allowed
         # Money that went elsewhere would have to start VMs there too, and spread that over the same slots.
         going_rate = max(_shadow_price(Knapsack(offers.price, value - charges / ahead[-1], allowed, slot.budget)), pace)
 

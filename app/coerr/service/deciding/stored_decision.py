@@ -38,6 +38,7 @@ REASONS = {
     Reason.NOT_WORTH_STARTING: "the gain is less than start_cost",
     Reason.SAVED_FOR_LATER: "the money will earn more later in the period",
     Reason.BELOW_MIN_RETURN: "no offer would save as much as min_return asks for its price",
+    Reason.OVERRIDE: "set by an override",
     Reason.RULE_MINIMUM: "rented to meet the rule {}",
     Reason.RULE_MAXIMUM: "held back by the rule {}",
 }
