@@ -6,6 +6,13 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 LOSE_REPLY = "lose the reply"
 
 
+def with_unknown_fields(value):
+    """A reply as a newer service might send it, with one more field in every mapping."""
+    if isinstance(value, dict):
+        return {name: with_unknown_fields(item) for name, item in value.items()} | {"later": {"a": [1, None]}}
+    return [with_unknown_fields(item) for item in value] if isinstance(value, list) else value
+
+
 class Relay:
     """Each request takes the next of `faults`: LOSE_REPLY, or (status, headers, body). Then all are passed on."""
 

@@ -14,6 +14,7 @@ from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.spec import FleetSpec
 from tests.client.conftest import KEY
+from tests.client.relay import with_unknown_fields
 from tests.support.api import at
 
 OFFER = {"vms": 1, "price": 1, "capacity": 200, "saving_ms": 85}
@@ -48,12 +49,6 @@ def todays(server):
     replies["conflict"] = http.post("/decide", json={"fleet": "newer", "slot": at(0), "budget": 3})
     replies |= {route: http.get(f"{path}/{route}") for route in ("slots", "status", "status/heat-map?site=north")}
     return {route: reply.json() for route, reply in replies.items()}
-
-
-def with_unknown_fields(value):
-    if isinstance(value, dict):
-        return {name: with_unknown_fields(item) for name, item in value.items()} | {"later": {"a": [1, None]}}
-    return [with_unknown_fields(item) for item in value] if isinstance(value, list) else value
 
 
 def test_the_client_names_itself_unless_the_caller_does(answering):

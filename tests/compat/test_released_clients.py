@@ -1,4 +1,4 @@
-"""The real clients and the real pilot of earlier releases, against today's service."""
+"""Earlier releases' real clients and pilot against today's service, and today's pilot against a later service."""
 
 import json
 import subprocess
@@ -10,10 +10,11 @@ import yaml
 from pytest import approx
 
 from coerr.model.slots import DAY, format_time
+from tests.client.relay import Relay, with_unknown_fields
 from tests.compat.releases import FIRST, SECOND, run, unpack
 from tests.pilot.sources import Prometheus, steady
-from tests.support.api import FleetDriver
-from tests.support.processes import Server
+from tests.support.api import FleetDriver, body
+from tests.support.processes import Server, coerr
 
 KEY = "released-clients-test-key"
 PROGRAM = Path(__file__).with_name("released_program.py")
@@ -42,9 +43,25 @@ def test_a_released_client_can_use_every_method(commit, settings, server, tmp_pa
     assert Path(printed.strip()).is_relative_to(tmp_path)  # it was the release's code that ran
 
 
+def released_pilot(server, fleet, file):
+    release = unpack(SECOND, file.parent)
+    assert "No problem found" in run(release, "-m", "coerr", "pilot", file, "--check", COERR_KEY=KEY)
+    run(release, "-m", "coerr", "pilot", file, "--once", COERR_KEY=KEY)
+
+
+def todays_pilot_with_a_newer_service(server, fleet, file):
+    newer = json.dumps(with_unknown_fields(body(server.http.get(fleet.path)))).encode()
+    with Relay(server, (200, {}, newer)) as relay:
+        file.write_text(file.read_text().replace(server.url, relay.url))
+        done = coerr("pilot", file, "--once", COERR_KEY=KEY)
+    assert done.returncode == 0, done.stderr
+    assert relay.requests[0][:2] == ("GET", fleet.path)  # the request that got the newer fleet
+
+
 @pytest.mark.system
-def test_the_released_pilot_imports_history_reports_decides_and_scales(server, tmp_path):
-    start, release = int(time.time()) - 1800, unpack(SECOND, tmp_path)  # the test runs in the middle of a slot
+@pytest.mark.parametrize("pilot", [released_pilot, todays_pilot_with_a_newer_service])
+def test_a_pilot_of_another_release_imports_history_reports_decides_and_scales(pilot, server, tmp_path):
+    start = int(time.time()) - 1800  # the test runs in the middle of a slot
     rates = {"fra": 0.2, "ams": 0.02}
     series = [
         steady("requests_total", start - 2 * DAY, start + 3600, rate, every=30, site=site)
@@ -61,8 +78,7 @@ def test_the_released_pilot_imports_history_reports_decides_and_scales(server, t
             "apply": {"command": ["touch", f"{scaled}/{{site}}={{vms}}"]},
         }
         (tmp_path / "pilot.yaml").write_text(yaml.safe_dump(settings))
-        assert "No problem found" in run(release, "-m", "coerr", "pilot", "pilot.yaml", "--check", COERR_KEY=KEY)
-        run(release, "-m", "coerr", "pilot", "pilot.yaml", "--once", COERR_KEY=KEY)
+        pilot(server, fleet, tmp_path / "pilot.yaml")
 
     assert fleet.slot(previous)["demand"] == approx({"fra": 720, "ams": 72})
     assert fleet.summary()["observations"] >= 2 * 23
