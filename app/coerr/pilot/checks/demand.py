@@ -46,7 +46,7 @@ class DemandChecks:
             found.problem(f"demand: the query returns nothing for {format_time(slots[-1])}{since}")
             return
         # Where only running VMs count, a site with none has no series.
-        silence_is_a_fault = self._settings.demand.counts == "all" or not labels & by_label.keys()
+        silence_is_a_fault = not self._settings.demand.needs_running_vms or not labels & by_label.keys()
         is_problem = silence_is_a_fault and bool(by_label.keys() - labels)
         for note in mismatches(self._settings, labels, by_label):
             found.findings.append(Finding(f"demand: {note}", is_problem))

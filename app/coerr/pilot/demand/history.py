@@ -43,7 +43,7 @@ def pull(
     if gaps := [label for each in demand.values() for label in each.unusable & by_label.keys()]:
         where = named(sorted({by_label[label] for label in gaps}))
         notes.append(f"Left out {len(gaps):,} figures with a gap in their scrapes or no number, at {where}.")
-    if settings.demand.counts != "all":
+    if settings.demand.needs_running_vms:
         table[table == 0] = np.nan
         notes.append("Left out figures of 0, since a site that ran nothing saw nothing.")
     if settings.demand.counts == "served":

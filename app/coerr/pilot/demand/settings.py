@@ -22,6 +22,8 @@ class DemandSettings(Access):
     query: Text | None = None
     site_label: Annotated[str, Field(max_length=200)] = "site"
     counts: Literal["all", "rented", "served"] = "all"
+    counted: Literal["client", "server"] | None = None
+    """Under routing: whether a figure is the demand of the site's own users, or all that reached the site."""
     history_days: Annotated[float, Field(ge=0, le=3660)] = 28
     contexts: dict[Name, Text] = Field(default_factory=dict)
     available: Text | None = None
@@ -41,6 +43,11 @@ class DemandSettings(Access):
         for name in self.contexts.keys() & set(CLOCK_CONTEXTS):
             raise InvalidInput(f"contexts.{name}", "comes from the slot; leave it out")
         return self
+
+    @property
+    def needs_running_vms(self) -> bool:
+        """True if a site that runs nothing has no series, or only zeros."""
+        return self.counts != "all" or self.counted == "server"
 
     def settling(self, slot_seconds: int) -> float:
         """How long after its end a slot's figures are first asked for."""

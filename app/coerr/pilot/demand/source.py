@@ -87,7 +87,7 @@ class Source:
             measured = [point.value for point in self._server.evaluate(scraped.interval(ends.step), ends)]
             interval = statistics.median_low([value for value in measured if math.isfinite(value)] or [0])
         # Only a bare counter is known to grow with the time that it was seen for.
-        on_rented_vms = settings.counts != "all" and settings.counter is not None
+        on_rented_vms = settings.needs_running_vms and settings.counter is not None
         return Coverage(scraped, settings.site_label, ends.step, round(interval, 3), on_rented_vms)
 
 
