@@ -24,7 +24,6 @@ class Tariff:
 
     task: TaskSpec
     cloud_delay: float
-    slot_minutes: int
     vm_options: tuple[int, ...]
     vm_ghz: float
     price_per_vm: float
@@ -32,8 +31,9 @@ class Tariff:
     uplink_mbps: float
     table: tuple[Offer, ...] = ()
     min_vms: int = 0
-    max_vms: int | None = None  # in place of `vm_options`
     saving_ms: float | None = None  # in place of the delay model
+    max_vms: int | None = None  # in place of `vm_options`
+    slot_minutes: int = 180
 
     @classmethod
     def default_of(cls, spec: FleetSpec) -> "Tariff":
@@ -42,7 +42,7 @@ class Tariff:
             task.input_mb, task.gigacycles, cloud.uplink_mbps, cloud.backbone_mbps, cloud.rtt_ms, cloud.ghz
         )
         built_in = {**DEFAULT_TERMS, "vm_options": tuple(DEFAULT_TERMS["vm_options"])}
-        return cls(task, in_cloud, spec.slot_minutes, **built_in).amended(spec.site_defaults)
+        return cls(task, in_cloud, slot_minutes=spec.slot_minutes, **built_in).amended(spec.site_defaults)
 
     def amended(self, terms: SiteTerms) -> "Tariff":
         """This tariff with the fields that `terms` gives; the same object if it gives none."""
