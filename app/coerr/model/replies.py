@@ -87,6 +87,10 @@ class DecisionOutline(Reply):
     period: PeriodState | None = when_present()
     explain: dict[str, SiteExplanation] | None = when_present()
     marginal_budget: MarginalBudget | None = when_present()
+    routes: dict[str, str | None] | None = when_present()
+    """For every site, the site that serves its users, or null for the cloud. Absent unless the fleet has `routing`."""
+    on_top: dict[str, int] | None = when_present()
+    """The VMs that an override's minimum needs beyond the budget, by site. Absent if there are none."""
 
 
 class Decision(DecisionOutline):

@@ -1,12 +1,16 @@
 """What callers send."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from coerr.model.fields import Demand, FleetName, Money, Strict, VmCount
 from coerr.model.limits import MAX_CONTEXTS, MAX_NAME_LENGTH, MAX_SITES
 from coerr.model.site_spec import SiteOverride
+from coerr.model.slots import DAY
+
+MAX_PILOT_SITES = 2_000
+MAX_PROBLEM_LENGTH = 300
 
 # A name that the fleet must already have. The bound also makes pydantic refuse text that is not valid Unicode.
 Reference = Annotated[str, Field(max_length=MAX_NAME_LENGTH)]
@@ -46,3 +50,26 @@ class ObserveRequest(Strict):
     """The VMs that really ran, where that differs from the decision."""
     correct: bool = False
     """Replace what was reported before, as though this had been right from the start."""
+    counted: Literal["client", "server"] = "client"
+    """With `client`, a figure is the demand of the site's own users. With `server`, it is all that reached a running
+    site, and is shared among the sites that are routed there. The two are the same in a fleet with no `routing`."""
+
+
+class PilotSite(Strict):
+    wanted: VmCount | None = None
+    """The VMs that the pilot asks for. Null if it leaves the site alone."""
+    running: VmCount | None = None
+    """The VMs that are ready. Null if the pilot cannot tell."""
+    problem: Annotated[str, Field(max_length=MAX_PROBLEM_LENGTH)] | None = None
+    """What is wrong at the site, in a sentence."""
+
+
+class PilotStatus(Strict):
+    """What the pilot saw in its latest pass."""
+
+    mode: Literal["live", "shadow"]
+    """In `shadow` the pilot changes nothing."""
+    interval_seconds: Annotated[float, Field(gt=0, le=DAY)]
+    """The time until it sends its status again."""
+    sites: Annotated[dict[Reference, PilotSite], Field(max_length=MAX_PILOT_SITES, fail_fast=True)] = {}
+    """A site that has left the fleet may be named too. A larger fleet sends its sites with a problem first."""
