@@ -8,6 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, case, func, insert, select, update
 
 from coerr.learning.policy import Forecast
+from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.store.packing import pack, unpack
 from coerr.store.tables import AnyRow, decisions, fleets, reports
@@ -33,15 +34,20 @@ class Detail:
     binding_rows: BoolArray | None = None  # of the version's rules
     row_behind_reason: IntArray | None = None
     start_charges: FloatArray | None = None  # site × option; a decision without them paid each start in full
+    adjustments: Adjustments | None = None  # from the operator's overrides that it planned around
 
     def packed(self) -> bytes:
-        values = {name: value for name, value in vars(self).items() if name != "forecast" and value is not None}
-        return pack({**values, **vars(self.forecast)})
+        values = {name: value for name, value in vars(self).items() if value is not None}
+        for nested in ("forecast", "adjustments"):
+            values |= vars(values.pop(nested)) if nested in values else {}
+        return pack(values)
 
     @classmethod
     def unpacked(cls, packed: bytes) -> "Detail":
         values = unpack(packed)
         forecast = Forecast(values.pop("mean"), values.pop("under_explored"), values.pop("shape"))
+        if "demand_factor" in values:
+            values["adjustments"] = Adjustments(*map(values.pop, ("min_vms", "max_vms", "demand_factor")))
         return cls(forecast=forecast, **values)
 
 
@@ -61,6 +67,7 @@ _WITH_TALLY = _OUTLINE.add_columns(
 )
 _DETAIL = select(decisions.c.detail).where(_OF_SLOT)
 _UNSCORED = select(*WITHOUT_DETAIL).where(_OF_FLEET, decisions.c.unscored.is_not(None))
+_WITHOUT_ARRAYS = {"detail": None, "tally": None, "extra_vm_seconds": None}
 _INSERT = insert(decisions)
 _UPDATE = update(decisions).where(_OF_SLOT)
 _COSTS = select(decisions.c.slot, decisions.c.cost).where(_IN_RANGE)
@@ -125,6 +132,20 @@ def among(connection: Connection, fleet_id: int, slots: Sequence[int]) -> Sequen
     ).all()
 
 
+def pack_extra(vm_seconds: IntArray) -> bytes | None:
+    """Only the sites that were moved, since this is read with every outline."""
+    moved = np.flatnonzero(vm_seconds)
+    return pack({"positions": moved, "vm_seconds": vm_seconds[moved]}) if len(moved) else None
+
+
+def unpack_extra(packed: bytes | None, sites: int) -> IntArray:
+    vm_seconds = np.zeros(sites, dtype=np.int64)
+    if packed:
+        moved = unpack(packed)
+        vm_seconds[moved["positions"]] = moved["vm_seconds"]
+    return vm_seconds
+
+
 def pack_curve(curve: FloatArray | None) -> bytes | None:
     return None if curve is None else pack({"curve": curve})
 
@@ -156,7 +177,5 @@ def drop_detail(connection: Connection, fleet_id: int, before: int, limit: int) 
     """Clear the per-site arrays of up to `limit` old decisions, and say how many."""
     of_fleet = decisions.c.fleet_id == fleet_id
     batch = select(decisions.c.slot).where(of_fleet, decisions.c.slot < before, decisions.c.detail.is_not(None))
-    statement = (
-        update(decisions).where(of_fleet, decisions.c.slot.in_(batch.limit(limit))).values(detail=None, tally=None)
-    )
+    statement = update(decisions).where(of_fleet, decisions.c.slot.in_(batch.limit(limit))).values(_WITHOUT_ARRAYS)
     return connection.execute(statement).rowcount

@@ -23,10 +23,12 @@ KINDS: dict[str, Table] = {
     "guard": tables.guard,
     "pruned_guard": tables.pruned_guard,
     "doubt": tables.doubts,
+    "override": tables.overrides,
     "audit": tables.audit,
 }
 _LOCAL = {"id", "fleet_id", "fleet"}  # these differ from database to database
 _ARRAY_TYPES = {"float64": np.float64, "int64": np.int64, "bool": np.bool_}
+_MONEY_TOTALS = ("spend", "rented_cost", "extra_cost")  # written as text, since they may pass 64 bits
 _SITES_PER_PAGE = 200_000
 _ROWS_PER_PAGE = 2_000
 
@@ -52,7 +54,7 @@ def _to_plain(column: str, value: Any) -> Any:
         return {name: _array_to_plain(item) for name, item in unpack(value).items()}
     if column in ("state", "spec") and isinstance(value, str):
         return orjson.loads(value)
-    return str(value) if column in ("spend", "rented_cost") else value  # these may pass 64 bits
+    return str(value) if column in _MONEY_TOTALS else value
 
 
 def _array_to_plain(item: Any) -> Any:
@@ -75,7 +77,7 @@ def _from_plain(connection: Connection, table: Table, column: str, value: Any) -
         return pack({name: _array_from_plain(item) for name, item in value.items()})
     if column == "spec" or (column == "state" and not is_postgres(connection)):
         return orjson.dumps(value).decode()
-    return int(value) if column in ("spend", "rented_cost") else value
+    return int(value) if column in _MONEY_TOTALS else value
 
 
 def columns(connection: Connection, kind: str, row: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from coerr.store.tables import FLEET_PARTS, SUMS, AnyRow, decisions, fleets, sit
 FleetRow = AnyRow
 _VERSION_BITS = 53  # exact in any reader of JSON
 
-_WITHOUT_CONTEXTS = [column for column in fleets.c if column is not fleets.c.last_contexts]
+_WITHOUT_CONTEXTS = [column for column in fleets.c if column.name not in ("last_contexts", "own_demand")]
 _FIND = select(*_WITHOUT_CONTEXTS).where(fleets.c.name == bindparam("name"))
 _LOCK = select(fleets).where(fleets.c.name == bindparam("name")).with_for_update(key_share=True)
 _LOCK_BY_ID = select(*_WITHOUT_CONTEXTS).where(fleets.c.id == bindparam("id")).with_for_update(key_share=True)

@@ -59,13 +59,14 @@ def _from_zero(name: str, kind: Any = BigInteger) -> Column[Any]:
 
 def _scores() -> list[Column[Any]]:
     """Held by each decision for its slot, and by the fleet as their sum."""
-    seconds_and_tasks = ("utility", "regret", "delta_regret", "demand", "forecast_error")
+    seconds_and_tasks = ("utility", "regret", "delta_regret", "demand", "forecast_error", "overload")
     counts = ("scored_slots", "exact_slots", "intervals", "intervals_held")
     return [*(_from_zero(name, Double) for name in seconds_and_tasks), *map(_from_zero, counts)]
 
 
 REGRETS = ("regret", "delta_regret", "exact_slots")  # these take a solve, and so trail the reports
 SUMS = tuple(column.name for column in _scores() if column.name not in REGRETS)
+SUMS = tuple(name for name in SUMS if name != "overload")  # until reports are scored for it
 _UNSCORED = text("unscored IS NOT NULL")
 
 # Locking a fleet's row serialises every write to that fleet.
@@ -82,6 +83,7 @@ fleets = Table(
     _from_zero("explore_rounds"),
     _from_zero("reports"),
     _from_zero("observations"),
+    _from_zero("overrides"),  # ever made, so that no number is used twice
     _from_zero("spend", MoneyTotal),
     *_scores(),
     Column("regret_rounding", JSON(none_as_null=True)),  # what each of those totals has lost to rounding
@@ -91,6 +93,7 @@ fleets = Table(
     Column("pruned_before", BigInteger),
     Column("pruned_basis", Text),
     Column("last_contexts", LargeBinary),
+    Column("own_demand", LargeBinary),  # in a routed fleet: when each site's own demand was last seen
     sqlite_autoincrement=True,
 )
 
@@ -139,7 +142,10 @@ decisions = Table(
     *_scores(),
     _from_zero("pending_sites", Integer),
     _from_zero("saturated_sites", Integer),
+    _from_zero("overloaded_sites", Integer),
     _required("rented_cost", MoneyTotal),
+    Column("extra_vm_seconds", LargeBinary),  # by how much the bounds in force moved each site from the decision
+    _from_zero("extra_cost", MoneyTotal),  # the price of the VMs that they added
     Column("curve", LargeBinary),
     Column("detail", LargeBinary),  # the per-site arrays; null once pruned
     Column("tally", LargeBinary),  # which report holds each site, and which sites are pending
@@ -197,6 +203,29 @@ doubts = Table(
     Index("coerr_doubts_by_site", "fleet_id", "site", "since"),
 )
 
+overrides = Table(
+    "coerr_overrides",
+    metadata,
+    _key("fleet_id"),
+    _key("number"),  # its id for users. The higher one wins a conflict
+    _required("starts", BigInteger),
+    _required("ends", BigInteger),  # not included. Ending it moves this forward
+    _required("created_at", BigInteger),
+    Column("ended_at", BigInteger),
+    _required("actor", Text),
+    _required("terms", JSON),  # which sites, what it asks of them, and why
+    Index("coerr_overrides_by_end", "fleet_id", "ends"),
+)
+
+# What the running period's slots before `before` were charged, so that a decision need not add them up again.
+# A change to one of those slots deletes the row.
+subtotals = Table(
+    "coerr_subtotals", metadata, _key("fleet_id"), _required("before", BigInteger), _required("detail", LargeBinary)
+)
+
+# What the fleet's pilot last said of itself.
+pilots = Table("coerr_pilots", metadata, _key("fleet_id"), _required("at", Double), _required("detail", JSON))
+
 # Outlives its fleet, so that a deletion is on record too.
 audit = Table(
     "coerr_audit",
@@ -222,4 +251,4 @@ keys = Table(
     Column("revoked_at", Double),
 )
 
-FLEET_PARTS = (versions, sites, decisions, reports, cells, pruned_cells, guard, pruned_guard, doubts)
+FLEET_PARTS = tuple(table for table in metadata.tables.values() if "fleet_id" in table.c and table is not audit)

@@ -20,7 +20,7 @@ from coerr.service.errors import Conflict
 from coerr.store import audit, dump, fleets
 
 FORMAT = "coerr-export"
-FORMAT_VERSION = 2  # each format only adds kinds of row and columns that may be null
+FORMAT_VERSION = 3  # each format only adds kinds of row, and columns that have a default
 _PATIENCE_SECONDS = 3600  # the other end may be a slow pipe
 _BATCH_BYTES = 4_000_000
 

@@ -47,7 +47,7 @@ def running_before(
         decided = read_back(backend, connection, stored)
         ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.version.keys).rented)
         then = decided.version.positions(version.keys)
-        running = np.where(then >= 0, ran[then], 0)
+        running = np.where(then >= 0, np.rint(ran[then]).astype(np.int64), 0)
     return running
 
 

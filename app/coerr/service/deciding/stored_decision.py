@@ -1,5 +1,6 @@
 """A stored decision, read back with the fleet as it then was."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -8,19 +9,21 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.policy import SlotView
-from coerr.model.arrays import IntArray
+from coerr.model.adjustments import Adjustments
+from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import quote, shorten
 from coerr.model.money import from_millionths
-from coerr.model.offers import Offers, Rental
+from coerr.model.offers import Offer, Offers, Rental
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import format_time
+from coerr.model.tariff import Tariff
 from coerr.planning.planner import worth_of_one_more_unit
 from coerr.planning.problem import Limits
 from coerr.planning.reasons import Reason
 from coerr.service.backend import Backend
 from coerr.service.fleet_version import FleetVersion
-from coerr.store.decisions import DecisionRow, Detail
+from coerr.store.decisions import DecisionRow, Detail, unpack_extra
 from coerr.store.reports import AS_DECIDED
 
 Positions = IntArray | slice
@@ -74,6 +77,18 @@ def _period_state(period: Mapping[str, int], pace: float) -> PeriodState:
     )
 
 
+def _mean_offer(tariff: Tariff, vms: float, field: str) -> Offer:
+    """A mean of 3.4 VMs is 4 VMs for 0.4 of the slot, and 3 for the rest."""
+    more, share = tariff.offer(math.ceil(vms), field), vms % 1
+    if not share:
+        return more
+    fewer = tariff.offer(math.floor(vms), field)
+    price = fewer.price + round(share * (more.price - fewer.price))
+    capacity = fewer.capacity + share * (more.capacity - fewer.capacity)
+    saving = fewer.saving + share * (more.saving - fewer.saving) if fewer.vms else more.saving
+    return Offer(more.vms, price, capacity, saving)
+
+
 class StoredDecision:
     """A first reply and its repeats are both made here, from what is stored, so they cannot differ."""
 
@@ -87,9 +102,14 @@ class StoredDecision:
     def overrides(self) -> dict[str, SiteOverride]:
         return {site: SiteOverride.model_validate(terms) for site, terms in self.detail.overrides.items()}
 
+    @property
+    def adjustments(self) -> Adjustments | None:
+        """What the operator's overrides asked of the decision. `overrides` holds the request's own terms."""
+        return self.detail.adjustments
+
     @cached_property
     def offers(self) -> Offers:
-        return self.version.fleet.offers_with(self.overrides)
+        return self.version.fleet.offers_with(self.overrides, self.adjustments)
 
     def with_values(self, values: dict[str, Any]) -> "StoredDecision":
         """The same decision with its columns as they are now. The offers are worked out once for all such copies."""
@@ -97,19 +117,24 @@ class StoredDecision:
         other.overrides, other.offers = self.overrides, self.offers
         return other
 
-    def running(self, rented: IntArray, positions: Positions = ALL_SITES) -> IntArray:
-        """The VMs that ran: as decided, unless a report says otherwise."""
-        return np.where(rented == AS_DECIDED, self.detail.vms[positions], rented)
+    @property
+    def extra_vm_seconds(self) -> IntArray:
+        return unpack_extra(self.values.get("extra_vm_seconds"), len(self.version.keys))
 
-    def terms_of(self, vms: IntArray, positions: Positions = ALL_SITES) -> Rental:
-        """What these VMs offered and cost in the slot."""
+    def running(self, rented: IntArray | FloatArray, positions: Positions = ALL_SITES) -> FloatArray:
+        """The mean VMs over the slot: the decision within the bounds that held, unless a report says otherwise."""
+        asked = self.detail.vms[positions].astype(np.float64)
+        if self.values.get("extra_vm_seconds"):
+            asked += self.extra_vm_seconds[positions] / self.version.fleet.grid.seconds
+        return np.where(rented == AS_DECIDED, asked, rented)
+
+    def terms_of(self, vms: IntArray | FloatArray, positions: Positions = ALL_SITES) -> Rental:
+        """What these VMs offered and cost in the slot. They may be means, which the result's `vms` rounds up."""
         fleet, at = self.version.fleet, np.arange(len(self.version.keys))[positions]
         ran = self.offers.rental(self.detail.choice[at], at)
         for row in np.flatnonzero(vms != ran.vms).tolist():
-            site, tariff = fleet.sites[at[row]], fleet.tariffs[at[row]]
-            if site in self.overrides:
-                tariff = tariff.amended(self.overrides[site])
-            offer = tariff.offer(int(vms[row]), f"rented.{shorten(site)}")
+            tariff = fleet.tariff_with(at[row], self.overrides)
+            offer = _mean_offer(tariff, float(vms[row]), f"rented.{shorten(fleet.sites[at[row]])}")
             ran.vms[row], ran.price[row], ran.capacity[row], ran.saving[row] = offer
         return ran
 
@@ -159,7 +184,7 @@ class StoredDecision:
         slot = SlotView(values["slot"], values["round"], contexts, self.offers, values["budget"], detail.running)
         limits = Limits(values["ceiling"], detail.exploration_budget, values["pace"])
         worth = worth_of_one_more_unit(
-            fleet, self.policy, slot, detail.forecast, detail.counts, limits, detail.start_charges
+            fleet, self.policy, slot, detail.forecast, detail.counts, limits, detail.start_charges, self.adjustments
         )
         return MarginalBudget(one_more_unit=worth, shadow_price=values["shadow_price"])
 
