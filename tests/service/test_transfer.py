@@ -50,7 +50,7 @@ def exported(fleet, backend):
         (lambda text: text.replace(b'"phase"', b'"mood"'), "damaged"),
         (lambda text: text.replace(b'"rounds":1', b'"rounds":"many"'), "damaged"),
         (lambda text: text + text, "goes on after"),
-        (lambda text: text.replace(b'"version":2}', b'"version":3}', 1), "upgrade coerr"),
+        (lambda text: text.replace(b'"version":3}', b'"version":4}', 1), "upgrade coerr"),
         (lambda text: text.decode().encode("utf-16"), "UTF-16"),
     ],
 )
