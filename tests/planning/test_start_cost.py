@@ -77,3 +77,12 @@ def test_vms_stay_through_a_lull_that_costs_less_than_starting_them_again():
 def test_full_sites_that_are_alike_start_though_one_slot_cannot_repay_it():
     # A VM earns 405 seconds a slot. Were the other site's VMs free to start, neither would seem worth starting.
     assert decide([900, 900], running=[0, 0], start_cost=430)[0].vms.sum() == 2
+
+
+@pytest.mark.parametrize(("start_cost", "amount"), [(75, 250), (300, 250), (300, 500)])
+def test_a_tight_week_is_spent_evenly_although_starts_cost(start_cost, amount):
+    demand = daily_demand([600, 400, 250, 120, 60, 30], 21, noise=0.2)
+    spec = {"budget": 36, "start_cost": start_cost, "period_budget": {"period": "week", "amount": amount}}
+    days = replay(scenario_of(demand, **spec)).vms[-56:].sum(axis=1).reshape(7, 8).sum(axis=1)
+    assert days[:3].mean() >= 0.8 * amount / 7
+    assert days.sum() >= 0.95 * amount

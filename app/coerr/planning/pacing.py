@@ -14,7 +14,7 @@ import numpy as np
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
-from coerr.model.money import format_money
+from coerr.model.money import MILLION, format_money
 from coerr.model.offers import taken
 from coerr.model.slots import DAY, WEEK, SlotGrid
 from coerr.planning.floor import Floor
@@ -28,6 +28,7 @@ _KNOTS = 48
 _TRIAL_DECISIONS, _LEAST_PAUSE_SLOTS = 3, 8
 _FORCED = float(np.finfo(np.float64).max)  # the worth of spending that no price would stop
 _TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
+_USUAL_STAY = 0.25  # of the look ahead: a VM that is started for a daily peak stays for some hours
 _KEPT_AT_FIRST = 0.85  # of their even share, for the slots to come, until there is a week of curves
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
@@ -153,7 +154,7 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
     worth, spend = np.concatenate(curves).T
     spend = spend * np.repeat(repeats, list(map(len, curves)))
     wanted = floor.usual * (len(to_come) + 1) + spend[worth > fleet.spec.min_return].sum()
-    found = _price(fleet.grid, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
+    found = _price(fleet, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
     found = replace(found, to_spend=int(min(wanted, left)))
     if not len(to_come) or min(ledger.curves, default=slot) <= slot - WEEK:
         return found
@@ -163,7 +164,7 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
     return replace(found, ration=most if found.ration is None else min(found.ration, most))
 
 
-def _price(grid: SlotGrid, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray) -> Pace:
+def _price(fleet: Fleet, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray) -> Pace:
     """`worth` and `spend` hold the steps of all the curves, beginning with those of this slot's own."""
     order = np.argsort(-worth, kind="stable")
     beyond = int(np.searchsorted(np.cumsum(spend[order]), money, side="right"))
@@ -174,13 +175,26 @@ def _price(grid: SlotGrid, slot: int, money: int, worth: FloatArray, spend: Floa
         return Pace(float(worth[worth < _FORCED].max(initial=0)), ration=0)
 
     # Many upgrades may be worth just the price, as when sites are full. Each slot takes the same share of its own.
-    better, tied = worth > price * (1 + _TIE), np.abs(worth - price) <= price * _TIE
+    band = max(price * _TIE, _start_margin(fleet))
+    better, tied = worth > price + band, np.abs(worth - price) <= band
     share = (money - spend[better].sum()) / spend[tied].sum()
     own_better, own_tied = (own[rows[: len(own)], 1] for rows in (better, tied))
     if not len(own_tied):
         return Pace(price)
-    rounding = slot // grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
-    return Pace(price * (1 - _TIE), int(own_better.sum() + share * own_tied.sum() + rounding))
+    rounding = slot // fleet.grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
+    return Pace(max(price - band, 0.0), int(own_better.sum() + share * own_tied.sum() + rounding))
+
+
+def _start_margin(fleet: Fleet) -> float:
+    """What starting a VM takes from a unit of money, over the slots that the VM is likely to stay.
+
+    The curves leave starts out, because what runs in a later slot is not known. So an upgrade that is worth just
+    the price would never be started. The price is lowered by this margin, and the ration holds the spending.
+    """
+    if not fleet.spec.start_cost:
+        return 0.0
+    vms_per_unit = MILLION * fleet.offers.vms.sum() / max(fleet.offers.price.sum(dtype=np.float64), 1)
+    return float(fleet.spec.start_cost * vms_per_unit / (_USUAL_STAY * fleet.lookahead[-1]))
 
 
 def _stand_ins(
