@@ -15,10 +15,13 @@ def repeated(*values):
 
 
 @pytest.mark.parametrize(("rule", "merged"), [("sum", 15), ("first", 4), ("last", 3), ("mean", 5), ("max", 8)])
-def test_every_rule_passes_over_blanks_and_makes_no_zero_of_them(rule, merged):
+def test_every_rule_skips_blanks_and_makes_no_zero_of_them(rule, merged):
     text = repeated("", 4, "NaN", 8, 3, "")
     assert demand(text, repeated=rule)["north"] == [merged, 1]
-    assert "a blank was passed over" in notes(text, repeated=rule)
+    assert (
+        f"Merged 6 readings that share a site and time, by --repeated {rule}, which skips blanks: lines 2-7"
+        in notes(text, repeated=rule)
+    )
     assert demand(repeated("", ""), repeated=rule)["north"] == [None, 1]
 
 
@@ -52,7 +55,8 @@ M = 5_000_000
 def test_a_counter_s_dip_is_told_from_a_restart(totals, gains, assumed):
     text = series(*totals) + series(*range(len(totals))).replace("north", "south").partition("\n")[2]
     assert demand(text, values="counter", minutes=60) == {"north": gains, "south": [1] * len(gains)}
-    assert f"Assumed {assumed} of a counter" in notes(text, values="counter", minutes=60)
+    count, kind = assumed.removesuffix("s").split(" ", 1)
+    assert f" {kind} of a counter at {count} reading" in notes(text, values="counter", minutes=60)
 
 
 def test_a_blank_sample_loses_none_of_a_counter_s_sum():
@@ -97,7 +101,7 @@ def jobs(*lines):
 )
 def test_a_job_in_several_parts_counts_once(lines):
     assert demand(jobs(*lines)) == {"partition1": [3]}
-    assert f"{len(lines) - 3} partial executions" in notes(jobs(*lines))
+    assert f"Left out {len(lines) - 3} rows for further parts of a job" in notes(jobs(*lines))
 
 
 def test_a_counter_s_total_may_be_larger_than_any_demand():

@@ -148,7 +148,7 @@ def test_swf_with_no_start_time_asks_for_one():
 def test_jobs_with_no_time_or_site_are_left_out_and_counted():
     text = SWF_HEADER + swf((0, 2), (-1, 2), (5, -1))
     assert demand(text) == {"partition2": [1]}
-    assert "Left out 2 jobs with no time or no site (first: line 6)" in notes(text)
+    assert "Left out 2 rows with no time or no site: lines 6-7." in notes(text)
     assert demand(SWF_HEADER + swf((0, -1), (5, -1))) == {"all": [2]}
 
 

@@ -48,6 +48,6 @@ def test_slots_that_would_shift_the_days_are_refused():
 def test_a_slot_that_a_clock_change_overfills_is_missing():
     text = "time,north\n" + "".join(f"2026-03-{day} {hour:02}:00,30\n" for day in (28, 29) for hour in range(0, 24, 3))
     assert demand(text, zone="Europe/Berlin") == {"north": [30] * 14}
-    assert "as at 2026-03-29T00:00:00Z" in notes(text, zone="Europe/Berlin")
+    assert "do not fit at a clock change: lines 10-11" in notes(text, zone="Europe/Berlin")
     assert demand(text, zone="Europe/Berlin", partial="sum")["north"][8] == 60
     assert demand(text, zone="Europe/Berlin", partial="scale")["north"][8] == pytest.approx(36)  # 5 hours in 3

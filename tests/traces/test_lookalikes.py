@@ -49,7 +49,7 @@ def test_a_multiple_is_pointed_out():
 def test_rows_of_totals_are_no_site():
     text = "time,site,demand\n2026-03-02 09:00,north,1\n2026-03-02 09:00,south,2\n2026-03-02 09:00,Total,3\n"
     assert demand(text) == {"north": [1], "south": [2]}
-    assert 'the rows of "Total"' in notes(text)
+    assert 'whose site is a total: line 4 (first: "Total"' in notes(text)
     assert demand(text, layout="long")["Total"] == [3]
 
 

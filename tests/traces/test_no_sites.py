@@ -106,7 +106,7 @@ def test_a_blank_site_costs_only_its_row():
     text = "time,shop,demand\n" + "".join(f"2026-03-02 {h}:00,{shop},{h}\n" for h in (12, 15) for shop in "ab")
     text = text.replace("15:00,b", "15:00,")
     assert demand(text, site_column="shop") == {"a": [12, 15], "b": [12, None]}
-    assert "1 reading with no site (first: line 5)" in notes(text)
+    assert "1 reading with no site: line 5" in notes(text)
 
 
 def test_a_fault_outside_the_range_does_no_harm():

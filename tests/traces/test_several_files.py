@@ -83,7 +83,7 @@ def test_each_file_has_its_own_format_and_what_is_no_trace_is_named():
         "__MACOSX/._b.xlsx": b"\0\5\26\7",
     }
     assert demand(zipped(files), minutes=1440) == {"Köln": [1.5], "b": [2], "c": [3]}
-    assert 'found there: "README.txt", "empty.csv", "stations.csv".' in notes(zipped(files), minutes=1440)
+    assert 'were found: "README.txt", "empty.csv", "stations.csv".' in notes(zipped(files), minutes=1440)
 
 
 def test_a_fault_names_its_file_and_its_line():
@@ -136,10 +136,10 @@ def test_a_command_takes_several_paths_and_writes_over_none_of_their_files(tmp_p
 @pytest.mark.parametrize(
     "sites", ["id,name,lat,lon\n100031297,a,50.1,8.6\n", "site,opened,latitude,longitude\na,2025-12-01,50.1,8.6\n"]
 )
-def test_a_list_of_the_sites_is_passed_over(sites):
+def test_a_list_of_the_sites_is_left_out(sites):
     data = zipped({"a.csv": days(1, 1, 2), "sites.csv": sites})
     assert demand(data, minutes=1440) == {"a": [1, 2]}
-    assert 'found there: "sites.csv"' in notes(data, minutes=1440)
+    assert 'were found: "sites.csv"' in notes(data, minutes=1440)
 
 
 def test_a_file_per_site_with_several_columns_is_pointed_to_its_demand():

@@ -25,7 +25,7 @@ def test_a_slot_that_lacks_a_reading_is_missing(gap, position):
     text = series(1, 2, 3, *middle, 4, 5, 6)
     assert slots(text) == ["2026-03-02T00:00:00Z", "2026-03-02T06:00:00Z"]
     assert demand(text) == {"north": [6, 15]}
-    assert '1 site-slot, such as "north" at 2026-03-02T03:00:00Z' in notes(text)
+    assert "Left out 2 readings in slots that lack other readings: line" in notes(text)
     assert demand(text, partial="sum") == {"north": [6, 20, 15]}
     assert demand(text, partial="scale") == {"north": [6, 30, 15]}
 

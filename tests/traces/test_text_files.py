@@ -142,7 +142,7 @@ def test_an_unquoted_separator_does_not_shift_a_row():
 def test_a_quote_that_never_closes_does_not_swallow_rows():
     text = 'time,site,demand,remark\n2026-03-02 09:00,north,1,"oops\n2026-03-02 12:00,north,2,\n'
     assert "line 2:" in refusal(text)
-    assert "stray quote" in refusal(text)
+    assert "unmatched quote" in refusal(text)
 
 
 @pytest.mark.parametrize("site", ["a\x1b[31m", "a\x00", '"a\nb"', "x" * 201])

@@ -83,7 +83,7 @@ def test_day_or_month_first_is_asked_for():
 def test_one_date_anywhere_settles_the_order_for_all():
     text = at("01/02/2026 09:00", "13/02/2026 09:00")
     assert slots(text)[0] == "2026-02-01T09:00:00Z"
-    assert 'day first, as "13/02/2026 09:00" on line 3 shows' in notes(text)
+    assert "day first, as shown by line 3." in notes(text)
     assert "as --date-order has it" in refusal(text, date_order="mdy")
 
 
@@ -192,7 +192,7 @@ def berlin_night(*values, hours=(1, 2, 3, 4)):
 
 def test_a_figure_in_the_skipped_hour_is_dropped_if_the_next_hour_has_its_own():
     assert demand(berlin_night(1, 50, 2, 4), zone="Europe/Berlin") == {"north": [7]}
-    assert "(first: line 3), which came to 50" in notes(berlin_night(1, 50, 2, 4), zone="Europe/Berlin")
+    assert "that the clock skipped: line 3" in notes(berlin_night(1, 50, 2, 4), zone="Europe/Berlin")
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_a_figure_in_the_skipped_hour_is_dropped_if_the_next_hour_has_its_own():
 )
 def test_any_other_figure_in_the_skipped_hour_is_counted(text, zone, total):
     assert demand(text, zone=zone) == {"north": [total]}
-    assert "Counted 1 reading in an hour that the clock skipped" in notes(text, zone=zone)
+    assert "Moved 1 reading in an hour that the clock skipped" in notes(text, zone=zone)
 
 
 def trading_days(row="2026-03-{day:02},{hour}:00,{n}\n", days=(2, 3), hours=(4, 10, 16, 22, 1)):
@@ -236,8 +236,9 @@ def test_one_such_day_gets_a_note_and_ordinary_days_none():
         assert "--day-starts" not in notes("date,hour,north\n" + "".join(trading_days(hours=hours)))
 
 
-@pytest.mark.parametrize(
-    ("time", "start"), [("2026-03-02", "06:00"), ("2026-03-02T01:00+02:00", "06:00"), ("2026-03-02 01:00", "dawn")]
-)
-def test_a_start_of_day_that_cannot_apply_is_refused(time, start):
-    assert refusal(f"time,north\n{time},1\n", day_starts=start).startswith("--day-starts")
+@pytest.mark.parametrize("time", ["2026-03-02", "2026-03-02T01:00+02:00", "2026-03-02 07:00"])
+def test_a_start_of_day_that_moves_nothing_is_noted(time):
+    text = f"time,north\n{time},1\n"
+    assert slots(text, day_starts="06:00") == slots(text)
+    assert "--day-starts had no effect" in notes(text, day_starts="06:00")
+    assert refusal(text, day_starts="dawn").startswith("--day-starts")

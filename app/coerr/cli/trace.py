@@ -22,6 +22,8 @@ def trace(
     output = sys.stdout.buffer  # UTF-8 whatever the locale, so that it reads back
     try:
         print_notes(understood)
+        if contexts and not understood.contexts:
+            print("--contexts had no effect: the trace has no contexts (--context-column).", file=sys.stderr)
         output.writelines(chunk.encode() for chunk in csv_chunks(understood, with_contexts=contexts))
         output.flush()
     except BrokenPipeError:

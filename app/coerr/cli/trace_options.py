@@ -24,7 +24,7 @@ from coerr.model.errors import InvalidInput, shorten, unknown
 from coerr.model.slots import DAY, WEEK, SlotGrid, format_time, parse_time
 from coerr.traces.folders import files_under, is_no_data
 from coerr.traces.midnight import midnight_origin
-from coerr.traces.options import ReadOptions
+from coerr.traces.options import ReadOptions, flag_of
 
 if TYPE_CHECKING:
     from coerr.traces.trace import Trace
@@ -132,8 +132,7 @@ def with_trace_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _flag(name: str, kind: Any, text: str, panel: str) -> inspect.Parameter:
-    flag = "--" + name.replace("_", "-")
     if kind == tuple[str, ...]:
-        flag, kind, text = flag.removesuffix("s"), list[str] | None, f"{text} May be repeated."
-    option = typer.Option(flag, help=text, rich_help_panel=panel, show_default=False)
+        kind, text = list[str] | None, f"{text} You can repeat this flag."
+    option = typer.Option(flag_of(name), help=text, rich_help_panel=panel, show_default=False)
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])

@@ -20,7 +20,7 @@ _FEWEST_COARSE_GAPS = 4  # a few rows may just be a few slots, so a refusal take
 def site_steps(readings: Readings, state: ReadState) -> FloatArray:
     """Each site's step in milliseconds, or NaN if there is none. `readings` are sorted by site and time."""
     slot = state.grid.seconds * SECOND
-    if (stated := state.options.step_seconds) is not None:
+    if (stated := state.use("step_seconds")) is not None:
         if stated > state.grid.seconds:
             raise InvalidInput("--step-seconds", "a reading cannot be split among slots; give more --slot-minutes")
         return np.full(len(readings.names), float(stated * SECOND))
@@ -28,9 +28,9 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
     steps, support = np.full(len(readings.names), np.nan), np.zeros(len(readings.names))
     for site, times in zip(readings.site[starts], np.split(readings.times, starts[1:]), strict=True):
         steps[site], support[site] = usual_gap(times)
-    gaps = np.diff(readings.times)[np.diff(readings.site) == 0]
     coarse, steady = steps > slot, steps <= slot
-    if len(gaps) and not steady.any() and (gaps > slot).mean() >= _NEARLY_ALL:
+    gaps = np.zeros(0) if steady.any() else np.diff(readings.times)[np.diff(readings.site) == 0]
+    if len(gaps) and (gaps > slot).mean() >= _NEARLY_ALL:
         _refuse_coarse(readings, steps, support, state)
         state.note("Readings are more than a slot apart; each was taken to cover one slot (--slot-minutes).")
     elif (lone := coarse & (support >= _FEWEST_COARSE_GAPS)).any():
@@ -40,7 +40,24 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
         )
     # A site with too few readings to show a step of its own is taken to keep the commonest one.
     steps[~steady] = Counter(steps[steady].tolist()).most_common(1)[0][0] if steady.any() else np.nan
+    if steady.any():
+        shortest, longest = duration(steps.min()), duration(steps.max())
+        state.note(f"Readings come every {shortest if shortest == longest else f'{shortest} to {longest}, by site'}.")
     return steps
+
+
+def without_latest_points(readings: Readings, steps: FloatArray, state: ReadState) -> Readings:
+    """Many exports end with the value at the moment of export. It covers no step of its own, so it is no demand."""
+    starts = run_starts(readings.site)
+    last = np.append(starts[1:], len(readings)) - 1
+    last = last[last - starts >= _FEWEST_GAPS]
+    before, gap = np.diff(readings.times[[last - 2, last - 1, last]], axis=0) / steps[readings.site[last]]
+    early = np.zeros(len(readings), dtype=bool)
+    early[last] = (gap < 1 - _JITTER) & (np.abs(before - 1) <= _JITTER) & (state.options.values != "counter")
+    if state.use("partial", when=early.any()) == "sum":
+        return readings
+    why = "at the end of a site's series, less than a step after the one before"
+    return readings.without(early, why, state, "Give --partial sum to add such readings.")
 
 
 def usual_gap(times: IntArray) -> tuple[float, int]:

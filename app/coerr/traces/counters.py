@@ -3,9 +3,8 @@
 import numpy as np
 
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
-from coerr.model.errors import quote
 from coerr.traces.readings import Codes, Readings, run_starts
-from coerr.traces.state import ReadState, counted
+from coerr.traces.state import ReadState
 
 _BUSY_QUANTILE = 0.9  # of a site's rises: a busy step
 _MOST_STEPS_AT_ONCE = 10  # no step gains more than this many busy ones
@@ -57,12 +56,12 @@ def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: 
         gains[start : end + 1] = np.nan
 
     for chosen, noun, meaning in (
-        (restarted, "restart", "it began again from zero"),
-        (wrapped, "wrap", "it ran on through 2^32"),
-        (dipped, "dip", "nothing was gained until it passed its old total"),
-        (unknown, "unexplained fall", "too deep for a dip and too high for a restart, so the gain is missing"),
+        (restarted, "a restart", "it began again from zero"),
+        (wrapped, "a wrap", "it ran on through 2^32"),
+        (dipped, "a dip", "nothing was gained until it passed its old total"),
+        (unknown, "an unexplained fall", "the increase is missing"),
     ):
-        _note(falls[chosen], noun, meaning, readings, totals, state)
+        _note(falls[chosen], noun, meaning, readings, state)
     return gains
 
 
@@ -75,17 +74,13 @@ def _drop_leaps(readings: Readings, totals: FloatArray, gains: FloatArray, state
         sound = np.where(np.isnan(gains[steps - 1]), gains[steps], totals[steps])
         steps = steps[sound > _LEAP * _busy_gains(readings.site, gains)[readings.site[steps]]]
         gains[steps] = np.nan
-        _note(steps, "false sample", "far above its other gains, so this one is missing", readings, totals, state)
+        _note(steps, "a false sample", "the increase is missing", readings, state)
 
 
-def _note(steps: IntArray, noun: str, meaning: str, readings: Readings, totals: FloatArray, state: ReadState) -> None:
-    for index in steps[:1].tolist():
-        old, new = totals[index : index + 2]
-        state.note(
-            f"Assumed {counted(len(steps), noun)} of a counter, as where "
-            f"{quote(readings.names[readings.site[index]])} {'fell' if new < old else 'leapt'} from {old:,.15g} to "
-            f"{new:,.15g} at {readings.time_text(index + 1)}: {meaning}."
-        )
+def _note(steps: IntArray, noun: str, meaning: str, readings: Readings, state: ReadState) -> None:
+    after = np.zeros(len(readings), dtype=bool)
+    after[steps + 1] = True
+    readings.mention(after, f"Assumed {noun} of a counter at {{count}}, so {meaning}: {{rows}}.", state)
 
 
 def _busy_gains(site: Codes, gains: FloatArray) -> FloatArray:

@@ -15,7 +15,6 @@ from coerr.traces.sites import ONLY_SITE, merge_spellings
 from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.tables.dates import MONTHS
 
-_MOST_NOTES = 40
 _MOST_LINES = 10**9  # they are numbered in 32 bits
 _SHARED_TIME = 0.5  # of the shorter file: monthly exports may well share a day at their edges
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|log|json|xlsx|parquet|swf|gwf|gz|zip))+(?=/|$)", re.IGNORECASE)
@@ -30,20 +29,17 @@ _PERIOD = re.compile(  # 2026, 2026-03, 20260316, 16.03.2026, 2026/03, 2026-Q1, 
     r"(?![^\W_])|\(\d+\)|(?<![^/])\d\d(?![^/])",
     re.IGNORECASE,
 )
-_PARTICULARS = re.compile(r'(?<= )\d[\d,]*(?= |\)|\.)|"[\d\W]+"')
 
 
 @dataclass(frozen=True)
 class Part:
     file: str
     readings: Readings
-    notes: Sequence[str]
 
 
 def join(parts: list[Part], state: ReadState) -> Readings:
     """`parts` is emptied, which frees its arrays."""
     state.note(f"Read {counted(len(parts), 'file')}: {listed(part.file for part in parts)}.")
-    _merge_notes(parts, state)
     kinds = {part.readings.values is None: part.file for part in parts}
     if len(kinds) > 1:
         raise InvalidInput(
@@ -71,26 +67,11 @@ def join(parts: list[Part], state: ReadState) -> Readings:
             name: np.concatenate([r.contexts.get(name, np.full(len(r), np.nan)) for r in each]) for name in contexts
         },
         has_site_column=any(readings.has_site_column for readings in each),
-        other_sites=tuple(cure for cure in each[0].other_sites if all(cure in r.other_sites for r in each)),
+        repeat_advice=tuple(text for text in each[0].repeat_advice if all(text in r.repeat_advice for r in each)),
         files=tuple(zip(offsets, files, (readings.unit for readings in each), strict=True)),
     )
     each.clear()
     return merge_spellings(joined, state) if joined.has_site_column else joined
-
-
-def _merge_notes(parts: Sequence[Part], state: ReadState) -> None:
-    """A note that holds for all the files is given once. Any other names its file."""
-    alike: dict[str, list[tuple[str, str]]] = defaultdict(list)
-    for part in parts:
-        for note in part.notes:
-            alike[_PARTICULARS.sub("", note)].append((part.file, note))
-    for (file, note), *others in list(alike.values())[:_MOST_NOTES]:
-        if [other for _, other in others] != [note] * (len(parts) - 1):
-            likewise = f" (and likewise {listed(name for name, _ in others)})" if others else ""
-            note = f"In {quote(file)}{likewise}: {note}"
-        state.note(note)
-    if len(alike) > _MOST_NOTES:
-        state.note(f"There are {len(alike) - _MOST_NOTES:,} more notes; read a file alone to see all of its own.")
 
 
 def _site_names(parts: Sequence[Part], state: ReadState) -> list[tuple[str, ...]]:

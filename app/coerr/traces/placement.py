@@ -5,10 +5,10 @@ from datetime import time
 import numpy as np
 
 from coerr.model.arrays import FloatArray, IntArray
-from coerr.model.slots import DAY, format_time
+from coerr.model.slots import DAY
 from coerr.traces.cadence import HOLE
 from coerr.traces.readings import DAY_MS, HOUR_MS, SECOND, Readings, first
-from coerr.traces.state import ReadState, counted
+from coerr.traces.state import ReadState
 
 _LONG_READING = 2 * HOUR_MS  # a shorter one counts at its time
 _MISFIT = 0.25  # the share of a slot by which its readings may cover more or less than it
@@ -45,14 +45,14 @@ def check_days(readings: Readings, slot: IntArray, step: FloatArray, state: Read
             "slot; use slots that begin near the readings' midnight (--slot-origin)",
         )
     slots, firsts = np.unique(slot[daily], return_index=True)
-    for start, index in zip(slots.tolist(), np.flatnonzero(daily)[firsts].tolist(), strict=True):
-        begins, day = grid.local(start).date(), grid.local(int(readings.times[index]) // SECOND).date()
-        if begins != day:
-            state.note(
-                f"The reading of {day} ({readings.place(index)}) is in a slot that starts on {begins} in {grid.zone}, "
-                "and day_of_week goes by a slot's start; --slot-origin moves the slots' edges."
-            )
-            return
+    days = readings.times[daily][firsts] // SECOND
+    if any(
+        grid.local(int(start)).date() != grid.local(int(day)).date() for start, day in zip(slots, days, strict=True)
+    ):
+        state.note(
+            f"Daily readings lie in slots that start on another date in {grid.zone}, and day_of_week follows a slot's "
+            "start; --slot-origin moves the slots' edges."
+        )
 
 
 def clock_stretch(readings: Readings, starts: IntArray, step: FloatArray, state: ReadState) -> FloatArray:
@@ -71,14 +71,4 @@ def clock_stretch(readings: Readings, starts: IntArray, step: FloatArray, state:
             end + 1
         ).utcoffset():
             stretch[run] = covered[run]
-    if (misfit := stretch != 1).any():
-        index = starts[first(misfit)]
-        outcome = {"sum": "They were summed", "scale": "They were scaled"}.get(
-            state.options.partial or "", "They count as missing, unless --partial is sum or scale"
-        )
-        state.note(
-            f"At a clock change, the readings of {counted(misfit.sum(), 'site-slot')} cover much more or less than a "
-            f"slot, as at {format_time(grid.start_of(int(times[index]) // SECOND))} ({readings.place(index)}). "
-            f"{outcome}."
-        )
     return stretch

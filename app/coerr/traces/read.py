@@ -18,10 +18,9 @@ from coerr.traces.formats.workbook import read_workbook
 from coerr.traces.joining import Part, join
 from coerr.traces.options import FORMATS, ReadOptions
 from coerr.traces.readings import SECOND, Readings
-from coerr.traces.sites import ONLY_SITE, sort_sites
+from coerr.traces.sites import sort_sites, with_site_name
 from coerr.traces.slotting import count_log, sum_readings
-from coerr.traces.state import NoReadings, ReadState, counted, duration, in_file, listed
-from coerr.traces.tables.across import as_long
+from coerr.traces.state import NoReadings, ReadState, counted, duration, in_file
 from coerr.traces.tables.table import Table
 from coerr.traces.tables.tabular import readings_of
 from coerr.traces.trace import Trace
@@ -43,42 +42,36 @@ def read_trace(
     state = ReadState(grid, options, max_bytes)
     # Each step rebinds the name, which frees the last step's arrays.
     readings = _readings(source, state)
-    if options.site_name is not None:
-        readings = replace(readings, names=tuple(options.site_name if n == ONLY_SITE else n for n in readings.names))
-    readings = sort_sites(screening.keep_range(readings, state), state)
-    screening.refuse_strays(readings, state)
+    readings = sort_sites(screening.keep_range(with_site_name(readings, state), state), state)
+    screening.refuse_outlying_times(readings, state)
     readings = readings.take(np.lexsort((readings.times, readings.site)))
     readings = screening.merge_repeats(readings, state)
-    trace = count_log(readings, state) if readings.values is None else sum_readings(readings, readings.values, state)
-    return replace(trace, notes=(*state.notes, _summary(trace)))
+    trace = count_log(readings, state) if readings.values is None else sum_readings(readings, state)
+    return replace(trace, notes=(*state.all_notes(), _summary(trace)))
 
 
 def _readings(source: Source, state: ReadState) -> Readings:
     parts: list[Part] = []
-    count, barren = 0, None
+    count, first_error = 0, None
     for name, load in files_of(source, state):
         if not name:
             return _read_file(load, state)
-        own = replace(state, notes=[])
         try:
             with in_file(name):
-                parts.append(Part(name, _read_file(load, own), own.notes))
+                parts.append(Part(name, _read_file(load, replace(state, file=name))))
         except NoReadings as error:
-            barren = barren or error
-            state.passed_over.append(name)
+            first_error, state.files[name] = first_error or error, False
         else:
+            state.files[name] = True
             state.check_readings(count := count + len(parts[-1].readings), len(parts[-1].readings.contexts))
     if not parts:
-        raise barren or InvalidInput("", f"no file in the folder or the zip is a trace. The formats are {FORMATS}")
-    if state.passed_over:
-        state.note(f"Passed over, as no readings were found there: {listed(state.passed_over, every=True)}.")
+        raise first_error or InvalidInput("", f"no file in the folder or the zip is a trace. The formats are {FORMATS}")
     return join(parts, state)
 
 
 def _read_file(load: Load, state: ReadState) -> Readings:
     readings = _parse(load, state)
     if isinstance(readings, Table):
-        readings, state = as_long(readings, state)
         readings = readings_of(readings, state)
     readings = to_utc(readings, state)
     if not len(readings):
@@ -88,7 +81,7 @@ def _read_file(load: Load, state: ReadState) -> Readings:
 
 def _parse(load: Load, state: ReadState) -> Table | Readings:
     data = load()
-    kind = state.options.format or detect.binary_format(data)
+    kind = state.use("format") or detect.binary_format(data)
     if kind == "xlsx":
         return read_workbook(data, state)
     if kind == "parquet":

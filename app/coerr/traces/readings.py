@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.slots import DAY, format_time
+from coerr.traces.state import ReadState
 
 Codes = NDArray[np.int32]  # half the memory of IntArray, which counts at ten million rows
 
@@ -31,7 +32,7 @@ class Readings:
     unit: str = "line"  # what `lines` counts
     contexts: Mapping[str, FloatArray] = field(default_factory=dict)
     has_site_column: bool = True  # false where the sites are headings, or the file names none
-    other_sites: tuple[str, ...] = ()  # how else to name the site, as advice in case readings repeat
+    repeat_advice: tuple[str, ...] = ()  # what to try if a site turns out to have two readings for one time
     # Of several files, `lines` runs on from one to the next. Each has the lines before it, its name and its unit.
     files: tuple[tuple[int, str, str], ...] = ()
 
@@ -48,6 +49,21 @@ class Readings:
             lines=self.lines[chosen],
             contexts={name: column[chosen] for name, column in self.contexts.items()},
         )
+
+    def mention(self, chosen: BoolArray, text: str, state: ReadState) -> None:
+        """Name the rows of the chosen readings in a note, as `ReadState.name_rows` does."""
+        if not chosen.any():
+            return
+        example = f" (first: {quote(self.names[self.site[first(chosen)]])} at {self.time_text(first(chosen))})"
+        lines, files = np.sort(self.lines[chosen]), self.files or ((0, state.file, self.unit),)
+        by_file = np.split(lines, np.searchsorted(lines, [before for before, _, _ in files[1:]], side="right"))
+        for (before, name, unit), own in zip(files, by_file, strict=True):
+            replace(state, file=name).name_rows(text, own - before, unit, noun="reading", example=example)
+
+    def without(self, dropped: BoolArray, why: str, state: ReadState, advice: str = "") -> "Readings":
+        """Leave readings out. Steps do that only here, so that none is lost without a note."""
+        self.mention(dropped, f"Left out {{count}} {why}: {{rows}}. {advice}".rstrip(), state)
+        return self.take(~dropped) if dropped.any() else self
 
     def place(self, index: int) -> str:
         if not self.files:

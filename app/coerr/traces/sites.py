@@ -12,7 +12,7 @@ from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.fields import check_name
 from coerr.model.limits import MAX_NAME_LENGTH
 from coerr.traces.readings import Readings, first
-from coerr.traces.state import ReadState, counted, listed
+from coerr.traces.state import ReadState, listed
 from coerr.traces.tables.names import SITE, TOTALS, best_matches, snake_case
 
 ONLY_SITE = "all"  # the id of the site in a file that names none
@@ -34,26 +34,28 @@ def _tidy(name: str) -> str:
     return name.removeprefix("'") if _FORMULA.match(name) else name
 
 
+def with_site_name(readings: Readings, state: ReadState) -> Readings:
+    """--site-name names the site of files with no site column, even if their one column of figures has a heading."""
+    unnamed = ONLY_SITE if readings.has_site_column or len(readings.names) > 1 else readings.names[0]
+    name = state.use("site_name", when=unnamed in readings.names)
+    names = tuple(name if each == unnamed else each for each in readings.names)
+    return readings if name is None else replace(readings, names=names)
+
+
 def sort_sites(readings: Readings, state: ReadState) -> Readings:
     """Check the ids and number them in order, so that the order of rows and columns changes nothing."""
     tidied = [_tidy(name) for name in readings.names]
-    counts, is_blank = (
-        np.bincount(readings.site, minlength=len(tidied)),
-        np.array([name in _NO_SITE for name in tidied]),
-    )
-    # With half of them blank, it is the wrong column, or one whose cells were merged.
-    if 0 < 2 * (blanks := counts[is_blank].sum()) < len(readings):
-        nameless = is_blank[readings.site]
-        state.note(f"Left out {counted(blanks, 'reading')} with no site (first: {readings.place(first(nameless))}).")
-        readings, counts[is_blank] = readings.take(~nameless), 0
-    used = np.flatnonzero(counts).tolist()
+    nameless = np.array([name in _NO_SITE for name in tidied])[readings.site]
+    if 2 * nameless.sum() < len(readings):  # or else it is the wrong column, or one whose cells were merged
+        readings = readings.without(nameless, "with no site", state)
+    used = np.flatnonzero(np.bincount(readings.site)).tolist()
     for code in used:
         try:
             if len(check_name(tidied[code])) > MAX_NAME_LENGTH:
                 raise InvalidInput("", f"{quote(tidied[code])} is longer than {MAX_NAME_LENGTH} characters")
         except InvalidInput as error:
             raise readings.error(
-                first(readings.site == code), f"the site is not valid: {error}. Mend it, or check --site-column"
+                first(readings.site == code), f"the site is not valid: {error}. Correct it, or check --site-column"
             ) from None
     numbers = {name: number for number, name in enumerate(sorted({tidied[code] for code in used}))}
     renumbered = np.array([numbers.get(name, 0) for name in tidied], dtype=np.int32)
@@ -69,9 +71,8 @@ def without_totals(readings: Readings, state: ReadState) -> Readings:
     is_total = np.array([snake_case(name) in TOTALS for name in readings.names])
     if is_total.all() or not is_total.any():
         return readings
-    totals = [name for name, total in zip(readings.names, is_total, strict=True) if total]
-    state.note(f"Left out as no site's demand: the rows of {listed(totals)}. --layout long keeps them.")
-    return readings.take(~is_total[readings.site])
+    advice = "Give --layout long to keep them."
+    return readings.without(is_total[readings.site], "whose site is a total", state, advice)
 
 
 def merge_spellings(readings: Readings, state: ReadState) -> Readings:
@@ -112,7 +113,7 @@ def sites_from_headers(headers: Sequence[str], state: ReadState) -> tuple[str, .
 def sites_from_labels(labels: Sequence[Mapping[str, str]], state: ReadState) -> tuple[str, ...]:
     """The site of each series: the label asked for, or the one known by name, or the only one that varies."""
     keys = sorted({key for series in labels for key in series} - {"__name__"})
-    label = state.options.site_column
+    label: str | None = state.use("site_column")
     if label is not None and not any(label in series for series in labels):
         raise unknown("--site-column", "label", label, keys)
     if label is None:

@@ -8,16 +8,22 @@ from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 from coerr.model.slots import format_time
-from coerr.traces.cadence import HOLE, site_steps
+from coerr.traces.cadence import HOLE, site_steps, without_latest_points
 from coerr.traces.counters import increases, warn_of_counters
 from coerr.traces.options import RATE_SECONDS
 from coerr.traces.placement import anchors, check_days, clock_stretch
 from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_means, run_starts
-from coerr.traces.state import ReadState, counted, duration, listed
+from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.trace import Trace
 
 _BYTES_PER_CELL = 8
 _LONG_SILENCE = 7 * DAY_MS
+_TOLERANCE = 0.01  # the share of a slot by which jitter may overfill it
+_CROWDED = "Summed {count} in slots with more readings than the step allows: {rows}. Check them for duplicates."
+_OVERHANG = "Readings reach past the edge of a slot, and count wholly in it: {rows}. --slot-origin moves the edges."
+_NO_STEP = "Readings keep no steady step, so absent ones go unnoticed: {rows}. Give --step-seconds if you know it."
+_PARTIAL_CHOICES = "--partial sum counts the absent readings as zero, and --partial scale as the average of the rest"
+_PARTIAL_VERBS = {"missing": "Left out", "sum": "Summed", "scale": "Scaled"}
 
 
 def count_log(readings: Readings, state: ReadState) -> Trace:
@@ -35,53 +41,68 @@ def count_log(readings: Readings, state: ReadState) -> Trace:
         )
     slots = np.arange(busy[0], busy[-1] + 1, state.grid.seconds)
     counts = np.diff(starts, append=len(readings)).astype(np.float64)
-    trace = _tabulate(readings, starts, np.searchsorted(slots, slot[starts]), slots, counts, 0.0, state)
-    edges = () if state.options.partial == "sum" else tuple(sorted({int(slots[0]), int(slots[-1])}))
+    trace = _tabulate(readings, starts, slot[starts], slots, counts, state)
+    edges = (
+        ()
+        if state.use("partial", when=state.options.partial == "sum") == "sum"
+        else tuple(sorted({int(slots[0]), int(slots[-1])}))
+    )
     return replace(trace, partial_slots=edges)
 
 
-def sum_readings(readings: Readings, values: FloatArray, state: ReadState) -> Trace:
-    """`readings` are sorted by site and time, with no repeats."""
-    options = state.options
-    steps = site_steps(readings, state)
-    step = steps[readings.site]
-    if options.values == "counter":
+def sum_readings(readings: Readings, state: ReadState) -> Trace:
+    """`readings` are sorted by site and time, and have values and no repeats."""
+    kind, steps = state.use("values"), site_steps(readings, state)
+    readings = without_latest_points(readings, steps, state)
+    step, values = steps[readings.site], np.asarray(readings.values)
+    given = ~np.isnan(values)
+    if kind == "counter":
         values = _increases(readings, values, step, state)
-    elif options.values is None:
+    elif kind is None:
         warn_of_counters(readings, values, state)
-    at_end = options.stamped == "end" and options.values != "counter"
-    stamps = readings.times
-    readings = replace(readings, times=anchors(readings, step, state, at_end=at_end))
-    slot = _slots_of(readings.times, state)
+    at_end = kind != "counter" and state.use("stamped") == "end"
+    placed = replace(readings, times=anchors(readings, step, state, at_end=at_end))
+    slot = _slots_of(placed.times, state)
     starts = run_starts(readings.site, slot)
-    check_days(readings, slot, step, state)
-    _describe_steps(readings, steps, stamps, slot, starts, state, at_end=at_end)
+    sizes = np.diff(starts, append=len(readings))
+    check_days(placed, slot, step, state)
 
-    blank = np.isnan(values)
-    partial = np.logical_or.reduceat(blank | _borders_hole(readings, slot, step, state), starts)
-    means = run_means(values, starts)
-    partial &= ~np.isnan(means)
+    blank, means = np.isnan(values), run_means(values, starts)
+    partial = np.logical_or.reduceat(blank | _borders_hole(placed, slot, step, state), starts) & ~np.isnan(means)
     # How many readings a whole slot has: by the step, or where there is none, by the rows.
-    whole = state.grid.seconds * SECOND / step[starts]
-    whole = np.where(np.isnan(whole), np.diff(starts, append=len(readings)), whole)
-    if options.values in RATE_SECONDS:
+    whole = np.where(np.isnan(step[starts]), sizes, state.grid.seconds * SECOND / step[starts])
+    if kind in RATE_SECONDS:
         known = np.add.reduceat(~blank, starts, dtype=np.int64)
-        scaled = means * state.grid.seconds / RATE_SECONDS[options.values]
+        scaled, misfit = means * state.grid.seconds / RATE_SECONDS[kind], np.zeros_like(partial)
         sums = np.where(partial, scaled * np.minimum(known / whole, 1), scaled)
     else:
-        scaled = means * whole
         sums = np.where(np.isnan(means), np.nan, np.add.reduceat(np.where(blank, 0, values), starts))
-    demand = np.where(partial, {"sum": sums, "scale": scaled}.get(options.partial or "missing", np.nan), sums)
-    if options.values not in RATE_SECONDS:
-        stretch = clock_stretch(readings, starts, step, state)
-        refitted = {"sum": sums, "scale": sums / stretch}.get(options.partial or "missing", np.nan)
-        demand = np.where((stretch != 1) & ~partial, refitted, demand)
+        stretch = clock_stretch(placed, starts, step, state)
+        scaled, misfit = np.where(partial, means * whole, sums / stretch), (stretch != 1) & ~partial
+    rule = state.use("partial", when=(partial | misfit).any()) or "missing"
+    demand = np.where(partial | misfit, {"sum": sums, "scale": scaled}.get(rule, np.nan), sums)
     _check_demand(readings, starts, demand, partial, state)
+
+    begins = readings.times[[starts, starts + sizes - 1]] - at_end * step[starts] - slot[starts] * SECOND
+    overhang = np.maximum(-begins[0], begins[1] + step[starts] - state.grid.seconds * SECOND)
+    verb, advice = _PARTIAL_VERBS[rule], f" Those slots are missing; {_PARTIAL_CHOICES}." if rule == "missing" else ""
+    for cells, text in (
+        (partial, f"{verb} {{count}} in slots that lack other readings: {{rows}}.{advice}"),
+        (misfit, f"{verb} {{count}} in slots that they do not fit at a clock change: {{rows}}.{advice}"),
+        ((sizes > (1 + _TOLERANCE) * np.ceil(whole)) & ~misfit & (kind in (None, "count")), _CROWDED),
+        (overhang > _TOLERANCE * state.grid.seconds * SECOND, _OVERHANG),
+        (np.isnan(step[starts]) & (sizes > 1), _NO_STEP),
+    ):
+        readings.mention(given & np.repeat(cells, sizes), text, state)
+    # Whatever else the result does not hold is named too.
+    used = ~blank & np.repeat(~np.isnan(demand) | partial | misfit, sizes)
+    used |= np.roll(used, 1) & (kind == "counter")  # an increase takes two samples
+    readings.mention(~given, "Left out {count} with a blank figure: {rows}.", state)
+    readings.mention(given & ~used, "Left out {count} from which no demand follows: {rows}.", state)
 
     slots = np.unique(slot[starts][~np.isnan(demand)])
     _check_size(len(slots), readings, state)
-    rows = np.where(np.isin(slot[starts], slots), np.searchsorted(slots, slot[starts]), -1)
-    return _without_silent_sites(_tabulate(readings, starts, rows, slots, demand, np.nan, state), state)
+    return _without_silent_sites(_tabulate(readings, starts, slot[starts], slots, demand, state), state)
 
 
 def _slots_of(times: IntArray, state: ReadState) -> IntArray:
@@ -114,70 +135,29 @@ def _increases(readings: Readings, totals: FloatArray, step: FloatArray, state: 
     gaps, length = _gaps_after(readings), state.grid.seconds * SECOND
     linked = gaps <= HOLE * np.nan_to_num(step, nan=length / HOLE)
     if state.options.partial == "sum":
-        linked |= readings.times + gaps <= _slots_of(readings.times, state) * SECOND + length
+        within = readings.times + gaps <= _slots_of(readings.times, state) * SECOND + length
+        state.use("partial", when=(within & ~linked).any())
+        linked |= within
     return increases(readings, totals, linked, state)
-
-
-def _describe_steps(
-    readings: Readings,
-    steps: FloatArray,
-    stamps: IntArray,
-    slot: IntArray,
-    starts: IntArray,
-    state: ReadState,
-    *,
-    at_end: bool,
-) -> None:
-    if np.isnan(steps).all():
-        if len(starts) < len(readings):
-            state.note(
-                "Readings keep no steady step, so each slot is made of those that it has; with --step-seconds, a "
-                "slot that lacks some is missing."
-            )
-        return
-    shortest, longest = duration(steps.min()), duration(steps.max())
-    state.note(f"Readings come every {shortest if shortest == longest else f'{shortest} to {longest}, by site'}.")
-    last = np.append(starts[1:], len(readings)) - 1
-    step = steps[readings.site[last]]
-    lead = step if at_end else 0
-    early = slot[starts] * SECOND - (stamps[starts] - lead)
-    late = stamps[last] - lead + step - (slot[last] + state.grid.seconds) * SECOND
-    overhang = np.maximum(early, late)
-    if (straddles := overhang > state.grid.seconds * SECOND / 100).any():
-        state.note(
-            f"Some readings, as on {readings.place(last[first(straddles)])}, reach past an edge of their slot, "
-            "and count wholly in it; --slot-origin and --slot-minutes move the slots' edges."
-        )
 
 
 def _check_demand(
     readings: Readings, starts: IntArray, demand: FloatArray, partial: BoolArray, state: ReadState
 ) -> None:
-    def name(cell: int) -> str:
-        index = starts[cell]
-        slot = state.grid.start_of(int(readings.times[index]) // SECOND)
-        return f"{quote(readings.names[readings.site[index]])} at {format_time(slot)}"
-
-    if (absurd := demand > MAX_DEMAND).any():
-        raise readings.error(starts[first(absurd)], f"the demand of {name(first(absurd))} adds up to more than 1e15")
-    choices = "--partial sum takes what is absent as zero, and --partial scale as the average of the rest"
+    if (too_large := demand > MAX_DEMAND).any():
+        index = starts[first(too_large)]
+        raise readings.error(
+            index,
+            f"the demand of {quote(readings.names[readings.site[index]])} adds up to more than 1e15 in this slot; "
+            "convert the figures to a larger unit, such as gigabits for bits, or give fewer --slot-minutes",
+        )
     if np.isnan(demand).all():
         if partial.any():
             raise readings.error(
-                starts[first(partial)], f"no slot has all of its readings; give fewer --slot-minutes, or else {choices}"
+                starts[first(partial)],
+                f"no slot has all of its readings; give fewer --slot-minutes, or else {_PARTIAL_CHOICES}",
             )
         raise InvalidInput("", "every reading is blank or stands alone; check the export")
-    if partial.any():
-        rule = state.options.partial or "missing"
-        outcome = {
-            "missing": f"They count as missing; {choices}",
-            "sum": "They were summed",
-            "scale": "They were scaled",
-        }
-        state.note(
-            f"Only some of the readings are there in {counted(partial.sum(), 'site-slot')}, such as "
-            f"{name(first(partial))} ({readings.place(starts[first(partial)])}). {outcome[rule]}."
-        )
 
 
 def _check_size(slots: int, readings: Readings, state: ReadState) -> None:
@@ -190,17 +170,11 @@ def _check_size(slots: int, readings: Readings, state: ReadState) -> None:
 
 
 def _tabulate(
-    readings: Readings,
-    starts: IntArray,
-    rows: IntArray,
-    slots: IntArray,
-    demand: FloatArray,
-    fill: float,
-    state: ReadState,
+    readings: Readings, starts: IntArray, slot: IntArray, slots: IntArray, demand: FloatArray, state: ReadState
 ) -> Trace:
-    """Put each run of readings in its row of the table, or nowhere if that is -1."""
-    kept = rows >= 0
-    cells = rows[kept], readings.site[starts][kept]
+    """Put each run of readings in the row of its `slot`, if that is among `slots`."""
+    kept, fill = np.isin(slot, slots), 0.0 if readings.values is None else np.nan
+    cells = np.searchsorted(slots, slot[kept]), readings.site[starts][kept]
 
     def spread(figures: FloatArray, elsewhere: float) -> FloatArray:
         table = np.full((len(slots), len(readings.names)), elsewhere)
@@ -216,6 +190,6 @@ def _without_silent_sites(trace: Trace, state: ReadState) -> Trace:
     if heard.all():
         return trace
     sites = np.array(trace.sites, dtype=object)
-    state.note(f"Left out, with no figure for any slot: {listed(sites[~heard])}.")
+    state.note(f"Left out the sites with no figure for any slot: {listed(sites[~heard])}.")
     contexts = {name: table[:, heard] for name, table in trace.contexts.items()}
     return replace(trace, sites=tuple(sites[heard]), demand=trace.demand[:, heard], contexts=contexts)

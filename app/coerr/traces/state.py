@@ -1,17 +1,24 @@
-"""What every step of reading a trace shares."""
+"""What every step of reading a trace shares, and the two rules that hold for all of them.
+
+Every row is counted or named in a note: see `name_rows`. A flag that no step applies is noted: see `use`.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
 
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.limits import MAX_DEMAND
 from coerr.model.slots import SlotGrid
-from coerr.traces.options import ReadOptions
+from coerr.traces.options import ReadOptions, flag_of
 
 _LARGEST_TABLE = 4 * 2**30  # bytes, where the caller sets no limit
 _BYTES_PER_NUMBER = 8
-_MOST_LISTED, _MOST_CHECKED = 6, 200
+_MOST_LISTED, _MOST_CHECKED, _MOST_RANGES, _MOST_FILE_NOTES = 6, 200, 20, 40
+NO_READING = "Left out {count} with no reading, such as a title, a comment or a total: {rows}."
 
 
 class NoReadings(InvalidInput):
@@ -30,13 +37,27 @@ class Allowance:
         self.earlier, self.current = self.earlier + self.current * charge, 0
 
 
+@dataclass
+class Subject:
+    """What a note is about: some whole files, or some rows."""
+
+    noun: str = "row"
+    example: str = ""
+    files: list[str] = field(default_factory=list)
+    count: int = 0
+    ranges: list[str] = field(default_factory=list)
+    more_ranges: int = 0
+
+
 @dataclass(frozen=True)
 class ReadState:
     grid: SlotGrid
     options: ReadOptions
     max_bytes: int | None
-    notes: list[str] = field(default_factory=list)
-    passed_over: list[str] = field(default_factory=list)  # files that hold no readings
+    file: str = ""  # the name of the file being read, if it is one of several
+    notes: dict[str, Subject] = field(default_factory=dict)
+    used: list[tuple[str, Any]] = field(default_factory=list)
+    files: dict[str, bool] = field(default_factory=dict)  # whether each has given readings
     allowance: Allowance = field(default_factory=Allowance)
 
     @property
@@ -45,8 +66,52 @@ class ReadState:
         return 2.0**64 if self.options.values == "counter" else MAX_DEMAND
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+        self.notes.setdefault(text, Subject()).files.append(self.file)
+
+    def name_rows(self, text: str, lines: np.ndarray, unit: str, *, noun: str = "row", example: str = "") -> None:
+        """Note these rows, if there are any. `text` has the fields {count} and {rows}, and none of the user's text."""
+        if not len(lines := np.sort(lines)):
+            return
+        about, breaks = self.notes.setdefault(text, Subject(noun, example)), np.flatnonzero(np.diff(lines) > 1)
+        starts, ends, room = (
+            lines[np.append(0, breaks + 1)],
+            lines[np.append(breaks, -1)],
+            _MOST_RANGES - len(about.ranges),
+        )
+        for start, end in zip(starts[:room], ends[:room], strict=True):
+            rows = f"{unit} {start}" if start == end else f"{unit.removesuffix('s')}s {start}-{end}"
+            about.ranges.append(f"{quote(self.file)} {rows}" if self.file else rows)
+        about.count += len(lines)
+        about.more_ranges += len(starts[room:])
+
+    def use(self, option: str, *, when: object = True) -> Any:
+        """An option's value, for the step that applies it. `when` is false if it makes no difference to this file."""
+        value = getattr(self.options, option)
+        if when and (option, value) not in self.used:  # with its value, as a step may set options for later ones
+            self.used.append((option, value))
+        return value
+
+    def all_notes(self) -> Iterator[str]:
+        """Each note once. One that holds for only some of the files names them."""
+        read, file_notes = {name for name, has_readings in self.files.items() if has_readings}, 0
+        if empty := sorted(self.files.keys() - read):
+            yield f"Left out these files, in which no readings were found: {listed(empty, every=True)}."
+        for text, about in self.notes.items():
+            if about.count:
+                rows = ", ".join(about.ranges) + (f" and {about.more_ranges:,} more" if about.more_ranges else "")
+                yield text.format(count=counted(about.count, about.noun), rows=rows + about.example)
+            elif "" in about.files or (files := read.intersection(about.files)) == read:
+                yield text
+            elif files and (file_notes := file_notes + 1) <= _MOST_FILE_NOTES:
+                yield f"In {listed(sorted(files))}: {text}"
+        if file_notes > _MOST_FILE_NOTES:
+            yield f"There are {file_notes - _MOST_FILE_NOTES:,} more notes; read a file alone to see all of its own."
+        for option in fields(self.options):
+            if (value := getattr(self.options, option.name)) != option.default and (
+                option.name,
+                value,
+            ) not in self.used:
+                yield f"{flag_of(option.name)} had no effect: the trace reads the same without it."
 
     def check_unpacked(self, size: int) -> None:
         self.allowance.current = max(self.allowance.current, size)
@@ -55,11 +120,11 @@ class ReadState:
                 "", f"the file unpacks to more than the limit of {self.max_bytes:,} bytes; send it in parts"
             )
 
-    def check_table(self, size: int, shape: str, cure: str = "split the file") -> None:
+    def check_table(self, size: int, shape: str, advice: str = "split the file") -> None:
         """Refuse a table before it is built."""
         limit = _LARGEST_TABLE if self.max_bytes is None else self.max_bytes
         if size > limit:
-            raise InvalidInput("", f"a table of {shape} would pass the limit of {limit:,} bytes; {cure}")
+            raise InvalidInput("", f"a table of {shape} would pass the limit of {limit:,} bytes; {advice}")
 
     def check_readings(self, count: int, contexts: int) -> None:
         self.check_table(count * (1 + contexts) * _BYTES_PER_NUMBER, f"{count:,} readings")

@@ -8,8 +8,8 @@ import numpy as np
 
 from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.slots import to_datetime
-from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_starts
-from coerr.traces.state import ReadState, counted
+from coerr.traces.readings import DAY_MS, SECOND, Readings, run_starts
+from coerr.traces.state import ReadState
 
 _QUARTER_HOUR = 900 * SECOND  # clocks change on a quarter of an hour
 _LOG_DISORDER = 600 * SECOND  # how far a log's lines may be out of order
@@ -18,10 +18,11 @@ _LOG_DISORDER = 600 * SECOND  # how far a log's lines may be out of order
 def to_utc(readings: Readings, state: ReadState) -> Readings:
     """`readings` must still be in the file's order, which tells the two passes of a repeated hour apart."""
     zone, wall = state.grid.zone, readings.on_wall_clock
-    if not wall.any():
-        return readings
-    state.note(f"Times with no offset were taken as {zone} (--timezone).")
-    if zone.key == "UTC":
+    if wall.any():
+        state.note(f"Times with no offset were taken as {zone} (--timezone).")
+    elif zone.key != "UTC":
+        state.note(f"The times have offsets or are Unix times, so the zone {zone} does not shift them (--timezone).")
+    if zone.key == "UTC" or not wall.any():
         return readings
     quarters, index = np.unique(readings.times // _QUARTER_HOUR, return_inverse=True)
     before, after = (_offsets(quarters * _QUARTER_HOUR, zone, fold) for fold in (0, 1))
@@ -29,10 +30,8 @@ def to_utc(readings: Readings, state: ReadState) -> Readings:
     if (twice := wall & (before > after)[index]).any():
         second = _second_pass(readings, np.flatnonzero(twice))
         times[second] = readings.times[second] - after[index[second]]
-        state.note(
-            f"The clock went back at {readings.place(first(twice))}: of {counted(twice.sum(), 'reading')} in a "
-            f"repeated hour, {len(second):,} went to its second pass, by their order in the file."
-        )
+        text = "The clock went back. The order of the rows decided which hour was meant for {count}: {rows}."
+        readings.mention(twice, text, state)
     skipped = wall & (before < after)[index]
     readings = replace(readings, times=times)
     return _settle_skipped(readings, skipped, state) if skipped.any() else readings
@@ -41,7 +40,6 @@ def to_utc(readings: Readings, state: ReadState) -> Readings:
 def _settle_skipped(readings: Readings, skipped: BoolArray, state: ReadState) -> Readings:
     """A time that never was now stands for the same time in the next hour, unless the site has a figure for that."""
     dropped = np.zeros(len(readings), dtype=bool)
-    lost = 0.0
     if (values := readings.values) is not None:
         near = np.flatnonzero(np.isin(readings.times, readings.times[skipped]))
         cell, moved, filled = (
@@ -52,18 +50,9 @@ def _settle_skipped(readings: Readings, skipped: BoolArray, state: ReadState) ->
         # Some exports give every day 24 rows, and leave one of the two blank or zero.
         yields = ~moved & ~filled & np.isin(cell, cell[moved & filled])
         dropped[near] = yields | (moved & (np.isnan(values[near]) | np.isin(cell, cell[~moved & ~yields])))
-        lost = float(np.nansum(values[dropped]))
-    where = f"in an hour that the clock skipped in {state.grid.zone}"
-    if (kept := skipped & ~dropped).any():
-        state.note(
-            f"Counted {counted(kept.sum(), 'reading')} {where} in the next hour (first: {readings.place(first(kept))})."
-        )
-    if (gone := skipped & dropped).any():
-        state.note(
-            f"Left out {counted(gone.sum(), 'reading')} {where} (first: {readings.place(first(gone))})"
-            + (f", which came to {lost:,.15g}. If the file's clock never changes, check --timezone." if lost else ".")
-        )
-    return readings.take(~dropped)
+    why = "in an hour that the clock skipped"
+    readings.mention(skipped & ~dropped, f"Moved {{count}} {why} to the next hour: {{rows}}.", state)
+    return readings.without(dropped, why, state, "If the file's clock never changes, check --timezone.")
 
 
 def _offsets(wall_times: IntArray, zone: ZoneInfo, fold: int) -> IntArray:

@@ -54,11 +54,12 @@ def _metric_data(reply: dict[str, Any], state: ReadState) -> Table:
     check_shape(len(rows), len(pages) + 1, state)
     columns = [_column("timestamp", [str(time) for time in rows])]
     for label, each in zip(labels, pages.values(), strict=True):
-        values = np.full(len(rows), np.nan)
-        for page in each:
-            if len(page["Timestamps"]) != len(page["Values"]):
-                raise ValueError
-            values[[rows[time] for time in page["Timestamps"]]] = page["Values"]
+        if any(len(page["Timestamps"]) != len(page["Values"]) for page in each):
+            raise ValueError
+        values, own = np.full(len(rows), np.nan), np.array([rows[t] for p in each for t in p["Timestamps"]], np.int32)
+        values[own] = [value for page in each for value in page["Values"]]
+        twice = np.flatnonzero(np.bincount(own) > 1) + 1
+        state.name_rows("A metric has several values at {rows}. Only the last one counts.", twice, "timestamp")
         columns.append(_column(label, values))
     return Table(tuple(columns), np.arange(1, len(rows) + 1, dtype=np.int32), "timestamp", sparse=True)
 
@@ -70,8 +71,8 @@ def _statistics(points: list[dict[str, Any]], state: ReadState) -> Table:
     if stated is not None and stated not in present:
         raise unknown("--demand-column", "statistic", stated, present)
     if stated is None and "Sum" not in present:
-        cure = f", or name the --demand-column among {listed(present)}" if present else ""
-        raise InvalidInput("", f"a count of tasks is the statistic Sum, which the reply lacks; ask for that{cure}")
+        advice = f", or name the --demand-column among {listed(present)}" if present else ""
+        raise InvalidInput("", f"a count of tasks is the statistic Sum, which the reply lacks; ask for that{advice}")
     state.note(f"Read as CloudWatch's reply to GetMetricStatistics, from the statistic {stated or 'Sum'}.")
     check_unit(str(points[0].get("Unit", "")), "", state)
     times = _column("timestamp", [str(point["Timestamp"]) for point in points])

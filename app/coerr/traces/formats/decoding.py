@@ -24,7 +24,7 @@ _BINARY_SHARE = 0.05
 _ESCAPE = 0xDC00
 _WESTERN = "".join(map(chr, range(0xC0, 0x100))) + "\xa0°µ€£§ºª©®·«»²–—‘’“”„…œŒšŠžŽ"
 _AS_WESTERN = {_ESCAPE + char.encode("cp1252")[0]: char for char in _WESTERN}
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_INVALID_BYTE = re.compile("[\udc80-\udcff]")
 _NON_ASCII_RUN = re.compile("[^\x00-\x7f]+")
 _LONGEST_WESTERN_RUN = 2  # "Größe" has two in a row; a word in Cyrillic, Greek or Chinese has more
 _WORD_EDGE = re.compile(r'[,;\t "\r\n]')
@@ -43,7 +43,7 @@ def load_json(text: bytes) -> Any:
 
 
 def to_utf8(data: bytes, state: ReadState) -> bytes:
-    if encoding := _marked_encoding(data) or state.options.encoding or _unmarked_utf16(data):
+    if encoding := _marked_encoding(data) or state.use("encoding") or _unmarked_utf16(data):
         data = _recode(data, encoding)
     sample = data[:_SAMPLE]
     if len(_CONTROLS.findall(sample)) > _BINARY_SHARE * len(sample):
@@ -93,7 +93,7 @@ def _from_western(data: bytes, state: ReadState) -> bytes:
     text = data.decode(errors="surrogateescape")
     example = None
     for run in _NON_ASCII_RUN.finditer(text):
-        if not _STRAY_BYTE.search(run[0]):
+        if not _INVALID_BYTE.search(run[0]):
             continue
         example = run.start() if example is None else example
         if len(run[0]) > _LONGEST_WESTERN_RUN or any(ord(char) not in _AS_WESTERN for char in run[0]):

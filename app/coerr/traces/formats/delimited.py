@@ -17,8 +17,8 @@ import pyarrow.csv as arrow_csv
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.readings import Codes
 from coerr.traces.state import ReadState
-from coerr.traces.tables.header import HEAD_ROWS, Header, find_header, timed_rows
-from coerr.traces.tables.table import Column, Row, Table, check_shape, table_of_rows
+from coerr.traces.tables.header import Header, find_header, first_rows, timed_rows
+from coerr.traces.tables.table import Column, Row, Table, check_shape, filled_rows, table_of_rows
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _EXCEL_HINT = re.compile(rb'"?sep=([\t -~])"?[^\w\n]*\n', re.IGNORECASE)
@@ -33,15 +33,16 @@ def read_delimited(text: bytes, state: ReadState) -> Table:
     first_line = 2 if hint else 1
     delimiter = _stated_delimiter(state) or (hint[1].decode() if hint else _sniff(text, state))
     state.note(f"Read as text separated by {_DELIMITERS.get(delimiter, quote(delimiter))}.")
-    header = find_header(list(islice(_rows(text, delimiter, first_line), HEAD_ROWS)), "line", state)
+    header, above = find_header(first_rows(_rows(text, delimiter, first_line), state), "line", state)
     # Strict, or a quote mark that is never closed would swallow the rows after it.
     rows = _rows(text, delimiter, header.body_line, strict=True)
     table = _read_regular(text, delimiter, header, state) or _table(rows, header, state)
-    return replace(table, delimiter=delimiter)
+    table = table.keep(filled_rows(table.columns, len(table.lines)))
+    return replace(table, delimiter=delimiter, skipped=[*above, *table.skipped])
 
 
 def _stated_delimiter(state: ReadState) -> str | None:
-    stated = state.options.delimiter
+    stated: str | None = state.use("delimiter")
     if stated in ("tab", "\\t", "\t"):
         return "\t"
     if stated is not None and not re.fullmatch(r"[ !#-~]", stated):
@@ -88,24 +89,28 @@ def _rows(text: bytes, delimiter: str, first_line: int, *, strict: bool = False)
         start = _offset_of(text, line)
         shown = text[start : start + _BLOCK].partition(b"\n")[0].decode(errors="ignore")
         raise InvalidInput(
-            f"line {line}", f"{quote(shown)} has a stray quote mark or an endless field; mend it, or check --delimiter"
+            f"line {line}",
+            f"{quote(shown)} has an unmatched quote mark or too long a field; correct it, or check --delimiter",
         ) from None
 
 
 def _table(rows: Iterable[Row], header: Header, state: ReadState) -> Table:
-    return table_of_rows(header.names, _body(rows, header, state), "line", state)
-
-
-def _body(rows: Iterable[Row], header: Header, state: ReadState) -> Iterator[Row]:
     named = max((position for position, name in enumerate(header.names, 1) if name.strip()), default=0)
-    noted = False
-    for line, cells in rows:
-        if len(cells) != len(header.names) and cells[0].startswith("#"):
-            continue
-        if not noted and 1 < len(cells) < named:
-            noted = True
-            state.note(f"Some rows, from line {line} on, are shorter than the header; their last cells are blank.")
-        yield line, cells
+    comments: list[int] = []
+    short: list[int] = []
+
+    def body() -> Iterator[Row]:
+        for line, cells in rows:
+            if len(cells) != len(header.names) and cells[0].startswith("#"):
+                comments.append(line)
+                continue
+            if 1 < len(cells) < named:
+                short.append(line)
+            yield line, cells
+
+    table = table_of_rows(header.names, body(), "line", state)
+    state.name_rows("Filled {count} shorter than the header with blanks: {rows}.", np.array(short), "line")
+    return replace(table, skipped=comments)
 
 
 def _read_regular(text: bytes, delimiter: str, header: Header, state: ReadState) -> Table | None:
@@ -142,9 +147,10 @@ def _read_regular(text: bytes, delimiter: str, header: Header, state: ReadState)
         return None
     numbers = np.arange(header.body_line, header.body_line + lines, dtype=np.int32)
     even = np.delete(numbers, [line - header.body_line for line in uneven])
-    if not (rows := list(_body(rows, header, state))):
-        return Table(tuple(map(Column.of, header.names, cells.columns)), even)
-    return _joined(cells, even, _table(rows, header, state))
+    others = _table(rows, header, state) if rows else Table((), even[:0])
+    if not len(others.lines):
+        return replace(others, columns=tuple(map(Column.of, header.names, cells.columns)), lines=even)
+    return _joined(cells, even, others)
 
 
 def _joined(cells: pa.Table, lines: Codes, others: Table) -> Table:
@@ -156,4 +162,4 @@ def _joined(cells: pa.Table, lines: Codes, others: Table) -> Table:
         last = pa.DictionaryArray.from_arrays(rest.codes, rest.distinct)
         column = Column.of(rest.name, pa.chunked_array([*most.chunks, last], _CELL))
         columns.append(replace(column, codes=column.codes[order]))
-    return Table(tuple(columns), lines[order])
+    return replace(others, columns=tuple(columns), lines=lines[order])

@@ -36,8 +36,8 @@ def binary_format(data: bytes) -> Format | None:
     return "parquet" if data.startswith(b"PAR1") else None
 
 
-def _unsupported(what: str, cure: str) -> InvalidInput:
-    return InvalidInput("", f"the file is {what}, which is not supported; {cure}. The formats are {FORMATS}")
+def _unsupported(what: str, advice: str) -> InvalidInput:
+    return InvalidInput("", f"the file is {what}, which is not supported; {advice}. The formats are {FORMATS}")
 
 
 def text_format(text: bytes, state: ReadState) -> Format:

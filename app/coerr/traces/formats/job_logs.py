@@ -15,7 +15,7 @@ from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.model.slots import parse_time
 from coerr.traces.readings import SECOND, Readings, first
 from coerr.traces.sites import ONLY_SITE
-from coerr.traces.state import ReadState, counted
+from coerr.traces.state import NO_READING, ReadState, counted
 from coerr.traces.tables.table import Column, Table, flags
 from coerr.traces.tables.times import check_years
 
@@ -47,18 +47,20 @@ _NOT_A_JOB = r"(?i)^([;#]|jobid|$)"
 
 
 def read_job_log(text: bytes, kind: LogFormat, state: ReadState) -> Readings:
-    site_field = (state.options.site_column or kind.site_field).lower()
+    site_field = (state.use("site_column") or kind.site_field).lower()
     if site_field not in kind.fields:
         raise unknown("--site-column", f"{kind.name} field", site_field, kind.fields)
     state.note(f"Read as a job log in {kind.name}, with the sites from each job's {site_field} (--site-column).")
     header = text[:_HEADER_BYTES].decode(errors="ignore")
     table, is_part = _jobs(text, kind, site_field)
+    state.name_rows(NO_READING, np.array(table.skipped), "line")
     if kind is SWF and is_part.any():
-        table = table.keep(~_further_parts(text, header, is_part, state))
+        why = "for further parts of a job that counts once (status 2 to 4)"
+        table = _without(table, _further_parts(text, header, is_part), why, state)
     table = _known_jobs(table, state)
     submitted, site = table.columns
     if not (numeric := flags(pc.match_substring_regex(submitted.distinct, r"^[0-9]{1,15}(\.[0-9]*)?$"))).all():
-        raise table.error(submitted, first(~numeric[submitted.codes]), "is not a number of seconds; mend the line")
+        raise table.error(submitted, first(~numeric[submitted.codes]), "is not a number of seconds; correct the line")
     seconds = submitted.distinct.cast(pa.float64()).to_numpy() + _start(header, kind, table, state)
     times = (seconds * SECOND).astype(np.int64)[submitted.codes]
     check_years(times, table, submitted)
@@ -86,11 +88,12 @@ def _blocks(text: bytes) -> Iterator[pa.Array]:
 
 def _jobs(text: bytes, kind: LogFormat, site_field: str) -> tuple[Table, BoolArray]:
     """Each line's submit time and site, and whether it is a partial execution."""
-    times, sites, numbers, parts, next_line = [], [], [], [], 1
+    times, sites, numbers, parts, comments, next_line = [], [], [], [], [], 1
     for block in _blocks(text):
         trimmed = pc.ascii_trim_whitespace(block)
         is_job = ~flags(pc.match_substring_regex(trimmed, _NOT_A_JOB))
         jobs, lines = trimmed.filter(is_job), next_line + np.flatnonzero(is_job).astype(np.int32)
+        comments += (next_line + np.flatnonzero(~is_job & flags(pc.not_equal(trimmed, "")))).tolist()
         next_line += len(block)
         # Tabs come first, as a site's name may hold a space; but many logs are lined up with spaces.
         for fields in (pc.split_pattern(jobs, "\t"), pc.ascii_split_whitespace(jobs)):
@@ -102,7 +105,7 @@ def _jobs(text: bytes, kind: LogFormat, site_field: str) -> tuple[Table, BoolArr
             raise InvalidInput(
                 f"line {lines[row]}",
                 f"{quote(jobs[row].as_py())} has {counted(widths[row], 'field')}, where {kind.name} has "
-                f"{len(kind.fields)}; mend the line, or name another --format",
+                f"{len(kind.fields)}; correct the line, or name another --format",
             )
         times.append(pc.list_element(fields, _SUBMIT_FIELD))
         sites.append(pc.list_element(fields, kind.fields.index(site_field)))
@@ -111,17 +114,16 @@ def _jobs(text: bytes, kind: LogFormat, site_field: str) -> tuple[Table, BoolArr
     if not sum(map(len, numbers)):
         raise InvalidInput("", "the log has no jobs")
     columns = Column.of("submit_time", pa.chunked_array(times)), Column.of(site_field, pa.chunked_array(sites))
-    return Table(columns, np.concatenate(numbers)), np.concatenate(parts)
+    return Table(columns, np.concatenate(numbers), skipped=comments), np.concatenate(parts)
 
 
-def _further_parts(text: bytes, header: str, is_part: BoolArray, state: ReadState) -> BoolArray:
+def _further_parts(text: bytes, header: str, is_part: BoolArray) -> BoolArray:
     """A job that was swapped out has a line for each part, under one number, and mostly one for the whole as well."""
     further = is_part.copy()
     if not re.search(r"^;[ \t]*Preemption:[ \t]*Double", header, re.MULTILINE | re.IGNORECASE) or is_part.all():
         job = _jobs(text, SWF, "job")[0].columns[1].codes
         alone = np.flatnonzero(~np.isin(job, job[~is_part]))
         further[alone[np.unique(job[alone], return_index=True)[1]]] = False
-    state.note(f"Each job counts once: passed over {counted(further.sum(), 'partial execution')} (status 2 to 4).")
     return further
 
 
@@ -133,11 +135,12 @@ def _known_jobs(table: Table, state: ReadState) -> Table:
     lost = no_time | no_site
     if lost.all():
         raise InvalidInput(table.place(0), "no job has both a submit time and a site; try another --site-column")
-    if lost.any():
-        state.note(
-            f"Left out {counted(lost.sum(), 'job')} with no time or no site (first: {table.place(first(lost))})."
-        )
-    return table.keep(~lost)
+    return _without(table, lost, "with no time or no site", state)
+
+
+def _without(table: Table, dropped: BoolArray, why: str, state: ReadState) -> Table:
+    state.name_rows(f"Left out {{count}} {why}: {{rows}}.", table.lines[dropped], "line")
+    return table.keep(~dropped)
 
 
 def _start(header: str, kind: LogFormat, table: Table, state: ReadState) -> int:
@@ -145,8 +148,8 @@ def _start(header: str, kind: LogFormat, table: Table, state: ReadState) -> int:
     zone = re.search(r"^;[ \t]*TimeZoneString:[ \t]*(\S+)", header, re.MULTILINE | re.IGNORECASE)
     if zone and zone[1] != state.grid.zone.key:
         state.note(f"The log was kept in {quote(zone[1])}; give that --timezone for its local time of day.")
-    if state.options.log_start is not None:
-        return parse_time(state.options.log_start, state.grid.zone, "--log-start")
+    if (start := state.use("log_start")) is not None:
+        return parse_time(start, state.grid.zone, "--log-start")
     if kind is GWF:
         return 0
     if stated := re.search(r"^;[ \t]*UnixStartTime:[ \t]*([0-9]{1,12})\b", header, re.MULTILINE | re.IGNORECASE):

@@ -42,7 +42,7 @@ def _load(path: Path) -> bytes:
 
 def _opened(name: str, load: Load, state: ReadState, depth: int = 0) -> Iterator[tuple[str, Load]]:
     if folders.is_no_data(name):
-        state.passed_over.append(name)
+        state.files[name] = False
         return
     with in_file(name):
         held = [_gunzipped(load(), state)]
@@ -52,10 +52,9 @@ def _opened(name: str, load: Load, state: ReadState, depth: int = 0) -> Iterator
         state.allowance.next_file()
         return
     state.allowance.next_file(charge=depth > 0)  # the upload's own size is not part of what it unpacks to
-    members = {_name_of(each): each for each in archive.infolist() if not each.is_dir()}
-    for inner in sorted(members):
-        if not folders.is_hidden(inner):
-            unzip = partial(_unzipped, archive, members[inner], state)
+    for member in sorted(archive.infolist(), key=_name_of):  # two members can have the same name
+        if not (member.is_dir() or folders.is_hidden(inner := _name_of(member))):
+            unzip = partial(_unzipped, archive, member, state)
             yield from _opened(f"{name}/{inner}".lstrip("/"), unzip, state, depth + 1)
 
 

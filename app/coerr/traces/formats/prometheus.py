@@ -23,6 +23,8 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
     labels = [{key: str(value) for key, value in series["metric"].items()} for series in result]
     samples = [_samples(series["values"], f"series {number}", state) for number, series in enumerate(result, 1)]
     names = sites_from_labels(labels, state)
+    mixed = np.array([number for number, series in enumerate(result, 1) if series.get("histograms")])
+    state.name_rows("Left out the native histogram samples of {rows}; query histogram_count().", mixed, "series")
     if state.options.values is None:
         _refuse_counters(labels, samples)
         state.note(
@@ -43,18 +45,19 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
         series + 1,
         "series",
         has_site_column=names != (ONLY_SITE,),
-        other_sites=_other_sites(labels, len(set(names))),
+        repeat_advice=_repeat_advice(labels, len(set(names))),
     )
 
 
-def _other_sites(labels: list[dict[str, str]], sites: int) -> tuple[str, ...]:
+def _repeat_advice(labels: list[dict[str, str]], sites: int) -> tuple[str, ...]:
     shared = [key for key in labels[0] if key != "__name__" and all(key in each for each in labels)]
     counts = {key: len({each[key] for each in labels}) for key in shared}
-    unique = [f"{quote(key)}, which tells them apart" for key in shared if counts[key] == len(labels) > 1]
-    finer = [
-        f"{quote(key)} if that is the site, with --repeated" for key in shared if sites < counts[key] < len(labels)
-    ]
-    return (*unique, *finer)
+    return tuple(
+        f"give --site-column {quote(key)}"
+        + (", which tells them apart" if counts[key] == len(labels) else " if that is the site, with --repeated")
+        for key in sorted(shared, key=lambda key: counts[key] < len(labels))
+        if counts[key] > sites
+    )
 
 
 def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
@@ -62,7 +65,7 @@ def _result(text: bytes, state: ReadState) -> list[dict[str, Any]]:
     result = reply
     if isinstance(reply, dict):
         if reply.get("status") == "error":
-            raise InvalidInput("", f"Prometheus refused the query: {quote(str(reply.get('error')))}; mend the query")
+            raise InvalidInput("", f"Prometheus refused the query: {quote(str(reply.get('error')))}; correct the query")
         if isinstance(warnings := reply.get("warnings"), list):
             for warning in warnings[:_MOST_WARNINGS]:
                 state.note(f"Prometheus warned: {quote(str(warning))}.")

@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import chain, islice
 from typing import Any
@@ -12,7 +13,7 @@ import openpyxl
 
 from coerr.model.errors import InvalidInput, quote, shorten, unknown
 from coerr.traces.state import ReadState, listed
-from coerr.traces.tables.header import HEAD_ROWS, find_header, timed_rows
+from coerr.traces.tables.header import HEAD_ROWS, find_header, first_rows, timed_rows
 from coerr.traces.tables.table import Row, Table, check_shape, table_of_rows
 
 _LAST_ROW = 2**20  # Excel's own limit
@@ -28,7 +29,10 @@ def read_workbook(data: bytes, state: ReadState) -> Table:
                 raise InvalidInput("", "the file is an OpenDocument one; save it as xlsx or CSV")
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and other decoration
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            return _read_sheet(_choose_sheet(book.worksheets, state), state)
+            sheet = _choose_sheet(book.worksheets, state)
+            if others := [each.title for each in book.worksheets if each is not sheet]:
+                state.note(f"Left out the other sheets: {listed(others, every=True)} (--sheet).")
+            return _read_sheet(sheet, state)
     except InvalidInput:
         raise
     except Exception as error:  # openpyxl passes on whatever its XML and zip layers raise
@@ -36,7 +40,7 @@ def read_workbook(data: bytes, state: ReadState) -> Table:
 
 
 def _choose_sheet(sheets: list[Any], state: ReadState) -> Any:
-    if (stated := state.options.sheet) is not None:
+    if (stated := state.use("sheet")) is not None:
         for sheet in sheets:
             if sheet.title.strip().casefold() == stated.strip().casefold():
                 return sheet
@@ -54,12 +58,12 @@ def _choose_sheet(sheets: list[Any], state: ReadState) -> Any:
 def _read_sheet(sheet: Any, state: ReadState) -> Table:
     state.note(f"Read as an xlsx workbook, from the sheet {quote(sheet.title)}.")
     rows = _rows(sheet, state)
-    head = list(islice(rows, HEAD_ROWS))
-    header = find_header(head, "row", state)
+    head = first_rows(rows, state)
+    header, above = find_header(head, "row", state)
     # A cell cannot shift as a field of text can, so a remark beside the table harms nothing.
     width = len(header.names)
     body = ((line, cells[:width]) for line, cells in chain(head, rows) if line >= header.body_line)
-    return table_of_rows(header.names, body, "row", state)
+    return replace(table_of_rows(header.names, body, "row", state), skipped=above)
 
 
 def _rows(sheet: Any, state: ReadState) -> Iterator[Row]:

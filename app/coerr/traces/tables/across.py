@@ -37,16 +37,15 @@ def as_long(table: Table, state: ReadState) -> tuple[Table, ReadState]:
     span = range(clocks[0], clocks[-1] + 1) if by_clock else time_span(headings, options.time_format)
     if not (options.layout or by_clock) and (len(span) < _FEWEST_TIMES or _has_times_down(table, span)):
         return table, state
+    state.use("layout")
     if not span:
         raise InvalidInput("--layout", f"no time is among {listed(headings)}; give the --header-line or --time-format")
-    if options.demand_column is not None:
-        raise InvalidInput("--demand-column", "the times run across this table, so every cell is demand; drop the flag")
     table = table.keep(filled_rows(table.columns[span.start : span.stop], len(table.lines)))
     if not (corner := table.columns[span.start]).name.isdecimal() or not by_clock:  # "0" may well be a figure
         table = table.keep(np.array([text != corner.name for text in corner.texts()], dtype=bool)[corner.codes])
     named = tuple(each if each.name else replace(each, name=str(n)) for n, each in enumerate(table.columns, 1))
     table = replace(table, columns=named)
-    ignored = {column_named(table, name, "--ignore-column") for name in options.ignore_columns}
+    ignored = {column_named(table, name, "--ignore-column") for name in state.use("ignore_columns")}
     timed = {place for place in span if names.TOTALS.isdisjoint(names.words_of(headings[place]))}
     cells = [each for place, each in enumerate(named) if place in timed and headings[place] and each not in ignored]
     labels = [each for place, each in enumerate(named) if place not in timed and each not in ignored]

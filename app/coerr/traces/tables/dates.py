@@ -117,6 +117,10 @@ def days_by_order(text: str, stated: DateOrder | None = None) -> dict[DateOrder,
     return {order: days for order, parts in spelled.items() if (days := _days(*parts)) is not None}
 
 
+def depends_on_order(text: str) -> bool:
+    return len({days_by_order(text, order).get(order) for order in ORDERS}) > 1
+
+
 def _days(year: str, month: str, day: str) -> int | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None

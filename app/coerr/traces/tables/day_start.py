@@ -27,12 +27,9 @@ def settle_day_start(times: Times, dated: IntArray, clock: Column, table: Table,
     if start >= DAY_MS:
         raise InvalidInput("--day-starts", f"{quote(stated)} is not a time of day such as 06:00")
     of_day = times.milliseconds - dated // DAY_MS * DAY_MS
-    if start and not (as_written and of_day.any()):
-        raise InvalidInput(
-            "--day-starts", "is for dates with a time of day and no offset, which these are not; drop it"
-        )
-    night = of_day < start + (start > 0 and state.options.stamped == "end")
-    state.note(f"Moved {night.sum():,} of the {len(night):,} rows to the next date (--day-starts).")
+    night = (of_day < start + (start > 0 and state.use("stamped") == "end")) & (as_written and of_day.any())
+    state.use("day_starts", when=night.any() or (as_written and not start))  # 00:00 turns the check off
+    state.name_rows("Moved {count} to the next date (--day-starts): {rows}.", table.lines[night], table.unit)
     return replace(times, milliseconds=times.milliseconds + night * DAY_MS)
 
 

@@ -1,9 +1,9 @@
 """Finding the row that names the columns, below whatever title or export details a file begins with."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from math import isclose
 from statistics import median_high
 
@@ -14,7 +14,8 @@ from coerr.traces.tables.names import is_time_name, snake_case, suggests_time
 from coerr.traces.tables.table import Row
 from coerr.traces.tables.units import check_unit
 
-HEAD_ROWS = 200  # how far into a file to look
+HEAD_ROWS = 200  # how far into a file to look, or how far past --header-line
+_LAST_HEADER = 100_000
 _EDGE_CELLS = 12  # in a very wide row, the time is near one end
 _NUMBER = re.compile(r"[+-]?\d[\d.,]*(e[+-]?\d+)?", re.IGNORECASE)
 _NUMERIC_TIME = re.compile(r"(\d{5}|\d{8,19})([.,]\d+)?(e0)?")
@@ -28,6 +29,7 @@ _CONSOLE_ROWS = ("id", "status_code", "messages", "full_label", "label")
 @dataclass(frozen=True)
 class Header:
     names: list[str]
+    line: int  # 0 if the file has none
     body_line: int  # the first line that may hold data
 
 
@@ -44,18 +46,32 @@ def _names_time(cells: Sequence[str]) -> bool:
     return not any(map(is_spelled_time, edges)) and any(map(suggests_time, edges))
 
 
+def _has_number(cells: Sequence[str]) -> bool:
+    return any(_NUMBER.match(cell.strip()) for cell in cells)
+
+
 def _extent(cells: Sequence[str]) -> int:
     return max((position for position, cell in enumerate(cells, 1) if cell.strip()), default=0)
 
 
-def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
-    """`head` holds the file's first rows that are not blank."""
+def first_rows(rows: Iterable[Row], state: ReadState) -> list[Row]:
+    return list(islice(rows, HEAD_ROWS + min(abs(state.options.header_line or 0), _LAST_HEADER)))
+
+
+def find_header(head: Sequence[Row], unit: str, state: ReadState) -> tuple[Header, list[int]]:
+    """The header, and the other rows above the data. `head` holds the file's first rows that are not blank."""
     if not head:
         raise NoReadings("", "the file is empty; export it again")
-    stated = state.options.header_line
-    lines = [line for line, _ in head]
+    header = _header(head, unit, state)
+    if header.line:
+        state.note(f"The header is on {unit} {header.line} (--header-line).")
+    return header, [line for line, _ in head if header.line != line < header.body_line]
+
+
+def _header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
+    stated, lines = state.use("header_line"), [line for line, _ in head]
     if stated and stated not in lines:
-        raise InvalidInput("--header-line", f"{unit} {stated} is blank, or not among the first {HEAD_ROWS}")
+        raise InvalidInput("--header-line", f"{unit} {stated} is blank, or not among the first {len(lines):,}")
     if stated is None and (console := _console_header(head, state)):
         return console
     if stated is None and (across := _row_of_times(head, state)) is not None:
@@ -63,20 +79,18 @@ def find_header(head: Sequence[Row], unit: str, state: ReadState) -> Header:
     position = _likeliest(head) if stated is None else lines.index(stated) if stated else None
     if position is None:
         state.note(f"No {unit} names the columns, so they go by number; if one does, give its --header-line.")
-        start = next((line for line, cells in head if holds_time(cells)), lines[0])
-        return Header([str(number + 1) for number in range(max(_extent(cells) for _, cells in head))], start)
-    line, cells = head[position]
-    if position and stated is None:
-        state.note(f"The header is on {unit} {line}, and what is above it was passed over (--header-line).")
-    body = head[position + 1 :]
-    if units := _unit_rows(body):
-        state.note(f"Passed over {unit} {body[0][0]}, below the header, which has no time and no number.")
+        width = median_high(_extent(cells) for _, cells in head)
+        # A small number can be a time too, so only a row that is unlike the data is taken for a title.
+        data = (line for line, cells in head if holds_time(cells) or (_extent(cells) >= width and _has_number(cells)))
+        return Header([str(n + 1) for n in range(max(_extent(cells) for _, cells in head))], 0, next(data, lines[0]))
+    (line, cells), body = head[position], head[position + 1 :]
+    units = _unit_rows(body)
     for unit_line, unit_cells in body[:units]:
         for cell in [] if unit_cells[0].startswith("#") else unit_cells:
             check_unit(cell.strip(), f"{unit} {unit_line}", state)
     # Cells under no name are kept only if blank: otherwise a separator inside a value has shifted the row.
     width = max(len(cells), min((len(row) for _, row in body if not "".join(row[len(cells) :]).strip()), default=0))
-    return Header([*cells, *[""] * (width - len(cells))], body[units][0] if body else line + HEAD_ROWS)
+    return Header([*cells, *[""] * (width - len(cells))], line, body[units][0] if body else line + HEAD_ROWS)
 
 
 def _console_header(head: Sequence[Row], state: ReadState) -> Header | None:
@@ -92,7 +106,7 @@ def _console_header(head: Sequence[Row], state: ReadState) -> Header | None:
     by_key = {key: [cell.strip() for cell in (*cells, *[""] * width)[1:width]] for key, (_, cells) in known.items()}
     labels = distinct_labels(*(by_key[key] for key in ("label", "full_label", "id") if key in by_key))
     note_incomplete(labels, by_key.get("status_code", []), state)
-    return Header(["time", *labels], max(line for line, _ in known.values()) + 1)
+    return Header(["time", *labels], known["label"][0], max(line for line, _ in known.values()) + 1)
 
 
 def distinct_labels(*choices: Sequence[str]) -> Sequence[str]:
@@ -130,7 +144,7 @@ def _row_of_times(head: Sequence[Row], state: ReadState) -> Header | None:
     if state.options.layout not in (None, "across"):
         return None
     pattern = state.options.time_format
-    for position, ((_, cells), (_, below)) in enumerate(pairwise(head[:_MOST_LABELS])):
+    for position, ((header_line, cells), (_, below)) in enumerate(pairwise(head[:_MOST_LABELS])):
         span = time_span(cells, pattern)
         if len(span) < (1 if state.options.layout else 2) or _extent(below) > len(cells):
             continue
@@ -144,7 +158,7 @@ def _row_of_times(head: Sequence[Row], state: ReadState) -> Header | None:
             for each in timed
         )
         if body and 2 * down < len(timed) and not (_names_time(cells) and not pattern):
-            return Header(list(cells), body)
+            return Header(list(cells), header_line, body)
     return None
 
 
@@ -181,6 +195,6 @@ def _unit_rows(body: Sequence[Row]) -> int:
     for count, (_, cells) in enumerate(body[: _MOST_UNIT_ROWS + 1]):
         if holds_time(cells):
             return count
-        if any(_NUMBER.match(cell.strip()) for cell in cells):
+        if _has_number(cells):
             break
     return 0

@@ -145,8 +145,9 @@ def _to_floats(digits: pa.Array, mark: str) -> FloatArray:
 def settle_mark(wanted: Sequence[Numbers], others: Sequence[Numbers], table: Table, state: ReadState) -> DecimalMark:
     """The decimal mark of the `wanted` columns. The `others` are asked only if those cannot tell."""
     if state.options.decimal is not None:
+        state.use("decimal", when=any(not np.array_equal(each.point, each.comma, equal_nan=True) for each in wanted))
         return state.options.decimal
-    point, comma = (_witness(wanted, mark) for mark in ("point", "comma"))
+    point, comma = (_first_showing(wanted, mark) for mark in ("point", "comma"))
     if point and comma:
         row = point.first_row(point.only_under("point"))
         raise table.error(
@@ -157,7 +158,7 @@ def settle_mark(wanted: Sequence[Numbers], others: Sequence[Numbers], table: Tab
         )
     unclear = next((each for each in wanted if each.ambiguous().any()), None)
     if unclear and not (point or comma):
-        point, comma = (_witness(others, mark) for mark in ("point", "comma"))
+        point, comma = (_first_showing(others, mark) for mark in ("point", "comma"))
         if bool(point) == bool(comma):
             return _settle_by_habit(unclear, wanted, table, state)
     if comma:
@@ -165,7 +166,7 @@ def settle_mark(wanted: Sequence[Numbers], others: Sequence[Numbers], table: Tab
     return "comma" if comma else "point"
 
 
-def _witness(columns: Sequence[Numbers], mark: DecimalMark) -> Numbers | None:
+def _first_showing(columns: Sequence[Numbers], mark: DecimalMark) -> Numbers | None:
     return next((each for each in columns if each.only_under(mark).any()), None)
 
 
@@ -200,8 +201,8 @@ def check_cell_units(columns: Sequence[Numbers], table: Table, state: ReadState)
             problem = f"has another unit than {quote(column.cell(row))} on {table.place(row)}; write them alike"
             raise table.error(other, other_row, problem + ("" if other is column else ", or give --ignore-column"))
         if unit.rate and state.options.values not in (unit.rate, "count"):
-            cure = f"give --values {unit.rate}, or --values count to add the figures up as they are"
-            raise table.error(column, row, f"is a rate; {cure}")
+            advice = f"give --values {unit.rate}, or --values count to add the figures up as they are"
+            raise table.error(column, row, f"is a rate; {advice}")
         if unit.kind != "tasks":
             state.note(f"Cells such as {quote(column.cell(row))} were read in {unit.kind}, and so is tasks_per_vm.")
 
@@ -215,10 +216,12 @@ def values_of(
     if wrong.any() and (rows := wrong[codes] & wanted).any():
         row = first(rows)
         problem = "is not a number" if np.isnan(values[codes[row]]) else f"is not from {low:g} to {high:g}"
-        cure = f"mend it, or leave it blank if it is unknown{otherwise}"
+        advice = f"correct it, or leave it blank if it is unknown{otherwise}"
         if re.fullmatch(r"[\d.,]+ [^\d]+", numbers.column.cell(row)):
-            cure = f"its unit is not one of demand that coerr knows, so export the figures without it{otherwise}"
+            advice = f"its unit is not one of demand that coerr knows, so export the figures without it{otherwise}"
+        elif values[codes[row]] > high:
+            advice = "correct it, or convert the figures to a larger unit"
         elif np.isnan(values[codes[row]]) and numbers.only_under("comma" if mark == "point" else "point")[codes[row]]:
-            cure = f"it does not fit --decimal {mark}"
-        raise table.error(numbers.column, row, f"{problem}; {cure}")
+            advice = f"it does not fit --decimal {mark}"
+        raise table.error(numbers.column, row, f"{problem}; {advice}")
     return np.where(wrong, np.nan, values + 0.0)[codes]  # adding zero turns -0 into 0

@@ -10,6 +10,7 @@ import numpy as np
 from coerr.model.arrays import IntArray
 from coerr.model.errors import InvalidInput, quote, unknown
 from coerr.traces.cadence import usual_gap
+from coerr.traces.options import flag_of
 from coerr.traces.readings import HOUR_MS
 from coerr.traces.state import NoReadings, ReadState, listed
 from coerr.traces.tables import names, wide
@@ -66,19 +67,20 @@ class Timing:
     def is_steady(self) -> bool:
         return len(self._sample[1]) >= _FEWEST_IRREGULAR and not self.is_irregular
 
-    def is_key(self, column: Column | None) -> bool:
-        """Whether it tells apart the rows of each time, but for as few as a clock change repeats."""
-        rows, _, index = self._sample
-        cells = np.sort(index if column is None else index * len(column.distinct) + column.codes[rows])
-        return bool((np.diff(cells) == 0).mean() <= _REPEATED_BY_CLOCK) if len(rows) > 1 else True
+    def is_key(self, *columns: Column | None) -> bool:
+        """Whether together they tell apart the rows of each time, but for as few as a clock change repeats."""
+        rows, _, cells = self._sample
+        for column in filter(None, columns):
+            cells = cells * len(column.distinct) + column.codes[rows]
+        return bool((np.diff(np.sort(cells)) == 0).mean() <= _REPEATED_BY_CLOCK) if len(rows) > 1 else True
 
-    def keys(self, columns: Sequence[Column]) -> list[Column]:
+    def keys(self, columns: Sequence[Column], beside: Column | None = None) -> list[Column]:
         """Those that could name the site: each value comes again at other times, as a figure or an id would not."""
         rows, distinct, _ = self._sample
         most = (
             min(len(self.times) // 2, _SPARSEST * len(rows) // len(distinct)) if len(distinct) > 1 else len(self.times)
         )
-        found = [each for each in columns if 1 < len(each.distinct) <= most and self.is_key(each)]
+        found = [each for each in columns if 1 < len(each.distinct) <= most and self.is_key(each, beside)]
         return sorted(found, key=lambda each: len(each.distinct))
 
 
@@ -100,11 +102,13 @@ def by_name(columns: Sequence[Column], role: names.Tiers) -> list[Column]:
 def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
     """`table` no longer has its time columns."""
     options = state.options
-    site = None if options.site_column is None else column_named(table, options.site_column, "--site-column")
-    demand = None if options.demand_column is None else column_named(table, options.demand_column, "--demand-column")
-    contexts = [column_named(table, name, "--context-column") for name in options.context_columns]
+    site, demand = (
+        None if (name := state.use(option)) is None else column_named(table, name, flag_of(option))
+        for option in ("site_column", "demand_column")
+    )
+    contexts = [column_named(table, name, "--context-column") for name in state.use("context_columns")]
     free = [column for column in table.columns if column not in (site, demand, *contexts)]
-    if options.layout == "wide":
+    if state.use("layout") == "wide":
         return _wide(scan_numbers(free), contexts, table, timing, state)
 
     def only(found: list[Column], role: str, flag: str) -> Column | None:
@@ -196,21 +200,21 @@ def _refuse_without_demand(
 ) -> NoReturn:
     """Advise only what could work on this table. `keys` is given for a long one whose site is not known either."""
     figures = [each for each in figures if not (keys and each is keys[0])]
-    cures = ["name it with --demand-column"] if figures else []
+    advice = ["name it with --demand-column"] if figures else []
     if figures and keys:
-        cures[0] += f" and the site with --site-column, such as {quote(keys[0].name)}"
+        advice[0] += f" and the site with --site-column, such as {quote(keys[0].name)}"
     elif figures and keys is not None:
-        cures[0] += " and the site with --site-column"
-        cures.append("give --repeated if each column is a site and the rows of one time belong together")
+        advice[0] += " and the site with --site-column"
+        advice.append("give --repeated if each column is a site and the rows of one time belong together")
     if not table.sparse:
-        cures.append("give --layout requests if each row is one request")
+        advice.append("give --layout requests if each row is one request")
     if _may_be_wide(figures, timing, state):
-        cures.append("give --layout wide if they are sites, with --ignore-column for any that is not")
+        advice.append("give --layout wide if they are sites, with --ignore-column for any that is not")
     among = f" among {listed((column.name for column in figures), every=True)}" if figures else ""
     # A folder may hold a list of its sites, with their coordinates and the day on which each opened.
     is_list = not timing.is_steady and wide.are_places(scan_numbers(figures))
     raise (NoReadings if is_list else InvalidInput)(
-        table.place(0), f"no column{among} is known as the demand; {', or '.join(cures)}"
+        table.place(0), f"no column{among} is known as the demand; {', or '.join(advice)}"
     )
 
 
@@ -230,8 +234,8 @@ def _wide(columns: list[Numbers], contexts: list[Column], table: Table, timing: 
         _refuse_without_demand([each.column for each in figures], table, timing, state)
     kept = {each.column for each in sites}
     if others := [each.column.name for each in filled if each.column not in kept]:
-        cure = " Give --context-column to use one as a context, or --layout wide to keep numbers as sites."
-        state.note(f"Left out as no site's demand: {listed(others, every=True)}.{cure if left_out else ''}")
+        advice = " Give --context-column to use one as a context, or --layout wide to keep numbers as sites."
+        state.note(f"Left out as no site's demand: {listed(others, every=True)}.{advice if left_out else ''}")
     wide.note_doubts(doubtful, state)
     if not stated and timing.repeats_for_long:
         state.note("Times repeat. If one column names the site, give --site-column and --demand-column.")

@@ -71,6 +71,7 @@ class Table:
     lines: Codes
     unit: str = "line"
     delimiter: str = ""
+    skipped: Sequence[int] = ()  # the file's rows that are neither blank, nor the header, nor in the table
     sparse: bool = False  # a blank cell is no reading, since each column has times of its own
 
     def keep(self, rows: BoolArray) -> "Table":

@@ -8,7 +8,8 @@ from coerr.model.limits import MAX_DEMAND
 from coerr.traces.readings import Readings
 from coerr.traces.screening import in_range
 from coerr.traces.sites import ONLY_SITE, merge_spellings, sites_from_headers, without_totals
-from coerr.traces.state import ReadState, listed
+from coerr.traces.state import NO_READING, ReadState, listed
+from coerr.traces.tables.across import as_long
 from coerr.traces.tables.names import snake_case
 from coerr.traces.tables.numbers import check_cell_units, settle_mark, values_of
 from coerr.traces.tables.roles import Roles, Timing, assign_roles
@@ -19,6 +20,16 @@ from coerr.traces.tables.wide import note_measures
 
 
 def readings_of(table: Table, state: ReadState) -> Readings:
+    """Every row of the file that gave no reading is named, whichever step dropped it."""
+    readings = _readings(*as_long(table, state))
+    rows = np.append(table.lines, table.skipped).astype(np.int32)
+    is_read = np.zeros(rows.max() + 1, dtype=bool)
+    is_read[readings.lines] = True
+    state.name_rows(NO_READING, rows[~is_read[rows]], table.unit)
+    return merge_spellings(without_totals(readings, state), state) if readings.has_site_column else readings
+
+
+def _readings(table: Table, state: ReadState) -> Readings:
     times, table = take_times(table, state)
     timing, wanted = Timing(times.milliseconds), in_range(times.milliseconds, times.on_wall_clock, state)
     roles = assign_roles(table, timing, state)
@@ -50,22 +61,23 @@ def readings_of(table: Table, state: ReadState) -> Readings:
         lines=for_each_site(table.lines),
         unit=table.unit,
         has_site_column=roles.site is not None,
-        other_sites=_other_sites(roles, table, timing, state),
+        repeat_advice=_repeat_advice(roles, table, timing, state),
         contexts={name: for_each_site(column) for name, column in _contexts(roles, table, wanted, state).items()},
     )
     if table.sparse and readings.values is not None:
-        readings = readings.take(~np.isnan(readings.values))
-    return readings if roles.site is None else merge_spellings(without_totals(readings, state), state)
+        return readings.take(~np.isnan(readings.values))
+    return readings
 
 
-def _other_sites(roles: Roles, table: Table, timing: Timing, state: ReadState) -> tuple[str, ...]:
-    """The columns to advise as the site, should the rows turn out to repeat."""
-    others = [
-        column for column in table.columns if column not in (roles.site, *(each.column for each in roles.demand[:1]))
-    ]
-    if roles.is_wide or not roles.demand or state.options.repeated or not others or timing.is_key(roles.site):
+def _repeat_advice(roles: Roles, table: Table, timing: Timing, state: ReadState) -> tuple[str, ...]:
+    if roles.is_wide:
+        return ("give --layout requests if each row is one request",) if timing.is_irregular else ()
+    others = [each for each in table.columns if each not in (roles.site, *(one.column for one in roles.demand))]
+    if not roles.demand or state.options.repeated or not others or timing.is_key(roles.site):
         return ()
-    return tuple(f"{quote(column.name)}, which tells them apart" for column in timing.keys(others))
+    sites = [f"give --site-column {quote(each.name)}, which tells them apart" for each in timing.keys(others)]
+    kinds = [f"keep the rows of only one {quote(each.name)}" for each in timing.keys(others, roles.site)]
+    return tuple(sites or (f"{text}, the column that tells them apart" for text in kinds))
 
 
 def _demand(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> FloatArray | None:
@@ -78,12 +90,9 @@ def _demand(roles: Roles, table: Table, wanted: BoolArray, state: ReadState) -> 
             check_unit(column.cell(0), table.place(0), state)
     check_cell_units(roles.demand, table, state)
     mark = settle_mark(roles.demand, roles.extras, table, state)
-    if rounded := next((each for each in roles.demand if each.rounded.any()), None):
-        row = rounded.first_row(rounded.rounded)
-        state.note(
-            f"Figures such as {quote(rounded.column.cell(row))} on {table.place(row)} are rounded; for exact ones, "
-            "export from Grafana with Formatted data off."
-        )
+    text = 'Figures such as "1.2 K" are rounded, on {rows}. For exact ones, export with Formatted data off in Grafana.'
+    if rounded := [each.rounded[each.column.codes] for each in roles.demand if each.rounded.any()]:
+        state.name_rows(text, table.lines[np.any(rounded, axis=0)], table.unit)
     otherwise = "; if the column is no site, give --ignore-column" if len(roles.demand) > 1 else ""
     return np.concatenate(
         [values_of(each, mark, 0, state.largest_value, table, wanted, otherwise) for each in roles.demand]

@@ -10,7 +10,7 @@ import numpy as np
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.options import FORMATS
 from coerr.traces.readings import DAY_MS, first
-from coerr.traces.state import NoReadings, ReadState, counted, listed
+from coerr.traces.state import NoReadings, ReadState, listed
 from coerr.traces.tables import names
 from coerr.traces.tables.dates import is_spelled_time
 from coerr.traces.tables.day_start import settle_day_start
@@ -26,17 +26,16 @@ _RECENT_TIME = re.compile(r"([12]\d{9}(\d{3}){0,3}|(19|20)\d{6}(\d{4}|\d{6})?)([
 
 def take_times(table: Table, state: ReadState) -> tuple[Times, Table]:
     """The time of each row of data, and those rows with the columns that remain to be understood."""
-    options = state.options
-    ignored = {column_named(table, name, "--ignore-column") for name in options.ignore_columns}
+    ignored = {column_named(table, name, "--ignore-column") for name in state.use("ignore_columns")}
     table = replace(table, columns=tuple(column for column in table.columns if column not in ignored))
     table = table.keep(filled_rows(table.columns, len(table.lines)))
     if not len(table.lines):
         raise NoReadings("", "the file has no rows of data below its header; export it again")
-    stated = options.time_column
+    stated = state.use("time_column")
     time = _time_column(table, state) if stated is None else column_named(table, stated, "--time-column")
     times, position = parse_times(time, table, state), table.columns.index(time)
     if not times.valid.all():
-        _check_fillers(times, time, table, state)
+        _check_rows_without_time(times, time, table)
         table, times = table.keep(times.valid), times.take(times.valid)
         time = table.columns[position]
     check_years(times.milliseconds, table, time)
@@ -87,8 +86,8 @@ def _numbered(table: Table, state: ReadState) -> list[Column]:
 
 
 def _clock_column(table: Table, time: Column, times: Times, state: ReadState) -> Column | None:
-    if state.options.clock_column is not None:
-        return column_named(table, state.options.clock_column, "--clock-column")
+    if (stated := state.use("clock_column")) is not None:
+        return column_named(table, stated, "--clock-column")
     if times.milliseconds[-1] % DAY_MS or (times.milliseconds % DAY_MS).any():
         return None
     others = [column for column in table.columns if column is not time]
@@ -102,20 +101,21 @@ def _is_clock(column: Column) -> bool:
     return all(map(time_of_day, column.texts() if len(cell) > 2 and cell.isdecimal() else [cell]))
 
 
-def _check_fillers(times: Times, time: Column, table: Table, state: ReadState) -> None:
-    """A row with no time must be a total, a comment, the header again, or a remark at the foot."""
-    rows = np.flatnonzero(~times.valid)
+def _check_rows_without_time(times: Times, time: Column, table: Table) -> None:
+    """A row with no time must be a total, a comment, the same header again, or a remark at the end."""
     last_data = len(times.valid) - 1 - first(times.valid[::-1])
-    for row in rows.tolist():
+    for row in np.flatnonzero(~times.valid).tolist():
         cells = [cell for column in table.columns if (cell := column.cell(row))]
         is_total = names.snake_case(time.cell(row)) in {"", *names.TOTALS} and any(
             names.snake_case(cell) in names.TOTALS for cell in cells
         )
         is_remark = len(cells) == 1 and last_data < row <= last_data + _LONGEST_FOOTER and not cells[0][0].isdigit()
         is_comment = cells[0].startswith("# ") or (len(cells) == 1 and cells[0].startswith("#"))
-        is_header = bool(time.name) and time.cell(row) == time.name
+        is_header = all(each.cell(row).casefold() == each.name.casefold() for each in table.columns)
         if not (times.valid.any() and (is_total or is_remark or is_comment or is_header)):
             raise table.error(
-                time, row, "is not a time that coerr knows; mend it, give its --time-format, or another --time-column"
+                time,
+                row,
+                "is not a time that coerr knows; correct it, or give --time-format or another --time-column. If a "
+                "second table begins here, remove one table, or give the last one's --header-line",
             )
-    state.note(f"Passed over {counted(len(rows), 'row')} of totals or remarks (first: {table.place(rows[0])}).")

@@ -12,7 +12,6 @@ import numpy as np
 import pyarrow as pa
 
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
-from coerr.model.errors import quote
 from coerr.model.slots import DAY, FIRST_YEAR, LAST_YEAR, to_seconds
 from coerr.traces.options import DateOrder, TimeUnit
 from coerr.traces.readings import DAY_MS, HOUR_MS, SECOND, first
@@ -53,14 +52,16 @@ def parse_times(column: Column, table: Table, state: ReadState) -> Times:
 
 def check_years(times: IntArray, table: Table, column: Column) -> None:
     if (wrong := (times < EARLIEST) | (times >= LATEST)).any():
-        raise table.error(column, first(wrong), f"is not in the years {FIRST_YEAR} to {LAST_YEAR}; mend or remove it")
+        raise table.error(
+            column, first(wrong), f"is not in the years {FIRST_YEAR} to {LAST_YEAR}; correct or remove it"
+        )
 
 
 def _parse_distinct(column: Column, table: Table, state: ReadState) -> Times:
     if pa.types.is_timestamp(column.distinct.type):
         return _from_stamps(column.distinct)
-    if state.options.time_format is not None:
-        return _from_spellings(column, state.options.time_format, table, state)
+    if (pattern := state.use("time_format")) is not None:
+        return _from_spellings(column, pattern, table, state)
     if column.is_text and (stamps := _cast_iso(column.distinct)) is not None:
         return _from_stamps(stamps)
     sample = Column(column.name, column.distinct[:_SAMPLE], np.arange(len(column.distinct[:_SAMPLE]), dtype=np.int32))
@@ -102,7 +103,7 @@ def _from_numbers(column: Column, table: Table, state: ReadState) -> Times:
     (scanned,) = scan_numbers([column])
     numbers = np.clip(np.where(np.isnan(scanned.point), scanned.comma, scanned.point), -1e30, 1e30)
     valid = ~np.isnan(numbers)
-    unit = state.options.time_unit or _likely_unit(numbers[column.codes][valid[column.codes]])
+    unit = state.use("time_unit") or _likely_unit(numbers[column.codes][valid[column.codes]])
     if unit is None:
         raise table.error(
             column,
@@ -139,6 +140,8 @@ def _from_spellings(column: Column, pattern: str | None, table: Table, state: Re
 
     date_id, of_day, offset = np.fromiter(parts(), np.dtype((np.int64, 3)), len(column.distinct)).T
     meanings = [dates.days_by_order(text, state.options.date_order) for text in date_ids]
+    if state.options.date_order:  # it makes no difference to dates such as 2026-03-02 and 2 Mar 2026
+        state.use("date_order", when=any(map(dates.depends_on_order, date_ids)))
     order = _settle_order(meanings, date_id, column, table, state)
     days = np.array([meaning.get(order, 0) for meaning in meanings], dtype=np.int64)
     on_wall_clock = offset == dates.NO_OFFSET
@@ -156,24 +159,22 @@ def _settle_order(
 
     stated = state.options.date_order
     possible = [stated] if stated else list(dates.ORDERS)
-    witness = None
+    evidence = None
     for date, meaning in enumerate(meanings):
         fitting = [order for order in possible if not meaning or order in meaning]
         if not fitting:
-            reason = "--date-order" if witness is None else table.place(row_of(witness))
+            reason = "--date-order" if evidence is None else table.place(row_of(evidence))
             problem = f"is not a date with the {_ORDER_NAMES[possible[0]]}, as {reason} has it; write the dates alike"
             raise table.error(column, row_of(date), problem)
         if fitting != possible:
-            possible, witness = fitting, date
+            possible, evidence = fitting, date
     for date, meaning in enumerate(meanings):
         if meaning and len({meaning[order] for order in possible}) > 1:
             choices = (f"{np.datetime64(meaning[order], 'D')} with --date-order {order}" for order in possible)
             raise table.error(column, row_of(date), f"is ambiguous: {', or '.join(choices)}")
-    if witness is not None and len(possible) == 1:
-        row = row_of(witness)
-        state.note(
-            f"Dates have the {_ORDER_NAMES[possible[0]]}, as {quote(column.cell(row))} on {table.place(row)} shows."
-        )
+    if evidence is not None and len(possible) == 1:
+        text = f"Dates have the {_ORDER_NAMES[possible[0]]}, as shown by {{rows}}."
+        state.name_rows(text, table.lines[[row_of(evidence)]], table.unit)
     return possible[0]
 
 
@@ -196,9 +197,9 @@ def add_clock(days: Times, clock: Column, table: Table, state: ReadState) -> Tim
     """Join a column of dates and a column of times of day."""
     parsed = [time_of_day(text) for text in clock.texts()]
     if (wrong := np.array([each is None for each in parsed])).any():
-        raise table.error(clock, first(wrong[clock.codes]), "is not a time of day; mend it, or check --clock-column")
+        raise table.error(clock, first(wrong[clock.codes]), "is not a time of day; correct it, or check --clock-column")
     of_day, offset = np.array(parsed, dtype=np.int64)[clock.codes].T
-    if state.options.stamped is None and of_day.min() > 0 and (late := of_day == 24 * HOUR_MS).any():
+    if of_day.min() > 0 and (late := of_day == 24 * HOUR_MS).any() and state.use("stamped") is None:
         raise table.error(
             clock,
             first(late),

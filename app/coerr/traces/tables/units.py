@@ -73,9 +73,11 @@ def check_unit(name: str, place: str, state: ReadState) -> None:
     """Stop at a rate that --values does not account for, and point out a multiple."""
     stated, named = state.options.values, rate_named(name)
     if named and (stated is None or (stated == "rate" and RATE_SECONDS[named] > 1)):
-        cure = "--values rate if it is per second (or per-minute, per-hour)" if named == "rate" else f"--values {named}"
+        advice = (
+            "--values rate if it is per second (or per-minute, per-hour)" if named == "rate" else f"--values {named}"
+        )
         raise InvalidInput(
-            place, f"{quote(name)} names a rate; give {cure}, or --values count to add the figures up as they are"
+            place, f"{quote(name)} names a rate; give {advice}, or --values count to add the figures up as they are"
         )
     if multiple := _MULTIPLE.search(name):
         state.note(
