@@ -111,7 +111,7 @@ def test_hours_across_may_run_on_into_the_night():
 def test_beside_dates_across_other_numbers_are_named_and_a_mostly_blank_column_is_no_site():
     text = "Part;Shop;Lat;27.02.2026;28.02.2026;30.02.2026\n;a;1,12345;1;2;0\nx;b;2,12345;3;4;0\n;c;3,12345;5;6;0\n"
     assert demand(text, minutes=1440) == {"a": [1, 2], "b": [3, 4], "c": [5, 6]}
-    assert 'no times: "Lat", "30.02.2026"' in notes(text, minutes=1440)
+    assert 'not times: "Lat", "30.02.2026"' in notes(text, minutes=1440)
 
 
 def test_a_title_with_two_dates_is_no_header():

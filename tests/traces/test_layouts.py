@@ -76,11 +76,11 @@ def test_a_misspelt_column_gets_a_suggestion():
 def test_a_wide_table_leaves_out_what_is_no_site_and_says_so():
     text = "time,year,north,dead,remark\n2026-03-02 09:00,2026,4,,rain\n"
     assert demand(text) == {"north": [4]}
-    assert 'no site\'s demand: "year", "remark"' in notes(text)
+    assert 'not sites: "year", "remark"' in notes(text)
     assert 'no figure for any slot: "dead"' in notes(text)
 
 
-def test_a_slip_in_a_wide_column_is_refused_and_does_not_drop_the_site():
+def test_a_typing_mistake_in_a_wide_column_is_refused_and_does_not_drop_the_site():
     text = "time,north,south\n2026-03-02 09:00,1,2\n2026-03-02 12:00,3,4o\n"
     assert refusal(text).startswith('line 3, column "south": "4o" is not a number')
 

@@ -88,6 +88,15 @@ def test_samples_that_json_replies_hide_are_named():
     assert "native histogram samples of series 1" in notes(json.dumps(mixed))
 
 
+def test_a_row_that_is_cut_short_is_named():
+    text = "time,site,demand,rain\n2026-03-02 09:00,a,1,5\n2026-03-02 12:00,a,2\n"
+    assert "1 row shorter than the header: line 3." in notes(text)
+
+
+def test_repeats_in_a_file_with_no_site_ask_for_a_site_column():
+    assert "add a column that names the site" in refusal("time,demand\n2026-03-02 09:00,1\n2026-03-02 09:00,2\n")
+
+
 def test_a_long_list_of_rows_is_cut_short_but_counted():
     said = notes(series(*[1, ""] * 30, step=10_800))
     assert "Left out 30 readings with a blank figure: line 3, line 5," in said

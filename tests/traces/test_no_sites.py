@@ -43,6 +43,7 @@ def test_what_is_plainly_no_site_is_left_out_and_named(names):
         ["Long Beach", "Lat Phrao"],
         ["Quality Street", "Flag Lane", "Wind Street"],
         ["fra_requests", "ams_requests"],
+        ["client-7", "client-12"],
         ["10001", "10002", "10003"],
         ["45001", "45002", "45003"],
     ],

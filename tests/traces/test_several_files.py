@@ -92,7 +92,7 @@ def test_a_fault_names_its_file_and_its_line():
     assert refusal(zipped(overlapping)).startswith(
         '"b.csv", line 3: "x" at 2026-01-02T00:00:00Z is repeated from "a.csv", line 3'
     )
-    assert "read them apart" in refusal(zipped({"a.csv": days(1, 1), "b.csv": "time,site\n2026-01-01 09:00,b\n"}))
+    assert "read them separately" in refusal(zipped({"a.csv": days(1, 1), "b.csv": "time,site\n2026-01-01 09:00,b\n"}))
 
 
 def test_exports_that_overlap_and_agree_count_once():

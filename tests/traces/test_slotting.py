@@ -1,9 +1,13 @@
 """From readings to slots. Missing is never zero."""
 
+import io
 import random
+from pathlib import Path
 
 import pytest
 
+from coerr.cli.trace_options import TraceFlags
+from coerr.traces.options import ReadOptions
 from tests.traces.helpers import MARCH_2, demand, notes, refusal, series, slots
 
 
@@ -106,6 +110,22 @@ def test_repeated_rows_are_refused_with_both_lines():
 @pytest.mark.parametrize(("rule", "merged"), [("sum", 15), ("first", 4), ("last", 3), ("mean", 5), ("max", 8)])
 def test_a_flag_settles_repeated_rows(rule, merged):
     assert demand(REPEATED, repeated=rule) == {"north": [merged, 1]}
+
+
+@pytest.mark.parametrize(
+    ("text", "stated", "step"),
+    [
+        (series(1, 2, 3) + series(*[1] * 12, step=900).replace("north", "south").partition("\n")[2], None, 3600),
+        (series(1, 2, 3, 4, 5, step=604_800), None, 604_800),
+        (series(1, 2, 3), 600, 600),
+        (series(1, 2, None, None, None, 3), None, None),
+        ("time,site\n2026-03-02 09:00,north\n", None, 0),
+    ],
+)
+def test_the_step_is_found_with_no_grid_and_standard_input_can_be_read_again(text, stated, step, monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    flags = TraceFlags(ReadOptions(step_seconds=stated))
+    assert [flags.step([Path("-")]) for _ in range(2)] == [step, step]
 
 
 def test_a_sum_past_the_largest_demand_is_refused():

@@ -152,19 +152,19 @@ def test_a_day_of_23_hours_has_no_hole():
 
 
 @pytest.mark.parametrize(
-    ("stray", "cure"),
+    ("outlier", "remedy"),
     [("1970-01-01T00:00:00Z", {"since": "2026-03-01"}), ("2999-12-31T00:00:00Z", {"until": "2026-03-04"})],
 )
 @pytest.mark.parametrize("layout", ["long", "requests"])
-def test_one_stray_time_gets_a_message_and_not_a_huge_table(stray, cure, layout):
-    text = series(1, 2, 3) + f"{stray},north,1\n"
+def test_one_outlying_time_gets_a_message_and_not_a_huge_table(outlier, remedy, layout):
+    text = series(1, 2, 3) + f"{outlier},north,1\n"
     message = refusal(text, layout=layout, minutes=60)
-    assert message.startswith(f"line 5: {stray} is far from the other times")
-    assert all(f"--{flag} {value}" in message for flag, value in cure.items())
-    assert len(read(text, layout=layout, minutes=60, **cure).slots) == 3
+    assert message.startswith(f"line 5: {outlier} is far from the other times")
+    assert all(f"--{flag} {value}" in message for flag, value in remedy.items())
+    assert len(read(text, layout=layout, minutes=60, **remedy).slots) == 3
 
 
-def test_a_zero_among_unix_times_is_a_stray():
+def test_a_zero_among_unix_times_is_an_outlier():
     assert refusal(at(1772442000, 0, 1772452800)).startswith("line 3: 1970-01-01T00:00:00Z is far")
 
 

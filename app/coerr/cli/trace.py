@@ -15,7 +15,7 @@ def trace(
     reading: TraceFlags,
     contexts: Annotated[bool, typer.Option("--contexts", help="Add a column for each context.")] = False,
 ) -> None:
-    """Print a trace as it was understood: CSV of slot,site,demand, with notes on standard error."""
+    """Show how coerr reads a trace. Prints slot, site and demand as CSV, and notes on standard error."""
     from coerr.traces.write import csv_chunks
 
     understood = reading.read(path)

@@ -33,8 +33,8 @@ TracePaths = Annotated[
     list[Path],
     typer.Argument(
         metavar="TRACE...",
-        help="Past demand, in files, folders or zips: CSV, TSV, xlsx, Parquet, a Prometheus or CloudWatch reply, GWF "
-        "or SWF. - is standard input.",
+        help="Files, folders or zips with past demand. A file can be CSV, TSV, xlsx, Parquet, a Prometheus or "
+        "CloudWatch reply, GWF or SWF. Use - for standard input.",
         show_default=False,
     ),
 ]
@@ -43,12 +43,12 @@ _STANDARD_INPUT = Path("-")
 _DEFAULT_GRID = SlotGrid(180 * 60, 0, ZoneInfo("UTC"))
 _LONGEST_SLOT_MINUTES = 53 * WEEK // 60
 _GRID_FLAGS: dict[str, tuple[Any, str]] = {
-    "slot_minutes": (int | None, "The length of a slot; 180 by default."),
+    "slot_minutes": (int | None, "The length of a slot, in minutes. The default is 180."),
     "slot_origin": (
         str | None,
-        "An RFC 3339 time at which a slot starts; by default the Unix epoch, or local midnight for days.",
+        "An RFC 3339 time at which some slot starts. The default is the Unix epoch, or local midnight for whole days.",
     ),
-    "timezone": (str | None, "The zone of times that have no offset, such as Europe/Berlin; UTC by default."),
+    "timezone": (str | None, "The zone of times that have no offset, such as Europe/Berlin. The default is UTC."),
 }
 
 
@@ -60,6 +60,8 @@ class TraceFlags:
     slot_minutes: int | None = None
     slot_origin: str | None = None
     timezone: str | None = None
+    # Standard input can be read only once, so it is kept here. Copies made with `replace` share it.
+    piped: list[bytes] = field(default_factory=list, compare=False, repr=False)
 
     def grid(self, defaults: SlotGrid = _DEFAULT_GRID) -> SlotGrid:
         """The grid that the flags describe."""
@@ -85,10 +87,23 @@ class TraceFlags:
                 f"the fleet has slots of {grid.seconds // 60} minutes from {format_time(grid.origin)}; "
                 "drop --slot-minutes and --slot-origin, or change the fleet",
             )
-        if _STANDARD_INPUT in paths and len(paths) > 1:
+        return replace(read_trace(self._source(paths), wanted, self.options), grid=grid or wanted)
+
+    def step(self, paths: Sequence[Path], zone: ZoneInfo | None = None) -> int | None:
+        """The seconds that one reading covers, as `reading_step` gives them. --timezone overrides `zone`."""
+        from coerr.traces.read import reading_step
+
+        defaults = _DEFAULT_GRID if zone is None else replace(_DEFAULT_GRID, zone=zone)
+        return reading_step(self._source(paths), self.grid(defaults).zone, self.options)
+
+    def _source(self, paths: Sequence[Path]) -> bytes | Sequence[Path]:
+        if _STANDARD_INPUT not in paths:
+            return paths
+        if len(paths) > 1:
             raise InvalidInput("", "standard input (-) cannot be read together with files; save it as one of them")
-        trace = read_trace(sys.stdin.buffer.read() if _STANDARD_INPUT in paths else paths, wanted, self.options)
-        return replace(trace, grid=grid or wanted)
+        if not self.piped:
+            self.piped.append(sys.stdin.buffer.read())
+        return self.piped[0]
 
 
 def trace_files(paths: Sequence[Path]) -> list[Path]:

@@ -35,8 +35,8 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
         state.note("Readings are more than a slot apart; each was taken to cover one slot (--slot-minutes).")
     elif (lone := coarse & (support >= _FEWEST_COARSE_GAPS)).any():
         state.note(
-            f"{listed(np.array(readings.names)[lone].tolist())} report less often than once a slot. If a reading of "
-            "theirs covers several slots, give more --slot-minutes."
+            f"{listed(np.array(readings.names)[lone].tolist())} report less often than once a slot. If one of their "
+            "readings covers several slots, give more --slot-minutes."
         )
     # A site with too few readings to show a step of its own is taken to keep the commonest one.
     steps[~steady] = Counter(steps[steady].tolist()).most_common(1)[0][0] if steady.any() else np.nan
@@ -47,14 +47,14 @@ def site_steps(readings: Readings, state: ReadState) -> FloatArray:
 
 
 def without_latest_points(readings: Readings, steps: FloatArray, state: ReadState) -> Readings:
-    """Many exports end with the value at the moment of export. It covers no step of its own, so it is no demand."""
+    """Many exports end with the value at the moment of export. It does not cover a step, so it is left out."""
     starts = run_starts(readings.site)
     last = np.append(starts[1:], len(readings)) - 1
     last = last[last - starts >= _FEWEST_GAPS]
     before, gap = np.diff(readings.times[[last - 2, last - 1, last]], axis=0) / steps[readings.site[last]]
     early = np.zeros(len(readings), dtype=bool)
     early[last] = (gap < 1 - _JITTER) & (np.abs(before - 1) <= _JITTER) & (state.options.values != "counter")
-    if state.use("partial", when=early.any()) == "sum":
+    if state.options.partial == "sum" and state.use("partial", when=early.any()):
         return readings
     why = "at the end of a site's series, less than a step after the one before"
     return readings.without(early, why, state, "Give --partial sum to add such readings.")

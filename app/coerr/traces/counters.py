@@ -10,10 +10,11 @@ _BUSY_QUANTILE = 0.9  # of a site's rises: a busy step
 _MOST_STEPS_AT_ONCE = 10  # no step gains more than this many busy ones
 _DEEPEST_DIP = 3  # busy steps; a counter further behind would show no demand for long
 _SHALLOW = 0.9  # a restart that lands this close to the old total would be a coincidence
-_LEAP = 100  # busy steps
+_JUMP = 100  # busy steps
 _WRAP = 2**32  # SNMP's Counter32
 _LONGEST_WRAP = 2  # busy steps
 _FEWEST_RISES = 24  # rising this many times for each fall is not how demand moves
+_ASSUMED = "Assumed {} of a counter at {{count}}, so {}: {{rows}}."
 
 
 def warn_of_counters(readings: Readings, values: FloatArray, state: ReadState) -> None:
@@ -28,7 +29,7 @@ def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: 
     """What was gained from each sample to the next, or NaN where that is not `linked` to it."""
     gains = np.where(linked, np.roll(totals, -1) - totals, np.nan)
     state.note("Demand is the counter's increase from each sample to the next.")
-    _drop_leaps(readings, totals, gains, state)
+    _drop_false_jumps(readings, totals, gains, state)
     falls = np.flatnonzero(gains < 0)
     if not len(falls):
         return gains
@@ -44,10 +45,10 @@ def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: 
     spiked = unknown & (gains[falls - 1] > most) & (new >= totals[falls - 1])  # the sample before the fall was false
 
     if dipped.any():
-        anew = ~(np.roll(gains, 1) >= 0)
-        anew[falls[dipped] + 1] = False
+        begins = ~(np.roll(gains, 1) >= 0)
+        begins[falls[dipped] + 1] = False
         # Complex numbers are ordered by their real part first, so this is the highest total of each stretch so far.
-        highest = np.maximum.accumulate(np.cumsum(anew) + 1j * totals).imag
+        highest = np.maximum.accumulate(np.cumsum(begins) + 1j * totals).imag
         gains = np.where(linked, np.roll(highest, -1) - highest, np.nan)
     gains[falls[restarted]] = new[restarted]
     gains[falls[wrapped]] = (_WRAP - old + new)[wrapped]
@@ -57,30 +58,24 @@ def increases(readings: Readings, totals: FloatArray, linked: BoolArray, state: 
 
     for chosen, noun, meaning in (
         (restarted, "a restart", "it began again from zero"),
-        (wrapped, "a wrap", "it ran on through 2^32"),
+        (wrapped, "a wrap", "it passed 2^32 and began again"),
         (dipped, "a dip", "nothing was gained until it passed its old total"),
         (unknown, "an unexplained fall", "the increase is missing"),
     ):
-        _note(falls[chosen], noun, meaning, readings, state)
+        readings.mention(falls[chosen] + 1, _ASSUMED.format(noun, meaning), state)
     return gains
 
 
-def _drop_leaps(readings: Readings, totals: FloatArray, gains: FloatArray, state: ReadState) -> None:
-    """A false sample that begins or ends a stretch, such as a failed poll's 0, has no fall to give it away."""
+def _drop_false_jumps(readings: Readings, totals: FloatArray, gains: FloatArray, state: ReadState) -> None:
+    """A false sample that begins or ends a stretch, such as a failed poll's 0, has no fall that reveals it."""
     steps = np.flatnonzero(gains > totals)
     steps = steps[np.isnan(gains[steps - 1]) | np.isnan(gains[steps + 1]) & ~(gains[steps - 1] < 0)]
     if len(steps):
-        # The sound sample must be far above the usual gain, or a young counter's last burst would be lost.
-        sound = np.where(np.isnan(gains[steps - 1]), gains[steps], totals[steps])
-        steps = steps[sound > _LEAP * _busy_gains(readings.site, gains)[readings.site[steps]]]
+        # The valid sample must be far above the usual gain, or a new counter's last burst would be lost.
+        valid = np.where(np.isnan(gains[steps - 1]), gains[steps], totals[steps])
+        steps = steps[valid > _JUMP * _busy_gains(readings.site, gains)[readings.site[steps]]]
         gains[steps] = np.nan
-        _note(steps, "a false sample", "the increase is missing", readings, state)
-
-
-def _note(steps: IntArray, noun: str, meaning: str, readings: Readings, state: ReadState) -> None:
-    after = np.zeros(len(readings), dtype=bool)
-    after[steps + 1] = True
-    readings.mention(after, f"Assumed {noun} of a counter at {{count}}, so {meaning}: {{rows}}.", state)
+        readings.mention(steps + 1, _ASSUMED.format("a false sample", "the increase is missing"), state)
 
 
 def _busy_gains(site: Codes, gains: FloatArray) -> FloatArray:
@@ -94,7 +89,7 @@ def _busy_gains(site: Codes, gains: FloatArray) -> FloatArray:
 
 
 def _false_low_ends(falls: IntArray, totals: FloatArray, gains: FloatArray, most: FloatArray) -> IntArray:
-    """For each fall, the step that leaps back to where the counter would have been; or the fall itself if none does."""
+    """For each fall, the step that jumps back to where the counter would have been; or the fall itself if none does."""
     unusual = np.flatnonzero(~(gains >= 0) | (gains > most))  # never empty after a fall: the last gain is unknown
     ends = unusual[np.searchsorted(unusual, falls, side="right")]
     ahead = totals[ends] + gains[ends] - totals[falls]

@@ -63,6 +63,6 @@ def as_one_file(paths: Sequence[Path]) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, path in files_under(paths).items():
-            # What the service would pass over is named to it, but stays on this machine.
+            # The service would not read such a file, so only its name is sent.
             archive.writestr(os.fsencode(name).decode(errors="replace"), b"" if is_no_data(name) else path.read_bytes())
     return packed.getvalue()

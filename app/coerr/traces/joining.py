@@ -16,7 +16,7 @@ from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.tables.dates import MONTHS
 
 _MOST_LINES = 10**9  # they are numbered in 32 bits
-_SHARED_TIME = 0.5  # of the shorter file: monthly exports may well share a day at their edges
+_SHARED_TIME = 0.5  # of the shorter file: monthly exports may share a day at their edges
 _ENDINGS = re.compile(r"(\.(csv|tsv|txt|dat|log|json|xlsx|parquet|swf|gwf|gz|zip))+(?=/|$)", re.IGNORECASE)
 _YEAR, _MONTH_NAME = r"(?:19|20)\d\d", "|".join(MONTHS)
 _CLOCK = r"t\d\d(?:[-_.:]?\d\d){1,2}z?|[-_ ]\d\d(?:[-_.:]\d\d){2}"  # T101500Z, and Grafana's 10_15_00
@@ -43,7 +43,8 @@ def join(parts: list[Part], state: ReadState) -> Readings:
     kinds = {part.readings.values is None: part.file for part in parts}
     if len(kinds) > 1:
         raise InvalidInput(
-            "", f"{quote(kinds[True])} has a row per request, but {quote(kinds[False])} has figures; read them apart"
+            "",
+            f"{quote(kinds[True])} has a row per request, but {quote(kinds[False])} has figures; read them separately",
         )
     names = _site_names(parts, state)
     files, each = [part.file for part in parts], [part.readings for part in parts]

@@ -1,4 +1,4 @@
-"""What a user can say about a trace file, where its content does not settle it."""
+"""The flags that tell the reader what it cannot work out from a file."""
 
 # ruff: noqa: RUF009 (_option makes a dataclass field)
 
@@ -19,6 +19,7 @@ Partial = Literal["missing", "sum", "scale"]
 
 FORMATS = "CSV, TSV, xlsx, Parquet, a Prometheus range-query reply, CloudWatch's JSON, GWF and SWF"
 RATE_SECONDS: dict[Values, int] = {"rate": 1, "per-minute": 60, "per-hour": 3600, "per-day": 86_400}
+_COLUMNS_LACKED: dict[str | None, list[str]] = {"wide": ["site_column", "demand_column"], "requests": ["demand_column"]}
 
 
 def flag_of(option: str) -> str:
@@ -79,9 +80,6 @@ class ReadOptions:
                 raise unknown(flag_of(option.name), "choice", str(value), choices)
         if self.step_seconds is not None and self.step_seconds < 1:
             raise InvalidInput("--step-seconds", "must be 1 or more")
-        if self.layout == "wide" and (self.site_column or self.demand_column):
-            raise InvalidInput(
-                "--layout", "a wide table has no --site-column or --demand-column; drop one or the other"
-            )
-        if self.layout == "requests" and self.demand_column:
-            raise InvalidInput("--layout", "a log of requests has no --demand-column; drop one or the other")
+        for name in _COLUMNS_LACKED.get(self.layout, ()):
+            if getattr(self, name):
+                raise InvalidInput("--layout", f"{self.layout} cannot be used with {flag_of(name)}; drop one of them")

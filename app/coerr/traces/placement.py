@@ -67,8 +67,7 @@ def clock_stretch(readings: Readings, starts: IntArray, step: FloatArray, state:
     for run in suspects.tolist():
         begin, end = (int(times[index] - step[index] // 2) // SECOND for index in starts[run : run + 2])
         # Readings on a wall clock keep their step on it, and so lose or gain just what the offset does.
-        if (end - begin) * SECOND % step[starts[run]] and grid.local(begin).utcoffset() != grid.local(
-            end + 1
-        ).utcoffset():
+        clock_changed = grid.local(begin).utcoffset() != grid.local(end + 1).utcoffset()
+        if clock_changed and (end - begin) * SECOND % step[starts[run]]:
             stretch[run] = covered[run]
     return stretch

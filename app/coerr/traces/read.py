@@ -1,12 +1,14 @@
 """From a file of any supported format to a trace."""
 
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from coerr.model.errors import InvalidInput
-from coerr.model.slots import SlotGrid, format_time
+from coerr.model.slots import WEEK, SlotGrid, format_time
 from coerr.traces import screening
+from coerr.traces.cadence import site_steps
 from coerr.traces.formats import detect, job_logs
 from coerr.traces.formats.cloudwatch import read_cloudwatch
 from coerr.traces.formats.decoding import to_utf8
@@ -38,16 +40,26 @@ def read_trace(
     of rows and columns changes nothing. `max_bytes` bounds all the unpacked files together, and each table made from
     them. Any fault of a file or of the options is an InvalidInput.
     """
-    options.check()
-    state = ReadState(grid, options, max_bytes)
+    readings = _sorted_readings(source, state := ReadState(grid, options, max_bytes))
+    trace = count_log(readings, state) if readings.values is None else sum_readings(readings, state)
+    return replace(trace, notes=(*state.all_notes(), _summary(trace)))
+
+
+def reading_step(source: Source, zone: ZoneInfo, options: ReadOptions = _DEFAULTS) -> int | None:
+    """The seconds that one reading covers, at the site with the longest: 0 in a log, and None if there is no step."""
+    readings = _sorted_readings(source, state := ReadState(SlotGrid(53 * WEEK, 0, zone), options, None))
+    step = 0 if readings.values is None else np.ceil(site_steps(readings, state).max() / SECOND)
+    return None if np.isnan(step) else int(step)
+
+
+def _sorted_readings(source: Source, state: ReadState) -> Readings:
+    state.options.check()
     # Each step rebinds the name, which frees the last step's arrays.
     readings = _readings(source, state)
     readings = sort_sites(screening.keep_range(with_site_name(readings, state), state), state)
     screening.refuse_outlying_times(readings, state)
     readings = readings.take(np.lexsort((readings.times, readings.site)))
-    readings = screening.merge_repeats(readings, state)
-    trace = count_log(readings, state) if readings.values is None else sum_readings(readings, state)
-    return replace(trace, notes=(*state.all_notes(), _summary(trace)))
+    return screening.merge_repeats(readings, state)
 
 
 def _readings(source: Source, state: ReadState) -> Readings:

@@ -50,12 +50,12 @@ class Readings:
             contexts={name: column[chosen] for name, column in self.contexts.items()},
         )
 
-    def mention(self, chosen: BoolArray, text: str, state: ReadState) -> None:
+    def mention(self, chosen: IntArray | BoolArray, text: str, state: ReadState) -> None:
         """Name the rows of the chosen readings in a note, as `ReadState.name_rows` does."""
-        if not chosen.any():
+        if not len(named := self.take(chosen)):
             return
-        example = f" (first: {quote(self.names[self.site[first(chosen)]])} at {self.time_text(first(chosen))})"
-        lines, files = np.sort(self.lines[chosen]), self.files or ((0, state.file, self.unit),)
+        example = f" (first: {quote(self.names[named.site[0]])} at {named.time_text(0)})"
+        lines, files = np.sort(named.lines), self.files or ((0, state.file, self.unit),)
         by_file = np.split(lines, np.searchsorted(lines, [before for before, _, _ in files[1:]], side="right"))
         for (before, name, unit), own in zip(files, by_file, strict=True):
             replace(state, file=name).name_rows(text, own - before, unit, noun="reading", example=example)

@@ -12,7 +12,7 @@ from coerr.traces.readings import DAY_MS, HOUR_MS, SECOND, Readings, first, run_
 from coerr.traces.state import ReadState
 
 _LONG_GAP_DAYS = 366  # a few readings this far from the rest are probably mistakes
-_ABSURD_GAP_DAYS = 3660  # and so are any number of them this far
+_VERY_LONG_GAP_DAYS = 3660  # and so are any number of them this far
 _FEW = 0.1
 _NIGHT = 5 * HOUR_MS  # every zone's repeated hour lies between 23:00 and 04:00
 _MOST_ADVICE = 3
@@ -35,12 +35,12 @@ def keep_range(readings: Readings, state: ReadState) -> Readings:
     inside = in_range(readings.times, False, state)
     if not inside.any():
         earliest, latest = (readings.time_text(int(pick(readings.times))) for pick in (np.argmin, np.argmax))
-        raise InvalidInput("", f"--since and --until leave nothing of a file that runs from {earliest} to {latest}")
+        raise InvalidInput("", f"--since and --until leave nothing to read; the file runs from {earliest} to {latest}")
     return readings.without(~inside, "outside --since and --until", state)
 
 
 def refuse_outlying_times(readings: Readings, state: ReadState) -> None:
-    """Stop at a time that lies far from the rest, unless --since or --until has let it in on purpose."""
+    """Stop at a time that lies far from the rest, unless --since or --until includes it on purpose."""
     day = readings.times // DAY_MS
     first_day = int(day.min())
     per_day = np.bincount(day - first_day)
@@ -52,7 +52,7 @@ def refuse_outlying_times(readings: Readings, state: ReadState) -> None:
     for stretch, size in zip(stretches, sizes, strict=True):
         is_early = stretch[0] < main[0]
         distance = main[0] - stretch[-1] if is_early else stretch[0] - main[-1]
-        is_plausible = stretch is main or (distance <= _ABSURD_GAP_DAYS and size > _FEW * len(readings))
+        is_plausible = stretch is main or (distance <= _VERY_LONG_GAP_DAYS and size > _FEW * len(readings))
         if is_plausible or state.use("since" if is_early else "until") is not None:
             continue
         index = first(day == stretch[0] + first_day)
@@ -104,7 +104,7 @@ def _merged(values: FloatArray, starts: IntArray, rule: str) -> FloatArray:
 
 
 def _refuse_repeats(readings: Readings, values: FloatArray, starts: IntArray, state: ReadState) -> None:
-    """All but those where exports overlap, as at the turn of a month, and agree."""
+    """Repeats are allowed only where two files overlap and agree, as monthly exports may."""
     repeats = np.delete(np.arange(len(readings)), starts)
     files = [
         np.searchsorted([before for before, _, _ in readings.files], readings.lines[rows])
@@ -122,6 +122,8 @@ def _refuse_repeats(readings: Readings, values: FloatArray, starts: IntArray, st
     else:
         problem = f"{site} at {time} is repeated from {readings.place(index - 1)}"
     advice = list(readings.repeat_advice[:_MOST_ADVICE])
+    if not (advice or readings.has_site_column) and len(readings.names) == 1:
+        advice.append("if the rows are of different sites, add a column that names the site")
     if not readings.has_site_column and len(readings.names) > 1 and (files[0] != files[1]).all():
         advice.append("if each file is a site, name its --demand-column")
     if state.options.values == "counter":

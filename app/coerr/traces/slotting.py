@@ -16,7 +16,6 @@ from coerr.traces.readings import DAY_MS, SECOND, Readings, first, run_means, ru
 from coerr.traces.state import ReadState, counted, listed
 from coerr.traces.trace import Trace
 
-_BYTES_PER_CELL = 8
 _LONG_SILENCE = 7 * DAY_MS
 _TOLERANCE = 0.01  # the share of a slot by which jitter may overfill it
 _CROWDED = "Summed {count} in slots with more readings than the step allows: {rows}. Check them for duplicates."
@@ -31,23 +30,18 @@ def count_log(readings: Readings, state: ReadState) -> Trace:
     slot = _slots_of(anchors(readings, np.nan, state), state)
     starts = run_starts(readings.site, slot)
     busy = np.unique(slot[starts])
-    _check_size(int(busy[-1] - busy[0]) // state.grid.seconds + 1, readings, state)
     state.note("A slot with no request is zero; the log may cover only part of its first and last slots.")
     silences = np.diff(busy) * SECOND
     if len(silences) and silences.max() > max(_LONG_SILENCE, state.grid.seconds * SECOND):
         state.note(
             f"The log is silent for {counted(silences.max() // DAY_MS, 'day')} after "
-            f"{format_time(int(busy[silences.argmax()]))}. If it was not kept then, use --since or --until."
+            f"{format_time(int(busy[silences.argmax()]))}. If logging was off then, use --since or --until."
         )
-    slots = np.arange(busy[0], busy[-1] + 1, state.grid.seconds)
     counts = np.diff(starts, append=len(readings)).astype(np.float64)
-    trace = _tabulate(readings, starts, slot[starts], slots, counts, state)
-    edges = (
-        ()
-        if state.use("partial", when=state.options.partial == "sum") == "sum"
-        else tuple(sorted({int(slots[0]), int(slots[-1])}))
-    )
-    return replace(trace, partial_slots=edges)
+    trace = _tabulate(readings, starts, slot[starts], counts, state)
+    if state.options.partial == "sum" and state.use("partial"):
+        return trace
+    return replace(trace, partial_slots=tuple(sorted({int(busy[0]), int(busy[-1])})))
 
 
 def sum_readings(readings: Readings, state: ReadState) -> Trace:
@@ -99,10 +93,7 @@ def sum_readings(readings: Readings, state: ReadState) -> Trace:
     used |= np.roll(used, 1) & (kind == "counter")  # an increase takes two samples
     readings.mention(~given, "Left out {count} with a blank figure: {rows}.", state)
     readings.mention(given & ~used, "Left out {count} from which no demand follows: {rows}.", state)
-
-    slots = np.unique(slot[starts][~np.isnan(demand)])
-    _check_size(len(slots), readings, state)
-    return _without_silent_sites(_tabulate(readings, starts, slot[starts], slots, demand, state), state)
+    return _tabulate(readings, starts, slot[starts], demand, state)
 
 
 def _slots_of(times: IntArray, state: ReadState) -> IntArray:
@@ -111,7 +102,7 @@ def _slots_of(times: IntArray, state: ReadState) -> IntArray:
 
 
 def _gaps_after(readings: Readings) -> FloatArray:
-    """The time to the site's next reading, which is endless after its last."""
+    """The time to the site's next reading, or infinity after its last."""
     gaps = np.append(np.diff(readings.times), np.inf)
     gaps[:-1][readings.site[1:] != readings.site[:-1]] = np.inf
     return gaps
@@ -126,7 +117,7 @@ def _borders_hole(readings: Readings, slot: IntArray, step: FloatArray, state: R
 
 
 def _increases(readings: Readings, totals: FloatArray, step: FloatArray, state: ReadState) -> FloatArray:
-    """A blank sample is as good as an absent one. With --partial sum, a gain across either counts within its slot."""
+    """A blank sample is treated as an absent one. With --partial sum, a gain across either counts within its slot."""
     if (blank := np.isnan(totals)).any():
         gains = totals.copy()
         if not blank.all():
@@ -155,41 +146,31 @@ def _check_demand(
         if partial.any():
             raise readings.error(
                 starts[first(partial)],
-                f"no slot has all of its readings; give fewer --slot-minutes, or else {_PARTIAL_CHOICES}",
+                f"no slot has all of its readings; give fewer --slot-minutes, or --partial. {_PARTIAL_CHOICES}",
             )
-        raise InvalidInput("", "every reading is blank or stands alone; check the export")
+        raise InvalidInput("", "every figure is blank, or is a counter's only sample; check the export")
 
 
-def _check_size(slots: int, readings: Readings, state: ReadState) -> None:
-    sites = len(readings.names)
+def _tabulate(readings: Readings, starts: IntArray, slot: IntArray, demand: FloatArray, state: ReadState) -> Trace:
+    """Put each run of readings in its cell. Sites and slots with no figure are left out; a log keeps its slots."""
+    site, is_log = readings.site[starts], readings.values is None
+    slots, sites = (np.unique(each[~np.isnan(demand)]) for each in (slot, site))
+    length = int(slots[-1] - slots[0]) // state.grid.seconds + 1 if is_log else len(slots)
     state.check_table(
-        slots * sites * (1 + len(readings.contexts)) * _BYTES_PER_CELL,
-        f"{counted(slots, 'slot')} by {counted(sites, 'site')}",
+        length * len(sites) * (1 + len(readings.contexts)) * demand.itemsize,
+        f"{counted(length, 'slot')} by {counted(len(sites), 'site')}",
         "check --site-column, give more --slot-minutes, or take a part with --since and --until",
     )
-
-
-def _tabulate(
-    readings: Readings, starts: IntArray, slot: IntArray, slots: IntArray, demand: FloatArray, state: ReadState
-) -> Trace:
-    """Put each run of readings in the row of its `slot`, if that is among `slots`."""
-    kept, fill = np.isin(slot, slots), 0.0 if readings.values is None else np.nan
-    cells = np.searchsorted(slots, slot[kept]), readings.site[starts][kept]
+    slots = slots[0] + state.grid.seconds * np.arange(length) if is_log else slots
+    kept, names = np.isin(slot, slots) & np.isin(site, sites), np.array(readings.names, dtype=object)
+    cells = np.searchsorted(slots, slot[kept]), np.searchsorted(sites, site[kept])
+    if len(sites) < len(names):
+        state.note(f"Left out the sites with no figure for any slot: {listed(np.delete(names, sites), every=True)}.")
 
     def spread(figures: FloatArray, elsewhere: float) -> FloatArray:
-        table = np.full((len(slots), len(readings.names)), elsewhere)
+        table = np.full((length, len(sites)), elsewhere)
         table[cells] = figures[kept]
         return table
 
     contexts = {name: spread(run_means(column, starts), np.nan) for name, column in readings.contexts.items()}
-    return Trace(state.grid, slots, readings.names, spread(demand, fill), contexts)
-
-
-def _without_silent_sites(trace: Trace, state: ReadState) -> Trace:
-    heard = ~np.isnan(trace.demand).all(axis=0)
-    if heard.all():
-        return trace
-    sites = np.array(trace.sites, dtype=object)
-    state.note(f"Left out the sites with no figure for any slot: {listed(sites[~heard])}.")
-    contexts = {name: table[:, heard] for name, table in trace.contexts.items()}
-    return replace(trace, sites=tuple(sites[heard]), demand=trace.demand[:, heard], contexts=contexts)
+    return Trace(state.grid, slots, tuple(names[sites]), spread(demand, 0.0 if is_log else np.nan), contexts)

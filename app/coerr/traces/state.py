@@ -17,16 +17,17 @@ from coerr.traces.options import ReadOptions, flag_of
 
 _LARGEST_TABLE = 4 * 2**30  # bytes, where the caller sets no limit
 _BYTES_PER_NUMBER = 8
-_MOST_LISTED, _MOST_CHECKED, _MOST_RANGES, _MOST_FILE_NOTES = 6, 200, 20, 40
+_MOST_LISTED, _MOST_CHECKED = 6, 200
+_MOST_RANGES, _MOST_FILE_NOTES = 20, 40
 NO_READING = "Left out {count} with no reading, such as a title, a comment or a total: {rows}."
 
 
 class NoReadings(InvalidInput):
-    """A file with no times in it, which a folder or an archive may well hold beside its data."""
+    """A file with no times in it, such as the notes that a folder or an archive holds beside its data."""
 
 
 @dataclass
-class Allowance:
+class UnpackedSize:
     """What the files of one source have unpacked to. They share one limit."""
 
     earlier: int = 0
@@ -58,7 +59,7 @@ class ReadState:
     notes: dict[str, Subject] = field(default_factory=dict)
     used: list[tuple[str, Any]] = field(default_factory=list)
     files: dict[str, bool] = field(default_factory=dict)  # whether each has given readings
-    allowance: Allowance = field(default_factory=Allowance)
+    unpacked: UnpackedSize = field(default_factory=UnpackedSize)
 
     @property
     def largest_value(self) -> float:
@@ -73,11 +74,8 @@ class ReadState:
         if not len(lines := np.sort(lines)):
             return
         about, breaks = self.notes.setdefault(text, Subject(noun, example)), np.flatnonzero(np.diff(lines) > 1)
-        starts, ends, room = (
-            lines[np.append(0, breaks + 1)],
-            lines[np.append(breaks, -1)],
-            _MOST_RANGES - len(about.ranges),
-        )
+        starts, ends = lines[np.append(0, breaks + 1)], lines[np.append(breaks, -1)]
+        room = _MOST_RANGES - len(about.ranges)
         for start, end in zip(starts[:room], ends[:room], strict=True):
             rows = f"{unit} {start}" if start == end else f"{unit.removesuffix('s')}s {start}-{end}"
             about.ranges.append(f"{quote(self.file)} {rows}" if self.file else rows)
@@ -107,15 +105,13 @@ class ReadState:
         if file_notes > _MOST_FILE_NOTES:
             yield f"There are {file_notes - _MOST_FILE_NOTES:,} more notes; read a file alone to see all of its own."
         for option in fields(self.options):
-            if (value := getattr(self.options, option.name)) != option.default and (
-                option.name,
-                value,
-            ) not in self.used:
+            value = getattr(self.options, option.name)
+            if value != option.default and (option.name, value) not in self.used:
                 yield f"{flag_of(option.name)} had no effect: the trace reads the same without it."
 
     def check_unpacked(self, size: int) -> None:
-        self.allowance.current = max(self.allowance.current, size)
-        if self.max_bytes is not None and self.allowance.earlier + size > self.max_bytes:
+        self.unpacked.current = max(self.unpacked.current, size)
+        if self.max_bytes is not None and self.unpacked.earlier + size > self.max_bytes:
             raise InvalidInput(
                 "", f"the file unpacks to more than the limit of {self.max_bytes:,} bytes; send it in parts"
             )

@@ -38,7 +38,7 @@ def to_utc(readings: Readings, state: ReadState) -> Readings:
 
 
 def _settle_skipped(readings: Readings, skipped: BoolArray, state: ReadState) -> Readings:
-    """A time that never was now stands for the same time in the next hour, unless the site has a figure for that."""
+    """A time that the clock skipped stands for the same time in the next hour, unless the site has a figure for that."""
     dropped = np.zeros(len(readings), dtype=bool)
     if (values := readings.values) is not None:
         near = np.flatnonzero(np.isin(readings.times, readings.times[skipped]))
@@ -48,8 +48,8 @@ def _settle_skipped(readings: Readings, skipped: BoolArray, state: ReadState) ->
             values[near] > 0,
         )
         # Some exports give every day 24 rows, and leave one of the two blank or zero.
-        yields = ~moved & ~filled & np.isin(cell, cell[moved & filled])
-        dropped[near] = yields | (moved & (np.isnan(values[near]) | np.isin(cell, cell[~moved & ~yields])))
+        unused = ~moved & ~filled & np.isin(cell, cell[moved & filled])
+        dropped[near] = unused | (moved & (np.isnan(values[near]) | np.isin(cell, cell[~moved & ~unused])))
     why = "in an hour that the clock skipped"
     readings.mention(skipped & ~dropped, f"Moved {{count}} {why} to the next hour: {{rows}}.", state)
     return readings.without(dropped, why, state, "If the file's clock never changes, check --timezone.")

@@ -1,7 +1,5 @@
 """CloudWatch's JSON: the reply to GetMetricData, or to GetMetricStatistics. Either makes a table."""
 
-# mypy: disable-error-code="import-untyped"
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """CSV and TSV. Arrow reads a file whose rows are mostly regular, and Python's csv module any other."""
 
-# mypy: disable-error-code="import-untyped"
-
 import csv
 import io
 import re
@@ -17,7 +15,7 @@ import pyarrow.csv as arrow_csv
 from coerr.model.errors import InvalidInput, quote
 from coerr.traces.readings import Codes
 from coerr.traces.state import ReadState
-from coerr.traces.tables.header import Header, find_header, first_rows, timed_rows
+from coerr.traces.tables.header import Header, find_header, timed_rows
 from coerr.traces.tables.table import Column, Row, Table, check_shape, filled_rows, table_of_rows
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -33,7 +31,7 @@ def read_delimited(text: bytes, state: ReadState) -> Table:
     first_line = 2 if hint else 1
     delimiter = _stated_delimiter(state) or (hint[1].decode() if hint else _sniff(text, state))
     state.note(f"Read as text separated by {_DELIMITERS.get(delimiter, quote(delimiter))}.")
-    header, above = find_header(first_rows(_rows(text, delimiter, first_line), state), "line", state)
+    header, above = find_header(_rows(text, delimiter, first_line), "line", state)
     # Strict, or a quote mark that is never closed would swallow the rows after it.
     rows = _rows(text, delimiter, header.body_line, strict=True)
     table = _read_regular(text, delimiter, header, state) or _table(rows, header, state)
@@ -96,20 +94,18 @@ def _rows(text: bytes, delimiter: str, first_line: int, *, strict: bool = False)
 
 def _table(rows: Iterable[Row], header: Header, state: ReadState) -> Table:
     named = max((position for position, name in enumerate(header.names, 1) if name.strip()), default=0)
-    comments: list[int] = []
-    short: list[int] = []
+    comments, short = [], []
 
     def body() -> Iterator[Row]:
         for line, cells in rows:
             if len(cells) != len(header.names) and cells[0].startswith("#"):
                 comments.append(line)
-                continue
-            if 1 < len(cells) < named:
-                short.append(line)
-            yield line, cells
+            else:
+                short.extend([line] if 1 < len(cells) < named else [])
+                yield line, cells
 
     table = table_of_rows(header.names, body(), "line", state)
-    state.name_rows("Filled {count} shorter than the header with blanks: {rows}.", np.array(short), "line")
+    state.name_rows("Added blank cells to {count} shorter than the header: {rows}.", np.array(short), "line")
     return replace(table, skipped=comments)
 
 

@@ -1,7 +1,5 @@
 """Job logs in the Standard and the Grid Workloads Format. A job is one task, at its submit time."""
 
-# mypy: disable-error-code="import-untyped"
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,6 +38,7 @@ GWF = LogFormat("GWF", (*_SHARED_FIELDS.split(), *_GRID_FIELDS.split()), "run_si
 
 _UNKNOWN = "-1"
 _PARTIAL = ("2", "3", "4")  # the status of a line that is only a part of its job
+_FURTHER_PARTS = "Left out {count} for further parts of a job that counts once (status 2 to 4): {rows}."
 _SUBMIT_FIELD = 1
 _BLOCK = 2**22
 _HEADER_BYTES = 2**20
@@ -55,8 +54,9 @@ def read_job_log(text: bytes, kind: LogFormat, state: ReadState) -> Readings:
     table, is_part = _jobs(text, kind, site_field)
     state.name_rows(NO_READING, np.array(table.skipped), "line")
     if kind is SWF and is_part.any():
-        why = "for further parts of a job that counts once (status 2 to 4)"
-        table = _without(table, _further_parts(text, header, is_part), why, state)
+        further = _further_parts(text, header, is_part)
+        state.name_rows(_FURTHER_PARTS, table.lines[further], "line")
+        table = table.keep(~further)
     table = _known_jobs(table, state)
     submitted, site = table.columns
     if not (numeric := flags(pc.match_substring_regex(submitted.distinct, r"^[0-9]{1,15}(\.[0-9]*)?$"))).all():
@@ -135,12 +135,8 @@ def _known_jobs(table: Table, state: ReadState) -> Table:
     lost = no_time | no_site
     if lost.all():
         raise InvalidInput(table.place(0), "no job has both a submit time and a site; try another --site-column")
-    return _without(table, lost, "with no time or no site", state)
-
-
-def _without(table: Table, dropped: BoolArray, why: str, state: ReadState) -> Table:
-    state.name_rows(f"Left out {{count}} {why}: {{rows}}.", table.lines[dropped], "line")
-    return table.keep(~dropped)
+    state.name_rows("Left out {count} with no time or no site: {rows}.", table.lines[lost], "line")
+    return table.keep(~lost)
 
 
 def _start(header: str, kind: LogFormat, table: Table, state: ReadState) -> int:

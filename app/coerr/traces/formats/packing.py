@@ -49,9 +49,9 @@ def _opened(name: str, load: Load, state: ReadState, depth: int = 0) -> Iterator
         archive = _archive(held[0], depth, state)
     if archive is None:
         yield name, held.pop
-        state.allowance.next_file()
+        state.unpacked.next_file()
         return
-    state.allowance.next_file(charge=depth > 0)  # the upload's own size is not part of what it unpacks to
+    state.unpacked.next_file(charge=depth > 0)  # the upload's own size is not part of what it unpacks to
     for member in sorted(archive.infolist(), key=_name_of):  # two members can have the same name
         if not (member.is_dir() or folders.is_hidden(inner := _name_of(member))):
             unzip = partial(_unzipped, archive, member, state)
@@ -95,8 +95,8 @@ def _archive(data: bytes, depth: int, state: ReadState) -> zipfile.ZipFile | Non
         raise InvalidInput("", "the zip file lies inside two others; unpack it")
     if any(len(name) > _LONGEST_NAME for name in archive.namelist()):
         raise InvalidInput("", f"a name in the zip file has over {_LONGEST_NAME:,} characters; shorten it")
-    state.allowance.members += len(archive.infolist())
-    if state.max_bytes is not None and state.allowance.members > _MOST_UPLOADED_FILES:
+    state.unpacked.members += len(archive.infolist())
+    if state.max_bytes is not None and state.unpacked.members > _MOST_UPLOADED_FILES:
         raise InvalidInput("", f"the zip file holds over {_MOST_UPLOADED_FILES:,} files; send it in parts")
     return archive
 

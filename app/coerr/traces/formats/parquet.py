@@ -1,7 +1,5 @@
 """Parquet files."""
 
-# mypy: disable-error-code="import-untyped"
-
 from contextlib import suppress
 
 import numpy as np
@@ -36,7 +34,7 @@ def _read(data: pa.Buffer, state: ReadState) -> Table:
         with suppress(pa.ArrowInvalid):  # bytes that are not text
             columns.append(Column.of(name, _simplified(column)))
     if others := sorted({name.strip() for name in schema.names} - {column.name for column in columns}):
-        state.note(f"Left out {listed(others)}, which hold neither text, numbers nor times.")
+        state.note(f"Left out {listed(others)}, which do not hold text, numbers or times.")
     return Table(tuple(columns), np.arange(1, cells.num_rows + 1, dtype=np.int32), "row")
 
 

@@ -32,7 +32,7 @@ def read_prometheus(text: bytes, state: ReadState) -> Readings:
             "--values counter."
         )
     if state.options.stamped is None and state.options.values != "counter":
-        state.note("Each sample was taken to start at its time. As increase() looks back, it wants --stamped end.")
+        state.note("Each sample was taken to start at its time. For increase() or rate(), give --stamped end.")
     series = np.repeat(np.arange(len(result), dtype=np.int32), [len(each) for each in samples])
     seconds, values = np.concatenate(samples).T
     times = np.rint(seconds * SECOND).astype(np.int64)
@@ -101,7 +101,7 @@ def _samples(pairs: list[Any], place: str, state: ReadState) -> FloatArray:
 
 
 def _refuse_counters(labels: list[dict[str, str]], samples: list[FloatArray]) -> None:
-    """Adding up the samples of a raw counter gives nonsense, and its name and shape give it away."""
+    """Adding up the samples of a raw counter gives nonsense, and its name and shape reveal it."""
     name = labels[0].get("__name__", "")
     steps = np.concatenate([np.diff(each[:, 1]) for each in samples])
     if name.endswith(("_total", "_count")) and (steps > 0).any() and (steps < 0).mean() <= 1 - _GROWING_SHARE:

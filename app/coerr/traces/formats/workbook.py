@@ -6,18 +6,18 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import openpyxl
 
 from coerr.model.errors import InvalidInput, quote, shorten, unknown
 from coerr.traces.state import ReadState, listed
-from coerr.traces.tables.header import HEAD_ROWS, find_header, first_rows, timed_rows
+from coerr.traces.tables.header import HEAD_ROWS, find_header, timed_rows
 from coerr.traces.tables.table import Row, Table, check_shape, table_of_rows
 
 _LAST_ROW = 2**20  # Excel's own limit
-_FEWEST_DATA_ROWS = 2  # a cover sheet may well carry one date
+_FEWEST_DATA_ROWS = 2  # a cover sheet may carry one date
 _DRIFT = timedelta(milliseconds=5)  # a time filled down by a formula drifts to 08:59:59.999
 
 
@@ -57,12 +57,10 @@ def _choose_sheet(sheets: list[Any], state: ReadState) -> Any:
 
 def _read_sheet(sheet: Any, state: ReadState) -> Table:
     state.note(f"Read as an xlsx workbook, from the sheet {quote(sheet.title)}.")
-    rows = _rows(sheet, state)
-    head = first_rows(rows, state)
-    header, above = find_header(head, "row", state)
+    header, above = find_header(_rows(sheet, state), "row", state)
     # A cell cannot shift as a field of text can, so a remark beside the table harms nothing.
     width = len(header.names)
-    body = ((line, cells[:width]) for line, cells in chain(head, rows) if line >= header.body_line)
+    body = ((line, cells[:width]) for line, cells in _rows(sheet, state) if line >= header.body_line)
     return replace(table_of_rows(header.names, body, "row", state), skipped=above)
 
 

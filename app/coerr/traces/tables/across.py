@@ -1,7 +1,5 @@
 """Tables whose headings are times: a row per site with the dates across, or a row per day with the hours across."""
 
-# mypy: disable-error-code="import-untyped"
-
 import re
 from dataclasses import replace
 
@@ -41,7 +39,7 @@ def as_long(table: Table, state: ReadState) -> tuple[Table, ReadState]:
     if not span:
         raise InvalidInput("--layout", f"no time is among {listed(headings)}; give the --header-line or --time-format")
     table = table.keep(filled_rows(table.columns[span.start : span.stop], len(table.lines)))
-    if not (corner := table.columns[span.start]).name.isdecimal() or not by_clock:  # "0" may well be a figure
+    if not (corner := table.columns[span.start]).name.isdecimal() or not by_clock:  # "0" may be a figure
         table = table.keep(np.array([text != corner.name for text in corner.texts()], dtype=bool)[corner.codes])
     named = tuple(each if each.name else replace(each, name=str(n)) for n, each in enumerate(table.columns, 1))
     table = replace(table, columns=named)
@@ -106,7 +104,7 @@ def _without_numbers(labels: list[Column], asked: list[str | None], state: ReadS
     known |= {names.snake_case(each.name) for role in (names.SITE, names.TIME) for each in by_name(labels, role)}
     numbers = [each.column for each in scan_numbers(labels) if each.is_numeric]
     if unused := [each for each in numbers if names.snake_case(each.name) not in known]:
-        state.note(f"Left out, as their headings are no times: {listed((each.name for each in unused), every=True)}.")
+        state.note(f"Left out the columns that are not times: {listed((each.name for each in unused), every=True)}.")
     dropped = set(unused)
     return [each for each in labels if each not in dropped]
 

@@ -44,7 +44,7 @@ _MONTH_NAMES = (
     "dec december dez dezember déc décembre dic diciembre",
 )
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_IDLE_WORDS = word_set(
+_IGNORED_WORDS = word_set(
     "t at of de st nd rd th 年 月 日 년 월 일 mon tue tues wed thu thur thurs fri sat sun "
     "monday tuesday wednesday thursday friday saturday sunday"
 )
@@ -97,7 +97,7 @@ def days_by_order(text: str, stated: DateOrder | None = None) -> dict[DateOrder,
     """The date in days since 1970, under each order that allows it. One such as 2026-03-02 is the same under all."""
     if not _DATE_CHARACTERS.fullmatch(text):
         return {}
-    tokens = [token for token in _TOKEN.findall(text) if token not in _IDLE_WORDS]
+    tokens = [token for token in _TOKEN.findall(text) if token not in _IGNORED_WORDS]
     months = [token for token in tokens if token in MONTHS]
     numbers = [token for token in tokens if token.isdecimal()]
     if len(tokens) != 3 or len(months) > 1 or len(months) + len(numbers) != 3:
@@ -115,10 +115,6 @@ def days_by_order(text: str, stated: DateOrder | None = None) -> dict[DateOrder,
             if stated == "ymd" or "-" in text:
                 spelled["ymd"] = (left, middle, right)
     return {order: days for order, parts in spelled.items() if (days := _days(*parts)) is not None}
-
-
-def depends_on_order(text: str) -> bool:
-    return len({days_by_order(text, order).get(order) for order in ORDERS}) > 1
 
 
 def _days(year: str, month: str, day: str) -> int | None:

@@ -1,4 +1,4 @@
-"""Files whose day does not start at midnight, so that the small hours carry the date of the evening before."""
+"""Files whose day does not start at midnight, so that the hours after midnight carry the previous date."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ from coerr.traces.tables.table import Column, Table
 from coerr.traces.tables.times import Times, time_of_day
 
 _SAMPLE_TIMES = 100_000
-_MOST_DAYS = 0.8  # of those that have small hours
+_MOST_DAYS = 0.8  # of those that have rows after midnight
 _MINUTE_MS = 60_000
 
 
@@ -21,7 +21,7 @@ def settle_day_start(times: Times, dated: IntArray, clock: Column, table: Table,
     as_written = bool(times.on_wall_clock.all()) or clock.cell(0).endswith(("Z", "+00:00"))
     if (stated := state.options.day_starts) is None:
         if as_written:
-            _notice(times.milliseconds, dated, clock, table, state)
+            _detect(times.milliseconds, dated, clock, table, state)
         return times
     start, _ = time_of_day(stated.strip()) or (DAY_MS, 0)
     if start >= DAY_MS:
@@ -33,7 +33,7 @@ def settle_day_start(times: Times, dated: IntArray, clock: Column, table: Table,
     return replace(times, milliseconds=times.milliseconds + night * DAY_MS)
 
 
-def _notice(times: IntArray, dated: IntArray, clock: Column, table: Table, state: ReadState) -> None:
+def _detect(times: IntArray, dated: IntArray, clock: Column, table: Table, state: ReadState) -> None:
     """The order of the rows shows it: under each date, the time runs on past midnight and ends before it began."""
     rows = np.append(0, np.flatnonzero(times[1:] != times[:-1])[:_SAMPLE_TIMES] + 1)
     steps = np.diff(times[rows])

@@ -54,13 +54,9 @@ def _extent(cells: Sequence[str]) -> int:
     return max((position for position, cell in enumerate(cells, 1) if cell.strip()), default=0)
 
 
-def first_rows(rows: Iterable[Row], state: ReadState) -> list[Row]:
-    return list(islice(rows, HEAD_ROWS + min(abs(state.options.header_line or 0), _LAST_HEADER)))
-
-
-def find_header(head: Sequence[Row], unit: str, state: ReadState) -> tuple[Header, list[int]]:
-    """The header, and the other rows above the data. `head` holds the file's first rows that are not blank."""
-    if not head:
+def find_header(rows: Iterable[Row], unit: str, state: ReadState) -> tuple[Header, list[int]]:
+    """The header, and the other rows above the data. `rows` are the file's rows that are not blank."""
+    if not (head := list(islice(rows, HEAD_ROWS + min(abs(state.options.header_line or 0), _LAST_HEADER)))):
         raise NoReadings("", "the file is empty; export it again")
     header = _header(head, unit, state)
     if header.line:

@@ -57,7 +57,7 @@ WEATHER = word_set(
     "pressure visibility niederschlag weather snow clouds"
 )
 QUALIFIERS = word_set("min max mean avg air speed point relative c f mm all 1h 3h high low")
-IDLE = word_set("deg degrees dd decimal wgs84")  # after a coordinate
+COORDINATE_UNITS = word_set("deg degrees dd decimal wgs84")
 # What is measured at a site, and so no site's name.
 MEASURES = (_REQUEST_WORDS | _DEMAND_WORDS | _NOT_DEMAND) - word_set("port path agent client last") | word_set(
     "total cnt traffic volume views pageviews clicks impressions conversions visits visitors sessions "
@@ -101,23 +101,19 @@ def words_of(name: str, *, units: bool = False) -> list[str]:
     return snake_case(name if units else re.sub(r" [(\[].*", "", name)).replace("_", " ").split()
 
 
-def _words(name: str) -> set[str]:
-    return set(snake_case(name).split("_"))
-
-
 def is_time_name(name: str) -> bool:
     return bool(best_matches([name], TIME))
 
 
 def suggests_time(name: str) -> bool:
-    return is_time_name(name) or bool(_words(name) & _TIME_WORDS)
+    return is_time_name(name) or not _TIME_WORDS.isdisjoint(words_of(name, units=True))
 
 
 def suggests_demand(name: str) -> bool:
     """For names such as "request_count" and "Total requests"."""
-    return bool(_words(name) & _DEMAND_WORDS) and not _words(name) & _NOT_DEMAND
+    return bool((words := set(words_of(name, units=True))) & _DEMAND_WORDS) and not words & _NOT_DEMAND
 
 
 def describes_a_request(name: str) -> bool:
     """For names such as "status" and "latency_ms", which belong to a log with a row per request."""
-    return "{" not in name and bool(_words(name) & _REQUEST_WORDS)  # a series' labels may well hold such words
+    return "{" not in name and not _REQUEST_WORDS.isdisjoint(words_of(name, units=True))  # a series is no log

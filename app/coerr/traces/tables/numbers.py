@@ -1,7 +1,5 @@
 """Numbers as people write them: 1234.5, 1,234.5, 1.234,5, 1 234,5, 1'234.5 and Grafana's 1.23K req/s."""
 
-# mypy: disable-error-code="import-untyped"
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,7 +44,7 @@ class Numbers:
 
     @property
     def is_numeric(self) -> bool:
-        """Whether at least half of the filled cells hold numbers. A typing slip does not make a column text."""
+        """Whether at least half of the filled cells hold numbers. A typing mistake does not make a column text."""
         rows = np.bincount(self.column.codes, minlength=len(self.missing))
         numbers = rows[~(np.isnan(self.point) & np.isnan(self.comma))].sum()
         return bool(numbers > 0 and 2 * numbers >= rows[~self.missing].sum())
@@ -160,7 +158,7 @@ def settle_mark(wanted: Sequence[Numbers], others: Sequence[Numbers], table: Tab
     if unclear and not (point or comma):
         point, comma = (_first_showing(others, mark) for mark in ("point", "comma"))
         if bool(point) == bool(comma):
-            return _settle_by_habit(unclear, wanted, table, state)
+            return _settle_by_convention(unclear, wanted, table, state)
     if comma:
         state.note("Numbers were read with a decimal comma.")
     return "comma" if comma else "point"
@@ -170,7 +168,7 @@ def _first_showing(columns: Sequence[Numbers], mark: DecimalMark) -> Numbers | N
     return next((each for each in columns if each.only_under(mark).any()), None)
 
 
-def _settle_by_habit(unclear: Numbers, wanted: Sequence[Numbers], table: Table, state: ReadState) -> DecimalMark:
+def _settle_by_convention(unclear: Numbers, wanted: Sequence[Numbers], table: Table, state: ReadState) -> DecimalMark:
     """Every number with a mark looks like 1,234 or 1.234."""
     row = unclear.first_row(unclear.ambiguous())
     code = unclear.column.codes[row]
@@ -218,7 +216,7 @@ def values_of(
         problem = "is not a number" if np.isnan(values[codes[row]]) else f"is not from {low:g} to {high:g}"
         advice = f"correct it, or leave it blank if it is unknown{otherwise}"
         if re.fullmatch(r"[\d.,]+ [^\d]+", numbers.column.cell(row)):
-            advice = f"its unit is not one of demand that coerr knows, so export the figures without it{otherwise}"
+            advice = f"coerr does not know its unit, so export the figures without it{otherwise}"
         elif values[codes[row]] > high:
             advice = "correct it, or convert the figures to a larger unit"
         elif np.isnan(values[codes[row]]) and numbers.only_under("comma" if mark == "point" else "point")[codes[row]]:

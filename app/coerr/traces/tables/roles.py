@@ -1,5 +1,6 @@
 """Which column is the site, which the demand, and so which layout a table has."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,7 +20,7 @@ from coerr.traces.tables.table import Column, Table
 from coerr.traces.tables.units import rate_named
 
 _SAMPLE_ROWS = 50_000
-_USUAL_DISTINCT_SHARE = 0.75  # a long table of two sites or more has at most half; a clock change barely dents it
+_USUAL_DISTINCT_SHARE = 0.75  # a long table of two sites or more has at most half; a clock change adds few repeats
 _REPEATED_BY_CLOCK = 0.01
 _FEWEST_IRREGULAR = 10
 _MOSTLY_BLANK = 0.3
@@ -154,7 +155,8 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
     # Where times repeat, the table is long, whatever its columns are called.
     keys = timing.keys(free) if site is None and not options.repeated and timing.repeats else []
     is_long = keys or (not options.repeated and timing.repeats_for_long)
-    if site is None and options.layout is None and unexplained and not is_long:
+    numbered = len(numeric) > 1 and all(re.search(r"[-_ ]\d+$", each.column.name) for each in numeric)  # "client-7"
+    if site is None and options.layout is None and (unexplained or numbered) and not is_long:
         return _wide(rest, contexts, table, timing, state)
     # No log has just one request at every site at every step.
     if site and not unexplained and timing.repeats and timing.is_steady and timing.is_key(site):
@@ -163,7 +165,7 @@ def assign_roles(table: Table, timing: Timing, state: ReadState) -> Roles:
         figures = unexplained or [each.column for each in numeric]
         _refuse_without_demand(figures, table, timing, state, keys if is_long and site is None else None)
     if numeric and not contexts:
-        state.note(f"{listed(each.column.name for each in numeric)} describe a request; none is its --demand-column.")
+        state.note(f"{listed(each.column.name for each in numeric)} seem to describe a request (--demand-column).")
     return log
 
 
@@ -214,7 +216,7 @@ def _refuse_without_demand(
     # A folder may hold a list of its sites, with their coordinates and the day on which each opened.
     is_list = not timing.is_steady and wide.are_places(scan_numbers(figures))
     raise (NoReadings if is_list else InvalidInput)(
-        table.place(0), f"no column{among} is known as the demand; {', or '.join(advice)}"
+        table.place(0), f"no column{among} looks like the demand; {', or '.join(advice)}"
     )
 
 
@@ -235,8 +237,12 @@ def _wide(columns: list[Numbers], contexts: list[Column], table: Table, timing: 
     kept = {each.column for each in sites}
     if others := [each.column.name for each in filled if each.column not in kept]:
         advice = " Give --context-column to use one as a context, or --layout wide to keep numbers as sites."
-        state.note(f"Left out as no site's demand: {listed(others, every=True)}.{advice if left_out else ''}")
-    wide.note_doubts(doubtful, state)
+        state.note(
+            f"Left out these columns, which are not sites: {listed(others, every=True)}.{advice if left_out else ''}"
+        )
+    remedy = "Leave one out with --ignore-column, or make it a --context-column"
+    remedy += "." if stated else "; if all are measures of one site, name its --demand-column."
+    wide.note_doubts([each.column.name for each in doubtful], remedy, state)
     if not stated and timing.repeats_for_long:
         state.note("Times repeat. If one column names the site, give --site-column and --demand-column.")
     elif not stated and timing.is_irregular:
@@ -249,7 +255,7 @@ def _numbers_rows(numbers: Numbers) -> bool:
 
 
 def _holds_figures(numbers: Numbers) -> bool:
-    """Figures with a unit, as in "12 km", count too: they must be refused, and not passed over as text."""
+    """Figures with a unit, as in "12 km", count too: they must be refused, and not skipped as text."""
     if numbers.is_numeric:
         return not _numbers_rows(numbers)
     words = numbers.column.cell(numbers.first_row(~numbers.missing)).split()

@@ -1,7 +1,5 @@
 """A table of cells as the file has them. Each distinct value of a column is kept, and parsed, once."""
 
-# mypy: disable-error-code="import-untyped"
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, zip_longest

@@ -76,7 +76,7 @@ def _time_column(table: Table, state: ReadState) -> Column:
 
 
 def _numbered(table: Table, state: ReadState) -> list[Column]:
-    """Columns with no telling name whose numbers are times of our day; failing that, the first if it may be any."""
+    """Columns whose numbers are recent times; or else the first column, if its numbers could be times."""
     taken = (state.options.site_column, state.options.demand_column)
     free = [column for column in table.columns if column.name not in taken]
     recent = [each for each in free if mean(bool(_RECENT_TIME.fullmatch(cell)) for cell in _sample(each)) > 0.5]

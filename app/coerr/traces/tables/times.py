@@ -1,7 +1,5 @@
 """A column of times, in whichever form it has them."""
 
-# mypy: disable-error-code="import-untyped"
-
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -140,8 +138,6 @@ def _from_spellings(column: Column, pattern: str | None, table: Table, state: Re
 
     date_id, of_day, offset = np.fromiter(parts(), np.dtype((np.int64, 3)), len(column.distinct)).T
     meanings = [dates.days_by_order(text, state.options.date_order) for text in date_ids]
-    if state.options.date_order:  # it makes no difference to dates such as 2026-03-02 and 2 Mar 2026
-        state.use("date_order", when=any(map(dates.depends_on_order, date_ids)))
     order = _settle_order(meanings, date_id, column, table, state)
     days = np.array([meaning.get(order, 0) for meaning in meanings], dtype=np.int64)
     on_wall_clock = offset == dates.NO_OFFSET
@@ -157,7 +153,8 @@ def _settle_order(
     def row_of(date: int) -> int:
         return first((date_id == date)[column.codes])
 
-    stated = state.options.date_order
+    varies = any(len({meaning.get(order) for order in dates.ORDERS}) > 1 for meaning in meanings)
+    stated: DateOrder | None = state.use("date_order", when=varies or state.options.date_order == "ymd")  # 26 Mar 02
     possible = [stated] if stated else list(dates.ORDERS)
     evidence = None
     for date, meaning in enumerate(meanings):

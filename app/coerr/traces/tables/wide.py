@@ -19,7 +19,9 @@ _FAR_APART = 10_000  # the factor between a column's largest figure and that of 
 
 def plainly_no_sites(columns: Sequence[Numbers]) -> list[Numbers]:
     """Totals, parts of the date, ids, coordinates, the weather, and the status of a counter."""
-    words = [[word for word in names.words_of(each.column.name) if word not in names.IDLE] for each in columns]
+    words = [
+        [word for word in names.words_of(each.column.name) if word not in names.COORDINATE_UNITS] for each in columns
+    ]
     firsts, last = Counter(word for own in words for word in own[:1]), {word for own in words for word in own[-1:]}
     # Beside "sg" or "edge-sg", "id" is Indonesia.
     are_codes = last != {"id"} and len(set(map(len, words))) == 1 and all(len(word) <= 2 for word in last)
@@ -99,20 +101,12 @@ def unlike_the_rest(columns: Sequence[Numbers]) -> set[Column]:
     return unlike | _sums(columns) | _parts_of_others(columns)
 
 
-def note_doubts(doubtful: Sequence[Numbers], state: ReadState) -> None:
-    if doubtful:
-        which = listed((each.column.name for each in doubtful), every=True)
-        one_site = "" if state.options.layout else "; if all are measures of one site, name its --demand-column"
-        state.note(
-            f"Taken as sites, though they may be something else: {which}. Leave one out with --ignore-column, or make "
-            f"it a --context-column{one_site}."
-        )
+def note_doubts(sites: Sequence[str], remedy: str, state: ReadState) -> None:
+    if sites:
+        state.note(f"Taken as sites, though they may be something else: {listed(sites, every=True)}. {remedy}")
 
 
 def note_measures(sites: Sequence[str], state: ReadState) -> None:
     """For a table with a row, and not a column, for each of one site's metrics."""
     if 1 < len(sites) <= _MOST_STATES and 2 * len(named_as_measures(sites)) > len(sites):
-        state.note(
-            f"Taken as sites, though they sound like measures: {listed(sites, every=True)}. If they are, keep only "
-            "the rows of the demand."
-        )
+        note_doubts(sites, "They sound like measures. If they are, keep only the rows of the demand.", state)
