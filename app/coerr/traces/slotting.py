@@ -154,7 +154,7 @@ def _check_demand(
 def _tabulate(readings: Readings, starts: IntArray, slot: IntArray, demand: FloatArray, state: ReadState) -> Trace:
     """Put each run of readings in its cell. Sites and slots with no figure are left out; a log keeps its slots."""
     site, is_log = readings.site[starts], readings.values is None
-    slots, sites = (np.unique(each[~np.isnan(demand)]) for each in (slot, site))
+    slots, sites = np.unique(slot[~np.isnan(demand)]), np.unique(site[~np.isnan(demand)])
     length = int(slots[-1] - slots[0]) // state.grid.seconds + 1 if is_log else len(slots)
     state.check_table(
         length * len(sites) * (1 + len(readings.contexts)) * demand.itemsize,

@@ -38,7 +38,7 @@ def to_utc(readings: Readings, state: ReadState) -> Readings:
 
 
 def _settle_skipped(readings: Readings, skipped: BoolArray, state: ReadState) -> Readings:
-    """A time that the clock skipped stands for the same time in the next hour, unless the site has a figure for that."""
+    """A time that the clock skipped moves to the next hour, unless the site has a figure there."""
     dropped = np.zeros(len(readings), dtype=bool)
     if (values := readings.values) is not None:
         near = np.flatnonzero(np.isin(readings.times, readings.times[skipped]))
