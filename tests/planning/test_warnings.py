@@ -35,7 +35,10 @@ def daily(amount, **more):
     ("case", "words"),
     [
         ({"spent": 12, **daily(10)}, "nothing is rented, because 12 of the period's 10 is spent; raise period_budget"),
-        ({"spent": 12, **daily(40)}, "costs 4, where the last one cost 12, because 12 of the period's 40 is spent"),
+        (
+            {"spent": 12, "site_defaults": {"saving_ms": 100}, **daily(41)},
+            "costs 4, where the last one cost 12, because 12 of the period's 41 is spent",
+        ),
         ({"budget": 4}, "costs 4, where the last one cost 12, because this slot's budget is 4"),
         ({"budget": 1}, "every offer costs more than the budget"),
         ({"demand": 0.0}, "nothing is rented, because no offer would gain anything"),
