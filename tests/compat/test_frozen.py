@@ -31,10 +31,11 @@ def thaw(release, name):
 
 
 def assert_holds(found, expected):
-    """Later releases may add fields, and other machines may round otherwise."""
+    """Later releases may add fields and reword a `reason` that has a `code`. Other machines may round otherwise."""
     if isinstance(expected, dict):
         for name, value in expected.items():
-            assert_holds(found[name], value)
+            if name != "reason" or "code" not in expected:
+                assert_holds(found[name], value)
     elif isinstance(expected, list):
         for pair in zip(found, expected, strict=True):
             assert_holds(*pair)

@@ -92,7 +92,7 @@ def test_explain_gives_each_sites_reason_and_what_more_money_would_earn(fleet):
         "cell": [3],
         "count": 1,
         "estimate": 100,
-        "reason": "the money earns more at other sites",
+        "reason": "closed: the money saves more delay at other sites; forecast 100 a slot",
         "code": "outbid",
     }
     assert explained["marginal_budget"]["one_more_unit"] == approx(270)  # the eighth unit pays for south

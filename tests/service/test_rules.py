@@ -41,7 +41,7 @@ def test_new_rules_keep_what_was_learned_and_explain_themselves(fleet):
         "best_value",
         "rule_minimum",
     ]
-    assert decision["explain"]["b"]["reason"] == 'held back by the rule "cap"'
+    assert decision["explain"]["b"]["reason"].startswith('held back by the rule "cap"; ')
     fleet.configure(rules=[{"name": "other", "max_vms": 1}])
     assert fleet.decide(1, explain=True) == decision
 
@@ -127,7 +127,7 @@ def test_a_warning_says_where_and_by_how_much_a_rule_falls_short(fleet):
     [
         ({"rules": [{"name": "loose", "max_sites": 3}, CAP]}, "b", 'held back by the rule "cap"'),
         ({"rules": [{"name": "quota", "max_vms": 2}]}, "c", 'held back by the rule "quota"'),
-        ({"rules": [{"name": "quota", "max_vms": 5}], "budget": 4}, "c", "the money earns more at other sites"),
+        ({"rules": [{"name": "quota", "max_vms": 5}], "budget": 4}, "c", "closed: the money saves more delay"),
         (
             {
                 "min_return": 50,
@@ -140,7 +140,7 @@ def test_a_warning_says_where_and_by_how_much_a_rule_falls_short(fleet):
 )
 def test_explain_names_the_rule_that_is_really_in_the_way(fleet, settings, site, reason):
     fleet.configure(**settings)
-    assert fleet.decide(1, explain=True)["explain"][site]["reason"] == reason
+    assert fleet.decide(1, explain=True)["explain"][site]["reason"].startswith(reason)
 
 
 def test_a_site_that_a_minimum_leaves_no_money_to_explore_is_not_called_worthless(new_fleet):

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import quote
-from coerr.model.figures import TaskUnit
+from coerr.model.figures import TaskUnit, counted
 from coerr.model.fleet import Fleet
+from coerr.model.limits import MAX_VMS
 from coerr.model.offers import Offers, taken
 from coerr.planning.reasons import Reason
 from coerr.store.decisions import Detail
@@ -16,7 +18,7 @@ from coerr.store.decisions import Detail
 Interval = tuple[FloatArray, FloatArray] | None
 _CAUSES = {
     Reason.UNAVAILABLE: "unavailable in this slot",
-    Reason.EXPLORING: "rented to explore, since too little is known of its demand",
+    Reason.EXPLORING: "rented to explore, since its demand is not well known yet",
     Reason.BEST_VALUE: "",  # the figures say it all
     Reason.MIN_VMS: "the smallest size that min_vms allows",
     Reason.WAITING_TO_EXPLORE: "closed: it is due to be explored, but the budget ran out first",
@@ -27,7 +29,6 @@ _CAUSES = {
     Reason.NOT_WORTH_STARTING: "closed: starting VMs here would gain less than start_cost",
     Reason.SAVED_FOR_LATER: "closed: the money will save more delay later in the period",
     Reason.BELOW_MIN_RETURN: "closed: VMs here would save less than min_return asks for their price",
-    Reason.OVERRIDE: "set by an override",
     Reason.RULE_MINIMUM: "rented to meet the rule",
     Reason.RULE_MAXIMUM: "held back by the rule",
 }
@@ -36,9 +37,22 @@ _CAUSES = {
 def reasons_in_words(
     fleet: Fleet, offers: Offers, detail: Detail, interval: Interval, values: Mapping[str, Any], positions: IntArray
 ) -> list[str]:
-    """A sentence for each of these sites. `values` are the decision's columns, and `interval` is its forecast's."""
+    """A sentence for each of these sites. `values` are the decision's columns, and `interval` is as stored."""
     writer = _Writer(fleet, offers, detail, interval, values)
     return [writer.sentence(site) for site in positions.tolist()]
+
+
+def bounds_in_words(least: int, most: int) -> str:
+    """What overrides ask of a site. `most` is MAX_VMS if they set no maximum."""
+    if not most:
+        return "drained by an override"
+    if least == most:
+        return f"pinned at {counted(most, 'VM')} by an override"
+    if least and most < MAX_VMS:
+        return f"an override keeps it between {least:,} and {most:,} VMs"
+    if least:
+        return f"an override asks for at least {counted(least, 'VM')}"
+    return f"an override allows at most {counted(most, 'VM')}"
 
 
 class _Writer:
@@ -47,7 +61,9 @@ class _Writer:
     ) -> None:
         self._fleet, self._offers, self._detail, self._values = fleet, offers, detail, values
         self._unit = TaskUnit.of(fleet.spec)
-        self._mean, self._high = detail.forecast.mean, interval[1] if interval else None
+        self._asked = detail.adjustments or Adjustments.nothing(len(fleet.sites))
+        self._mean = detail.forecast.mean * self._asked.demand_factor
+        self._high = interval[1] * self._asked.demand_factor if interval else self._mean
         self._capacity = taken(offers.capacity, detail.choice)
         self._has_vms = fleet.offers.available
 
@@ -56,12 +72,16 @@ class _Writer:
         clauses = [self._cause(site, reason), self._forecast(site), self._supply(site)]
         if reason in (Reason.BEST_VALUE, Reason.MIN_VMS) and self._capacity[site] < self._mean[site]:
             clauses.append(self._why_no_more(site))
+        if (on_top := self._asked.min_vms[site] - self._detail.vms[site]) > 0:
+            clauses.append(f"the override adds {counted(on_top, 'VM')} on top of this decision")
         return "; ".join(filter(None, clauses))
 
     def _cause(self, site: int, reason: Reason) -> str:
         rules, rows = self._fleet.rules, self._detail.row_behind_reason
         if reason in (Reason.RULE_MINIMUM, Reason.RULE_MAXIMUM) and rules and rows is not None:
             return f"{_CAUSES[reason]} {quote(rules.bounds[rules.bound_of_row[rows[site]]].rule)}"
+        if reason == Reason.OVERRIDE:
+            return bounds_in_words(self._asked.min_vms[site], self._asked.max_vms[site])
         if reason == Reason.UNAVAILABLE and not self._has_vms[site]:
             return "it has users but no VMs to rent"
         return _CAUSES[reason]
@@ -70,8 +90,12 @@ class _Writer:
         mean = self._mean[site]
         if not mean and not self._detail.counts[site]:
             return "no forecast yet"
-        high = "" if self._high is None or self._high[site] <= mean else f", up to {self._unit.bare(self._high[site])}"
-        return f"forecast {self._unit.named(mean)}{high}"
+        parts = [f"forecast {self._unit.named(mean)}"]
+        if self._high[site] > mean and self._unit.bare(self._high[site]) != self._unit.bare(mean):
+            parts.append(f"up to {self._unit.bare(self._high[site])}")
+        if (factor := self._asked.demand_factor[site]) != 1:
+            parts.append(f"with an override's demand factor of {factor:g}")
+        return ", ".join(parts)
 
     def _supply(self, site: int) -> str:
         vms = int(self._detail.vms[site])

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from coerr.learning.policy import SlotView
 from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
-from coerr.model.errors import quote, shorten
+from coerr.model.errors import shorten
 from coerr.model.money import from_millionths
 from coerr.model.offers import Offer, Offers, Rental
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
@@ -22,29 +22,13 @@ from coerr.planning.planner import worth_of_one_more_unit
 from coerr.planning.problem import Limits
 from coerr.planning.reasons import Reason
 from coerr.service.backend import Backend
+from coerr.service.deciding.reasons_in_words import reasons_in_words
 from coerr.service.fleet_version import FleetVersion
 from coerr.store.decisions import DecisionRow, Detail, unpack_extra
 from coerr.store.reports import AS_DECIDED
 
 Positions = IntArray | slice
 ALL_SITES = slice(None)
-REASONS = {
-    Reason.UNAVAILABLE: "unavailable in this slot",
-    Reason.EXPLORING: "rented to explore: too little is known of its demand",
-    Reason.BEST_VALUE: "part of the best use of the budget",
-    Reason.MIN_VMS: "rented because of min_vms",
-    Reason.WAITING_TO_EXPLORE: "under-explored, but the budget ran out before its turn",
-    Reason.BUDGET_WENT_TO_EXPLORING: "the budget went to exploring other sites",
-    Reason.NO_GAIN: "no offer would save any delay",
-    Reason.OUTBID: "the money earns more at other sites",
-    Reason.UNAFFORDABLE: "every offer costs more than this slot may spend",
-    Reason.NOT_WORTH_STARTING: "the gain is less than start_cost",
-    Reason.SAVED_FOR_LATER: "the money will earn more later in the period",
-    Reason.BELOW_MIN_RETURN: "no offer would save as much as min_return asks for its price",
-    Reason.OVERRIDE: "set by an override",
-    Reason.RULE_MINIMUM: "rented to meet the rule {}",
-    Reason.RULE_MAXIMUM: "held back by the rule {}",
-}
 
 
 def outline(name: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -158,6 +142,7 @@ class StoredDecision:
             detail.forecast.mean[positions].tolist(),
             np.column_stack(interval)[positions].tolist() if interval else [None] * len(positions),
             map(Reason, detail.reasons[positions].tolist()),
+            reasons_in_words(self.version.fleet, self.offers, detail, interval, self.values, positions),
             strict=True,
         )
         return {
@@ -166,17 +151,11 @@ class StoredDecision:
                 count=count,
                 estimate=mean,
                 interval=bounds,
-                reason=self._in_words(reason, position),
+                reason=words,
                 code=reason.name.lower(),
             )
-            for position, cell, count, mean, bounds, reason in columns
+            for position, cell, count, mean, bounds, reason, words in columns
         }
-
-    def _in_words(self, reason: Reason, position: int) -> str:
-        rules, rows = self.version.fleet.rules, self.detail.row_behind_reason
-        if rules is None or rows is None:
-            return REASONS[reason]
-        return REASONS[reason].format(quote(rules.bounds[rules.bound_of_row[rows[position]]].rule))
 
     def _margin(self) -> MarginalBudget:
         fleet, values, detail = self.version.fleet, self.values, self.detail
