@@ -19,6 +19,8 @@ ALLOWED = {
     "PUT /fleets/{name}": {"admin"},
     "DELETE /fleets/{name}": {"admin"},
     "POST /fleets/{name}/history": {"admin"},
+    "PUT /fleets/{name}/pilot": {"admin", "orchestrator"},
+    "GET /fleets/{name}/pilot": READERS,
     "GET /fleets": READERS,
     "GET /fleets/{name}": READERS,
     "GET /fleets/{name}/summary": READERS,
@@ -48,6 +50,7 @@ def send(client, route, name):
         "POST /decide": {"json": {"fleet": name, "slot": at(1)}},
         "POST /observe": {"json": {"fleet": name, "slot": at(0), "demand": {"north": 5}}},
         "PUT /fleets/{name}": {"json": {"budget": 3, "sites": [{"id": "north"}]}},
+        "PUT /fleets/{name}/pilot": {"json": {"mode": "live", "interval_seconds": 30}},
         "DELETE /fleets/{name}": {"params": {"confirm": name}},
         "POST /fleets/{name}/history": {
             "content": f"slot,site,demand\n{at(-2)},north,1\n{at(-1)},north,2\n",

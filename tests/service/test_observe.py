@@ -183,7 +183,7 @@ def test_a_slot_with_no_decision_is_not_found(fleet):
         ({"demand": {"south": 1, "nort": 1}}, 'demand.nort: unknown site; did you mean "north"?'),
         ({"demand": {"south": 1}, "saturated": ["north"]}, "saturated.north: has no figure"),
         ({"rented": {"north": -1}}, "rented.north: "),
-        ({"rented": {"north": 1.5}}, "rented.north: "),
+        ({"rented": {"north": -0.5}}, "rented.north: "),
         ({"slot": None}, "slot: "),
     ],
     ids=lambda value: str(value)[:50],

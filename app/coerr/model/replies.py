@@ -91,6 +91,8 @@ class DecisionOutline(Reply):
     """For every site, the site that serves its users, or null for the cloud. Absent unless the fleet has `routing`."""
     on_top: dict[str, int] | None = when_present()
     """The VMs that an override's minimum needs beyond the budget, by site. Absent if there are none."""
+    on_top_cost: float | None = when_present()
+    """The price of those VMs."""
 
 
 class Decision(DecisionOutline):
@@ -104,16 +106,30 @@ class SlotRecord(DecisionOutline):
     utility: float
     """On reported demand only."""
     regret: float | None
-    """Null until a site reports."""
+    """Null until a site reports. Also null in place of 0 if a site was saturated, since the loss is then unknown."""
     regret_exact: bool
     """Whether every available site reported its whole demand. If not, regret is an estimate."""
     rented_cost: float
     """The price of what really ran."""
+    overload: float = 0
+    """Tasks above capacity at running sites. For a saturated site it is an estimate."""
+    overloaded_sites: int = 0
+    """Running sites that were above capacity or saturated."""
     rental: dict[str, int] | None = when_present()
     demand: dict[str, float] | None = when_present()
+    """The figures as they were sent."""
     saturated: list[str] | None = when_present()
     rented: dict[str, int] | None = when_present()
+    """The VMs that ran, where a report gave them. A mean is rounded, and is 1 or more if anything ran."""
+    rented_mean: dict[str, float] | None = when_present()
+    """The means under `rented` that are not whole numbers, before rounding. Absent if there are none."""
     pending: list[str] | None = when_present()
+    overloaded: dict[str, float] | None = when_present()
+    """Tasks above capacity at each overloaded site. Absent if there is none."""
+    counted_by_server: list[str] | None = when_present()
+    """The sites whose figure under `demand` was counted by server. Absent if there are none."""
+    shares: dict[str, float] | None = when_present()
+    """Each site's part of those figures. Absent if there are none."""
 
 
 class Receipt(Reply):
@@ -124,7 +140,8 @@ class Receipt(Reply):
     duplicates: int
     """Sites that had reported the same before."""
     pending: list[str]
-    """Rented sites that have not reported."""
+    """Running sites that have not reported. With `routing`, also closed sites whose users went to a site that was
+    counted by client."""
     warnings: list[str] = []
     """Figures that the spike guard doubts, each with the correction to send; or a slot that is dated far ahead."""
 
@@ -168,6 +185,10 @@ class Summary(Reply):
     latest_slot: str | None
     """The slot that was decided last."""
     pruned_before: str | None
+    overload: float = 0
+    """Tasks above capacity at running sites. For a saturated site it is an estimate."""
+    overload_share: float | None = None
+    """That overload as a share of reported demand, from 0 to 1. Null until there is demand."""
 
 
 class FleetOutline(Reply):
@@ -180,6 +201,25 @@ class FleetOutline(Reply):
 
 class SiteRental(Reply):
     vms: int
+
+
+class PilotSiteState(Reply):
+    wanted: int | None = None
+    running: int | None = None
+    problem: str | None = None
+
+
+class PilotState(Reply):
+    """What the fleet's pilot last said of itself."""
+
+    state: str
+    """`live`, `shadow`, `silent` or `never_seen`."""
+    mode: str | None = None
+    """`live` or `shadow`, as it last said."""
+    seen_at: str | None = None
+    sites: dict[str, PilotSiteState] = {}
+    stopped: list[str] = []
+    """Sites that left the fleet and were scaled to 0."""
 
 
 class AuditEntry(Reply):

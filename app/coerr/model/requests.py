@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from coerr.model.fields import Demand, FleetName, Money, Strict, VmCount
-from coerr.model.limits import MAX_CONTEXTS, MAX_NAME_LENGTH, MAX_SITES
+from coerr.model.limits import MAX_CONTEXTS, MAX_NAME_LENGTH, MAX_SITES, MAX_VMS
 from coerr.model.site_spec import SiteOverride
 from coerr.model.slots import DAY
 
@@ -14,6 +14,7 @@ MAX_PROBLEM_LENGTH = 300
 
 # A name that the fleet must already have. The bound also makes pydantic refuse text that is not valid Unicode.
 Reference = Annotated[str, Field(max_length=MAX_NAME_LENGTH)]
+MeanVms = Annotated[float, Field(ge=0, le=MAX_VMS)]
 PER_SITE = Field(max_length=MAX_SITES, fail_fast=True)
 SiteContexts = Annotated[dict[Reference, float | None], Field(max_length=MAX_CONTEXTS, fail_fast=True)]
 
@@ -46,8 +47,8 @@ class ObserveRequest(Strict):
     """Tasks by site. A site that is left out, or null, teaches nothing."""
     saturated: Annotated[list[Reference], PER_SITE] = []
     """Sites whose figure is only what they served, and so a lower bound."""
-    rented: Annotated[dict[Reference, VmCount], PER_SITE] = {}
-    """The VMs that really ran, where that differs from the decision."""
+    rented: Annotated[dict[Reference, MeanVms], PER_SITE] = {}
+    """The VMs that really ran, where that differs from the decision. It may be a mean over the slot, such as 3.4."""
     correct: bool = False
     """Replace what was reported before, as though this had been right from the start."""
     counted: Literal["client", "server"] = "client"
@@ -73,3 +74,5 @@ class PilotStatus(Strict):
     """The time until it sends its status again."""
     sites: Annotated[dict[Reference, PilotSite], Field(max_length=MAX_PILOT_SITES, fail_fast=True)] = {}
     """A site that has left the fleet may be named too. A larger fleet sends its sites with a problem first."""
+    stopped: Annotated[list[Reference], Field(max_length=MAX_PILOT_SITES, fail_fast=True)] = []
+    """Sites that left the fleet and were scaled to 0. The pilot reads them back after a restart."""

@@ -26,6 +26,7 @@ class FleetVersion:
         self.fleet = fleet
         self.policies = policies
         self.keys = keys
+        self.is_routed = getattr(fleet, "network", None) is not None
         self.key_count = int(keys.max()) + 1
         self._position = np.full(self.key_count + 1, -1)
         self._position[keys] = np.arange(len(keys))

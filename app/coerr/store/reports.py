@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
@@ -13,31 +14,68 @@ from coerr.store.tables import AnyRow, reports
 
 AS_DECIDED = -1
 _NUMBERS_PER_STATEMENT = 10_000
+_RARE_COLUMNS = ("reached", "reached_saturated", "shared", "withheld")  # stored only if some site uses them
 
 
 @dataclass(frozen=True)
 class Readings:
-    """What some sites said of one slot."""
+    """What is known of some sites in one slot."""
 
-    demand: FloatArray  # NaN where none was given
+    demand: FloatArray  # of the site's own users; NaN where it is not known
     saturated: BoolArray
-    rented: IntArray  # AS_DECIDED where none was given
+    rented: FloatArray  # the mean VMs over the slot; AS_DECIDED where none was given
+    reached: FloatArray  # a figure that was counted by server, as it was sent; NaN where there is none
+    reached_saturated: BoolArray
+    shared: BoolArray  # the demand is a share of what reached a server, which several sites' users use
+    withheld: BoolArray  # the demand is scored, but nothing is learned from it
 
     @classmethod
     def blank(cls, rows: int) -> "Readings":
-        return cls(np.full(rows, np.nan), np.zeros(rows, dtype=bool), np.full(rows, AS_DECIDED))
+        saturated, reached_saturated, shared, withheld = np.zeros((4, rows), dtype=bool)
+        demand, reached = np.full((2, rows), np.nan)
+        return cls(demand, saturated, np.full(rows, float(AS_DECIDED)), reached, reached_saturated, shared, withheld)
 
     @classmethod
     def joined(cls, parts: Sequence["Readings"]) -> "Readings":
         return cls(*(np.concatenate(column) for column in zip(*(vars(part).values() for part in parts), strict=True)))
 
     def take(self, rows: IntArray | BoolArray) -> "Readings":
-        return Readings(self.demand[rows], self.saturated[rows], self.rented[rows])
+        return Readings(*(column[rows] for column in vars(self).values()))
+
+    def where(self, rows: BoolArray, other: "Readings") -> "Readings":
+        """These readings in the chosen rows, and the other's elsewhere."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Readings(*(np.where(rows, own, others) for own, others in pairs))
+
+    def without_demand(self, rows: BoolArray) -> "Readings":
+        demand = np.where(rows, np.nan, self.demand)
+        return replace(self, demand=demand, saturated=self.saturated & ~rows, shared=self.shared & ~rows)
+
+    def unshared(self) -> "Readings":
+        """Without the demand that was worked out from figures counted by server."""
+        derived = self.shared | self.by_server
+        return self.without_demand(derived) if derived.any() else self
+
+    def as_sent(self) -> "Readings":
+        """With each site's figure under `demand`, however it was counted."""
+        own, by_server = self.unshared(), self.by_server
+        if own is self:
+            return self
+        demand = np.where(by_server, self.reached, own.demand)
+        return replace(own, demand=demand, saturated=own.saturated | self.reached_saturated)
+
+    @property
+    def by_server(self) -> BoolArray:
+        return ~np.isnan(self.reached)
 
     @property
     def seen(self) -> BoolArray:
         """Where the demand is a reading. A 0 from a site that ran nothing is not one."""
-        return np.asarray(~np.isnan(self.demand) & ((self.rented != 0) | (self.demand > 0)))
+        return np.asarray(~np.isnan(self.demand) & ((self.rented != 0) | (self.demand > 0) | self.shared))
+
+    @property
+    def teaches(self) -> BoolArray:
+        return self.seen & ~self.withheld
 
 
 @dataclass(frozen=True)
@@ -53,14 +91,29 @@ class Report:
     capacity: FloatArray | None = None
 
     def packed(self) -> bytes:
+        readings = self.readings
+        used = (readings.by_server, readings.reached_saturated, readings.shared, readings.withheld)
+        unused = {name for name, rows in zip(_RARE_COLUMNS, used, strict=True) if not rows.any()}
+        columns = {name: column for name, column in vars(readings).items() if name not in unused}
         contexts = {"context_names": self.context_names, "contexts": self.contexts}
-        return pack({"sites": self.sites, **vars(self.readings), **contexts, "capacity": self.capacity})
+        return pack({"sites": self.sites, **columns, **contexts, "capacity": self.capacity})
 
     @classmethod
     def of(cls, row: AnyRow) -> "Report":
         values = unpack(row.detail)
-        readings = Readings(values.pop("demand"), values.pop("saturated"), values.pop("rented"))
+        values["rented"] = values["rented"].astype(np.float64, copy=False)  # the releases stored whole numbers
+        blank = _blank(len(values["sites"]))
+        readings = Readings(*(values.pop(name, column) for name, column in vars(blank).items()))
         return cls(slot=row.slot, round=row.round, number=row.number, readings=readings, **values)
+
+
+@lru_cache(maxsize=8)
+def _blank(rows: int) -> Readings:
+    """Shared between reports, and so read-only like their other columns."""
+    blank = Readings.blank(rows)
+    for column in vars(blank).values():
+        column.setflags(write=False)
+    return blank
 
 
 _OF_FLEET = reports.c.fleet_id == bindparam("of_fleet")

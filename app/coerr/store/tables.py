@@ -66,7 +66,6 @@ def _scores() -> list[Column[Any]]:
 
 REGRETS = ("regret", "delta_regret", "exact_slots")  # these take a solve, and so trail the reports
 SUMS = tuple(column.name for column in _scores() if column.name not in REGRETS)
-SUMS = tuple(name for name in SUMS if name != "overload")  # until reports are scored for it
 _UNSCORED = text("unscored IS NOT NULL")
 
 # Locking a fleet's row serialises every write to that fleet.

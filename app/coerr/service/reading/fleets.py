@@ -15,6 +15,7 @@ from coerr.model.spec import FleetSpec
 from coerr.service.backend import Backend
 from coerr.service.errors import no_fleet
 from coerr.service.reporting import regrets
+from coerr.service.reporting.score_slot import overload_share
 from coerr.store import audit, cells, decisions, fleets
 from coerr.store.fleets import FleetRow
 from coerr.store.tables import AnyRow
@@ -79,6 +80,8 @@ def summary(backend: Backend, name: str) -> Summary:
         interval_coverage=row.intervals_held / row.intervals if row.intervals else None,
         latest_slot=None if row.latest_slot is None else format_time(row.latest_slot),
         pruned_before=None if row.pruned_before is None else format_time(row.pruned_before),
+        overload=row.overload,
+        overload_share=overload_share(row.overload, row.demand),
     )
 
 

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
 from coerr.model.errors import unknown
-from coerr.model.money import from_millionths
 from coerr.model.replies import Page, SiteRental, SlotRecord
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
@@ -15,11 +13,10 @@ from coerr.service.deciding.stored_decision import StoredDecision, outline, read
 from coerr.service.errors import NotFound, no_decision
 from coerr.service.reading.fleets import paged
 from coerr.service.reporting import regrets
-from coerr.service.reporting.deduplicate import merged
-from coerr.service.reporting.score_slot import pending
+from coerr.service.reporting.slot_record import outcome_fields, per_site_fields
 from coerr.store import decisions, reports
 from coerr.store.decisions import DecisionRow
-from coerr.store.reports import AS_DECIDED, Report
+from coerr.store.reports import Report
 
 _SITES_PER_PAGE = 200_000
 
@@ -81,24 +78,8 @@ def _detail(backend: Backend, connection: Connection, row: DecisionRow) -> Store
 
 def _record(backend: Backend, name: str, row: DecisionRow, per_site: dict[str, Any]) -> SlotRecord:
     solved = regrets.current(backend, row)
-    return SlotRecord(
-        **outline(name, row._asdict()),
-        **per_site,
-        utility=row.utility,
-        regret=solved["regret"] if row.scored_slots else None,
-        regret_exact=bool(solved["exact_slots"]),
-        rented_cost=from_millionths(row.rented_cost),
-    )
+    return SlotRecord(**outline(name, row._asdict()), **per_site, **outcome_fields(row, solved))
 
 
 def _per_site(decided: StoredDecision, reported: Sequence[Report]) -> dict[str, Any]:
-    version = decided.version
-    readings = merged(reported, version.keys)
-    with_demand, with_rented = ~np.isnan(readings.demand), readings.rented != AS_DECIDED
-    return {
-        "rental": decided.rental(),
-        "demand": dict(zip(version.names(with_demand), readings.demand[with_demand].tolist(), strict=True)),
-        "saturated": version.names(readings.saturated),
-        "rented": dict(zip(version.names(with_rented), readings.rented[with_rented].tolist(), strict=True)),
-        "pending": version.names(pending(decided, readings)),
-    }
+    return {"rental": decided.rental(), **per_site_fields(decided, reported)}

@@ -20,6 +20,7 @@ from coerr.service.reading.rule_use import rule_use
 from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import merged
 from coerr.service.reporting.rebuild_cells import END_OF_TIME
+from coerr.service.reporting.slot_record import whole_vms
 from coerr.store import decisions, fleets, guard, reports, status
 from coerr.store.fleets import FleetRow
 from coerr.store.reports import AS_DECIDED, Readings
@@ -121,7 +122,7 @@ def _site_statuses(decided: StoredDecision, positions: IntArray, readings: Readi
         decided.detail.vms[positions].tolist(),
         readings.demand.tolist(),
         readings.saturated.tolist(),
-        readings.rented.tolist(),
+        whole_vms(readings.rented).tolist(),
         strict=True,
     )
     return [

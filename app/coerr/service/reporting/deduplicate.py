@@ -1,6 +1,6 @@
 """Setting a new report beside a slot's earlier ones, so that each (slot, site) counts once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,38 +38,57 @@ class Change:
     def corrects(self) -> BoolArray:
         return self.contradicts | self.relearn
 
+    @property
+    def audited(self) -> BoolArray:
+        """The corrections that were sent, without the shares that moved because of them."""
+        return np.asarray(self.contradicts | (self.relearn & (self.after.rented != self.before.rented)))
 
-def deduplicate(earlier: Sequence[Report], incoming: Report) -> Change:
-    """`earlier` must hold at least the last report that names each of the incoming sites."""
+
+def deduplicate(
+    earlier: Sequence[Report], incoming: Report, share: Callable[[Readings], Readings] | None = None
+) -> Change:
+    """`earlier` must hold at least the last report that names each of the incoming sites.
+
+    `share` works out each site's own demand from the figures that were counted by server.
+    """
     given, before = incoming.readings, merged(earlier, incoming.sites)
-    gives_demand, gives_rented = ~np.isnan(given.demand), given.rented != AS_DECIDED
-    had_demand, had_rented = ~np.isnan(before.demand), before.rented != AS_DECIDED
-    after = Readings(
-        np.where(gives_demand, given.demand, before.demand),
-        np.where(gives_demand, given.saturated, before.saturated),
-        np.where(gives_rented, given.rented, before.rented),
-    )
-    other_demand = had_demand & ((after.demand != before.demand) | (after.saturated != before.saturated))
-    other_rented = after.rented != before.rented
-    had_any, new_demand = had_demand | had_rented, gives_demand & ~had_demand
+    gives_figure = ~np.isnan(given.demand) | given.by_server
+    rented = np.where(given.rented == AS_DECIDED, before.rented, given.rented)
+    after = replace(given.where(gives_figure, before.unshared()), rented=rented, withheld=given.withheld)
+    after = share(after) if share else after
+
+    # Repeats and contradictions are judged on what was sent. Learning follows each site's own demand.
+    had_demand, differs = ~np.isnan(before.demand), _differs(before, after)
+    sent_before, sent_after = before.as_sent(), after.as_sent()
+    had_figure = ~np.isnan(sent_before.demand)
+    other_figure = had_figure & (_differs(sent_before, sent_after) | (before.by_server != after.by_server))
+    after = replace(after, withheld=np.where(differs, after.withheld & ~np.isnan(after.demand), before.withheld))
+    new_demand, new_figure, other_rented = differs & ~had_demand, gives_figure & ~had_figure, rented != before.rented
+    had_rented = before.rented != AS_DECIDED
+    had_any = had_demand | had_figure | had_rented
 
     fresh = None
-    if (rows := new_demand | (gives_rented & ~had_any)).any():
+    if (rows := new_demand | ((new_figure | other_rented) & ~had_any)).any():
         fresh = replace(
             incoming, sites=incoming.sites[rows], readings=after.take(rows), contexts=incoming.contexts[rows]
         )
-    amended = had_any & (other_demand | other_rented)
+    amended = had_any & (other_figure | other_rented | ((differs | new_figure) & ~new_demand))
     return Change(
         incoming=incoming,
         before=before,
         after=after,
         fresh=fresh,
         rewritten=_amend(earlier, incoming.sites[amended], after.take(amended)),
-        contradicts=other_demand | (had_rented & other_rented),
-        relearn=other_demand | (had_demand & (after.seen != before.seen)),
-        accepted=int(((new_demand | other_demand) & (after.seen | before.seen)).sum()),
-        duplicates=int((gives_demand & had_demand & ~other_demand).sum()),
+        contradicts=other_figure | (had_rented & other_rented),
+        relearn=had_demand & (differs | (after.seen != before.seen)),
+        accepted=int(((new_figure | other_figure) & (after.seen | before.seen | after.by_server)).sum()),
+        duplicates=int((gives_figure & had_figure & ~other_figure).sum()),
     )
+
+
+def _differs(one: Readings, other: Readings) -> BoolArray:
+    same_demand = (one.demand == other.demand) | (np.isnan(one.demand) & np.isnan(other.demand))
+    return np.asarray(~same_demand | (one.saturated != other.saturated) | (one.shared != other.shared))
 
 
 def _amend(earlier: Sequence[Report], sites: IntArray, values: Readings) -> list[Report]:
@@ -81,14 +100,7 @@ def _amend(earlier: Sequence[Report], sites: IntArray, values: Readings) -> list
     for report in earlier:
         at = order[np.minimum(np.searchsorted(sites[order], report.sites), len(sites) - 1)]
         hit = sites[at] == report.sites
-        if not hit.any():
-            continue
-        old, new = report.readings, values.take(at)
-        holds_demand = hit & ~np.isnan(old.demand)
-        readings = Readings(
-            np.where(holds_demand, new.demand, old.demand),
-            np.where(holds_demand, new.saturated, old.saturated),
-            np.where(hit, new.rented, old.rented),
-        )
-        rewritten.append(replace(report, readings=readings))
+        if hit.any():
+            new = values.take(at).without_demand(np.isnan(report.readings.demand))
+            rewritten.append(replace(report, readings=new.where(hit, report.readings)))
     return rewritten

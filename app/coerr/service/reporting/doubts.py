@@ -1,6 +1,6 @@
 """The spike guard's doubts, in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import orjson
 
@@ -12,24 +12,28 @@ from coerr.store.tables import AnyRow
 MOST_NAMED = 10
 
 
-def correction(fleet: str, doubt: AnyRow) -> str | None:
-    """The body to send to /observe, with TASKS where the right figure goes. A context cannot be corrected."""
+def correction(fleet: str, doubt: AnyRow, server: str | None = None) -> str | None:
+    """The body to send to /observe, with TASKS where the right figure goes. A context cannot be corrected.
+
+    `server` is the site whose figure, counted by server, the doubted demand was worked out from.
+    """
     if doubt.figure != DEMAND:
         return None
-    name, slot, site = (orjson.dumps(text).decode() for text in (fleet, format_time(doubt.slot), doubt.name))
-    return f'{{"fleet": {name}, "slot": {slot}, "demand": {{{site}: TASKS}}, "correct": true}}'
+    name, slot, site = (orjson.dumps(text).decode() for text in (fleet, format_time(doubt.slot), server or doubt.name))
+    counted = ', "counted": "server"' if server else ""
+    return f'{{"fleet": {name}, "slot": {slot}, "demand": {{{site}: TASKS}}{counted}, "correct": true}}'
 
 
-def warnings(fleet: str, doubts: Sequence[AnyRow], count: int) -> list[str]:
-    """A line for each of the first few of `count`."""
-    lines = [_warning(fleet, doubt) for doubt in doubts[:MOST_NAMED]]
+def warnings(fleet: str, doubts: Sequence[AnyRow], count: int, servers: Mapping[int, str] | None = None) -> list[str]:
+    """A line for each of the first few of `count`. `servers` gives the `server` of a correction, by site key."""
+    lines = [_warning(fleet, doubt, (servers or {}).get(doubt.site)) for doubt in doubts[:MOST_NAMED]]
     if count > len(lines):
         lines.append(f"{count - len(lines):,} more figures are out of all proportion too")
     return lines
 
 
-def _warning(fleet: str, doubt: AnyRow) -> str:
-    site, body = shorten(doubt.name), correction(fleet, doubt)
+def _warning(fleet: str, doubt: AnyRow, server: str | None) -> str:
+    site, body = shorten(doubt.name), correction(fleet, doubt, server)
     field = f"demand.{site}" if body else f"contexts.{site}.{shorten(doubt.figure)}"
     shown = f"the site's peak of {_number(doubt.peak)}" if doubt.peak else "what the site can serve"
     remedy = (

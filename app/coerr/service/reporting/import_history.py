@@ -1,7 +1,7 @@
 """Warm-starting a fleet from past demand."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sqlalchemy import Connection
@@ -15,23 +15,25 @@ from coerr.model.slots import SlotGrid, format_time
 from coerr.service import far_slots
 from coerr.service.backend import Backend
 from coerr.service.deciding.contexts import LastContexts
-from coerr.service.deciding.stored_decision import read_back
+from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.errors import Conflict, require_unpruned
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting import doubts, regrets
-from coerr.service.reporting.deduplicate import Change, deduplicate
+from coerr.service.reporting.deduplicate import Change
+from coerr.service.reporting.event_windows import withheld_sites
 from coerr.service.reporting.rebuild_cells import LARGE_READ_SECONDS, Rebuilder
+from coerr.service.reporting.sharing import compare
 from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
 from coerr.store import audit, decisions, fleets, guard, reports
 from coerr.store.fleets import FleetRow
-from coerr.store.reports import AS_DECIDED, Readings, Report
+from coerr.store.reports import Readings, Report
 from coerr.traces.state import listed
 from coerr.traces.trace import Trace
 
 # A batch holds the fleet's lock for a second or two.
 _READINGS_PER_BATCH = 200_000
 _SLOTS_PER_BATCH = 3_000
-_CURE = "to replace it, import with --correct, or over HTTP with ?correct=true"
+_REMEDY = "to replace it, import with --correct, or over HTTP with ?correct=true"
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,19 @@ class _History:
     scenario: Scenario
     contexts: FloatArray  # the scenario's, carried forward
 
-    def changes(self, connection: Connection, row: FleetRow, batch: Sequence[int]) -> list[Change]:
+    def changes(
+        self, connection: Connection, row: FleetRow, batch: Sequence[int], decided: Mapping[int, StoredDecision]
+    ) -> list[Change]:
+        """Without the slots' decisions, only their contradictions are right."""
         slots = self.scenario.slots[batch].tolist()
         earlier = reports.of_slots(connection, row.id, slots)
         names = self.version.fleet.contexts.sent_names
         changes = []
         for index, slot in zip(batch, slots, strict=True):
             rows = np.flatnonzero(~np.isnan(self.scenario.demand[index]))
-            demand = self.scenario.demand[index, rows]
-            readings = Readings(demand, np.zeros(len(rows), dtype=bool), np.full(len(rows), AS_DECIDED))
+            readings = replace(Readings.blank(len(rows)), demand=self.scenario.demand[index, rows])
             report = Report(slot, row.rounds + 1, self.version.keys[rows], readings, names, self.contexts[index, rows])
-            changes.append(deduplicate(earlier[slot], report))
+            changes.append(compare(earlier[slot], report, decided.get(slot), withheld_sites(decided.get(slot))))
         return changes
 
 
@@ -103,8 +107,8 @@ def import_history(
     batches = [indexes[start : start + size] for start in range(0, len(indexes), size)]
     for batch in [] if correct else batches[1:]:
         with backend.database.connect() as connection:
-            for change in history.changes(connection, row, batch):
-                refuse_contradiction(connection, row, change, _CURE)
+            for change in history.changes(connection, row, batch, {}):
+                refuse_contradiction(connection, row, change, _REMEDY)
 
     counts = [_store(backend, row, history, batch, actor, correct) for batch in batches]
     accepted, duplicates = (sum(count[part] for count in counts) for part in (0, 1))
@@ -139,12 +143,12 @@ def _store(
             raise Conflict("fleet: it was replaced during the import; import again")
         require_unpruned(row, slots[0])
         backend.database.allow(connection, LARGE_READ_SECONDS)
-        changes = history.changes(connection, row, batch)
-        for change in [] if correct else changes:
-            refuse_contradiction(connection, row, change, _CURE)
         decided = {
             each.slot: read_back(backend, connection, each) for each in decisions.among(connection, row.id, slots)
         }
+        changes = history.changes(connection, row, batch, decided)
+        for change in [] if correct else changes:
+            refuse_contradiction(connection, row, change, _REMEDY)
         store_reports(connection, rebuilder, row, version, changes, decided, actor)
 
         accepted = sum(change.accepted for change in changes)

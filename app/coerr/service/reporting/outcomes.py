@@ -29,13 +29,18 @@ def moved(decided: StoredDecision, change: Change, stand_ins: Mapping[int, float
     `stand_ins` holds what was learned in place of doubted demand, by site key.
     """
     positions = decided.version.positions(change.incoming.sites)
-    known = positions >= 0
-    before, after = (earnings(decided, positions[known], each.take(known)) for each in (change.before, change.after))
-    new = known & change.after.seen & ~change.before.seen
-    learned = _learned(change.after, change.incoming.sites, stand_ins)
-    gains = accuracy(decided, positions[new], learned[new], change.after.saturated[new])
+    rows = np.flatnonzero(positions >= 0)
+    rows = rows[np.argsort(positions[rows], kind="stable")]  # a routed fleet's change has every site, in any order
+    positions, earlier, now = positions[rows], change.before.take(rows), change.after.take(rows)
+    before, after = earnings(decided, positions, earlier), earnings(decided, positions, now)
+    new = now.seen & ~earlier.seen
+    learned = _learned(now, change.incoming.sites[rows], stand_ins)
+    gains = accuracy(decided, positions[new], learned[new], now.take(new))
     gains.update({name: after[name] - before[name] for name in after})
     columns = {name: decided.values[name] + gain for name, gain in gains.items()}
+    # A sum can keep a trace of rounding, and a slot that a release scored has no overload to take out.
+    columns["overloaded_sites"] = max(columns["overloaded_sites"], 0)
+    columns["overload"] = max(columns["overload"], 0.0) if columns["overloaded_sites"] else 0.0
     return {**columns, "scored_slots": int(decided.values["scored_slots"] or new.any())}
 
 
@@ -47,7 +52,7 @@ def counted(connection: Connection, fleet_id: int, decided: StoredDecision, stor
     learned = _learned(readings, keys, guard.learned_demand(connection, fleet_id, decided.values["slot"]))
     return {
         **earnings(decided, positions, readings),
-        **accuracy(decided, positions[seen], learned[seen], readings.saturated[seen]),
+        **accuracy(decided, positions[seen], learned[seen], readings.take(seen)),
         "scored_slots": int(seen.any()),
     }
 

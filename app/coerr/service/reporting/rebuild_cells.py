@@ -137,7 +137,7 @@ def _pages(spans: Iterable[tuple[int, int | None]], key_count: int) -> Iterator[
 
 
 def teach(fold: Fold, report: Report) -> None:
-    rows = report.readings.seen
+    rows = report.readings.teaches
     if fold.only_sites is not None:
         rows &= np.isin(report.sites, fold.only_sites)
     if rows.any():
@@ -147,7 +147,7 @@ def teach(fold: Fold, report: Report) -> None:
 
 
 def overtaken() -> Unavailable:
-    return Unavailable("other changes to this fleet kept overtaking the rebuild that this one needs")
+    return Unavailable("the fleet changed during a rebuild")
 
 
 class _TooLongForTheLock(Exception):

@@ -1,39 +1,120 @@
-"""A decided slot's outcome, from what has been reported so far. All but its regret is a sum over sites."""
+"""A decided slot's outcome, from what has been reported so far.
 
+All but its regret is a sum over sites, so these functions take any `positions`. In a routed fleet a site's outcome
+depends on its neighbours, and they need every site, in order.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from coerr.learning.policy import Forecast
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
-from coerr.model.utility import Load, utility
+from coerr.model.offers import Rental
+from coerr.model.utility import Load, overload, utility
 from coerr.planning.regret import score_slot
 from coerr.service.deciding.stored_decision import ALL_SITES, Positions, StoredDecision
 from coerr.store.reports import Readings
 from coerr.store.tables import REGRETS
 
+_LEAST_TO_SERVE = 0.5  # mean VMs. A closed site with fewer was only shutting down
+_LEAST_UNSERVED_SHARE = 0.1  # of a saturated site's figure: what it is taken to have turned away
+
+
+@dataclass(frozen=True)
+class SiteOutcomes:
+    ran: Rental
+    load: FloatArray  # the tasks that reached each site, with the estimate of what a saturated one turned away
+    utility: FloatArray
+    overload: FloatArray
+    overloaded: BoolArray
+
+
+def serving(decided: StoredDecision, readings: Readings, positions: Positions = ALL_SITES) -> BoolArray:
+    """The sites that ran for long enough to have users."""
+    vms = decided.running(readings.rented, positions)
+    return np.where(decided.detail.vms[positions] > 0, vms > 0, vms >= _LEAST_TO_SERVE)
+
+
+def routes(decided: StoredDecision, running: BoolArray) -> IntArray:
+    """The row of the site that serves each site's users, or -1 for the cloud."""
+    return np.where(running, np.arange(len(running)), -1)
+
 
 def pending(decided: StoredDecision, readings: Readings, positions: Positions = ALL_SITES) -> BoolArray:
-    return (decided.running(readings.rented, positions) > 0) & np.isnan(readings.demand)
+    """A figure counted by server covers the closed sites that are routed there. One counted by client does not."""
+    running, unknown = serving(decided, readings, positions), np.isnan(readings.demand)
+    server = routes(decided, running)
+    return unknown & (running | ((server >= 0) & ~unknown[server]))
+
+
+def expected_demand(decided: StoredDecision, positions: Positions = ALL_SITES) -> FloatArray:
+    return decided.detail.forecast.mean[positions] * _demand_factor(decided, positions)
+
+
+def _demand_factor(decided: StoredDecision, positions: Positions) -> FloatArray | float:
+    return 1.0 if decided.adjustments is None else decided.adjustments.demand_factor[positions]
+
+
+def _unserved(decided: StoredDecision, readings: Readings, positions: Positions) -> FloatArray:
+    """A saturated figure leaves out the tasks that were turned away, so they are estimated."""
+    beyond = np.maximum(expected_demand(decided, positions) - readings.demand, _LEAST_UNSERVED_SHARE * readings.demand)
+    return np.where(readings.saturated & readings.seen, beyond, 0.0)
+
+
+def _what_ran(decided: StoredDecision, readings: Readings, positions: Positions) -> Rental:
+    """A site that was only shutting down is paid for, and serves nobody."""
+    ran = decided.terms_of(decided.running(readings.rented, positions), positions)
+    running = serving(decided, readings, positions)
+    return replace(ran, vms=ran.vms * running, capacity=ran.capacity * running)
+
+
+def site_outcomes(decided: StoredDecision, readings: Readings, positions: Positions = ALL_SITES) -> SiteOutcomes:
+    """On reported demand only. A visitor's tasks count at the site that serves them."""
+    ran, seen = _what_ran(decided, readings, positions), readings.seen
+    demand, server = np.where(seen, readings.demand, 0.0), routes(decided, ran.vms > 0)
+    load = Load.known(demand)
+
+    def at_servers(values: FloatArray | BoolArray) -> FloatArray:
+        return np.bincount(server + 1, values, len(server) + 1)[1:].astype(np.float64)
+
+    tasks, above = at_servers(demand), overload(ran, load)
+    above[above <= 1e-9 * tasks] = 0  # shares can add up to a hair more than their figure
+    overloaded = above > 0
+    if (saturated := readings.saturated & seen).any():
+        unserved = at_servers(_unserved(decided, readings, positions))
+        tasks, above, overloaded = tasks + unserved, above + unserved, overloaded | (at_servers(saturated) > 0)
+    return SiteOutcomes(ran, tasks, utility(ran, load), above, overloaded)
+
+
+def overload_share(tasks_above: float, demand: float) -> float | None:
+    """At most 1, since overload counts a doubted figure as it was sent, and demand as it was learned."""
+    return min(max(tasks_above, 0) / demand, 1.0) if demand > 0 else None
 
 
 def earnings(decided: StoredDecision, positions: IntArray, readings: Readings) -> dict[str, Any]:
     """These sites' part of the columns that depend on what ran."""
-    ran, seen = decided.terms_of(decided.running(readings.rented, positions), positions), readings.seen
+    sites = site_outcomes(decided, readings, positions)
     return {
-        "utility": float(utility(ran, Load.known(readings.demand))[seen].sum()),
+        "utility": float(sites.utility.sum()),
+        "overload": float(sites.overload.sum()),
+        "overloaded_sites": int(sites.overloaded.sum()),
         "pending_sites": int(pending(decided, readings, positions).sum()),
-        "saturated_sites": int(readings.saturated.sum()),
-        "rented_cost": ran.cost,
+        "saturated_sites": int(readings.as_sent().saturated.sum()),
+        "rented_cost": sites.ran.cost,
     }
 
 
-def accuracy(decided: StoredDecision, positions: IntArray, learned: FloatArray, saturated: BoolArray) -> dict[str, Any]:
-    """These sites' part of the columns that judge the forecast. Demand counts as it was learned, so that a doubted
-    figure swamps none of them."""
+def accuracy(decided: StoredDecision, positions: IntArray, learned: FloatArray, readings: Readings) -> dict[str, Any]:
+    """These sites' part of the columns that judge the forecast, times any `demand_factor`.
+
+    Demand counts as it was learned, so that a doubted figure swamps none of them.
+    """
     forecast = Forecast(*(part[positions] for part in vars(decided.detail.forecast).values()))
+    factor, saturated = _demand_factor(decided, positions), readings.saturated
     # Leaving saturated reports out would keep only the low demand. They count against a forecast that they refute.
-    under = learned - forecast.mean
+    under = learned - forecast.mean * factor
     error = np.where(saturated, np.maximum(under, 0), np.abs(under))
     columns = {
         "demand": float(learned.sum()),
@@ -42,7 +123,8 @@ def accuracy(decided: StoredDecision, positions: IntArray, learned: FloatArray, 
         "intervals_held": 0,
     }
     if interval := decided.policy.interval(forecast):
-        held = (saturated | (interval[0] <= learned)) & (learned <= interval[1])
+        held = (saturated | (interval[0] * factor <= learned)) & (learned <= interval[1] * factor)
+        held = held[~readings.shared]  # a share is made from the forecast, and would flatter it
         columns.update(intervals=len(held), intervals_held=int(held.sum()))
     return columns
 
@@ -56,15 +138,15 @@ def regret(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
         decided.offers,
         fleet.rule_rows(decided.offers),
         decided.values["ceiling"],
-        decided.terms_of(decided.running(readings.rented)),
-        np.where(readings.seen, readings.demand, np.nan),
+        _what_ran(decided, readings, ALL_SITES),
+        np.where(readings.seen, readings.demand + _unserved(decided, readings, ALL_SITES), np.nan),
         readings.saturated,
-        decided.detail.forecast.mean,
+        expected_demand(decided),
         decided.values["pace"],
         fleet.spec.solver.time_limit_seconds,
     )
     return {
         "regret": result.regret,
         "delta_regret": result.regret - result.best * (1 - 1 / fleet.spec.solver.delta),
-        "exact_slots": int(result.exact),
+        "exact_slots": int(result.exact and not readings.shared.any()),
     }

@@ -15,7 +15,7 @@ from coerr.model.slots import format_time
 from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.service.errors import Conflict
 from coerr.service.fleet_version import FleetVersion
-from coerr.service.reporting import outcomes
+from coerr.service.reporting import last_seen, outcomes
 from coerr.service.reporting.deduplicate import Change
 from coerr.service.reporting.rebuild_cells import Fold, Rebuilder
 from coerr.service.reporting.tally import Tally
@@ -33,6 +33,8 @@ def refuse_contradiction(connection: Connection, row: FleetRow, change: Change, 
     at = int(change.contradicts.argmax())
     site = shorten(_site_names(connection, row)[int(change.incoming.sites[at])])
     before, after = _reading(change.before, at), _reading(change.after, at)
+    for reading in (before, after) if "demand" in before else ():
+        reading.setdefault("counted", "client")
     field = next(field for field in before if before[field] != after[field])
     others = int(change.contradicts.sum()) - 1
     raise Conflict(
@@ -46,9 +48,16 @@ def _site_names(connection: Connection, row: FleetRow) -> dict[int, str]:
 
 
 def _reading(readings: Readings, at: int) -> dict[str, Any]:
-    demand, rented = float(readings.demand[at]), int(readings.rented[at])
-    given = {"demand": demand, "saturated": bool(readings.saturated[at])} if not np.isnan(demand) else {}
-    return given if rented == AS_DECIDED else {**given, "rented": rented}
+    """What was sent for one site."""
+    sent = readings.take(np.array([at])).as_sent()
+    given: dict[str, Any] = {}
+    if not np.isnan(sent.demand[0]):
+        given = {"demand": float(sent.demand[0]), "saturated": bool(sent.saturated[0])}
+    if sent.by_server[0]:
+        given["counted"] = "server"
+    if (rented := float(sent.rented[0])) != AS_DECIDED:
+        given["rented"] = int(rented) if rented.is_integer() else rented
+    return given
 
 
 def store_reports(
@@ -103,6 +112,8 @@ def store_reports(
             decisions.change(connection, row.id, slot, outcome)
     gained = sum(int(change.after.seen.sum()) - int(change.before.seen.sum()) for change in changes)
     totals.update(reports=row.reports + len(fresh), observations=row.observations + gained)
+    if version.is_routed:
+        totals["own_demand"] = last_seen.packed_with(row.own_demand, changes, decided)
     fleets.change(connection, row.id, totals)
     outcomes.recount(rebuilder.backend, connection, row.id, corrected)
     return doubts
@@ -124,7 +135,7 @@ def _rewrite(
         rejudged = rebuilder.rebuild(connection, Fold(row, version, row.basis_round, relearn, rewritten))
     reports.rewrite(connection, row.id, list(rewritten.values()))
 
-    corrected = [(change, int(at)) for change in changes for at in np.flatnonzero(change.corrects)]
+    corrected = [(change, int(at)) for change in changes for at in np.flatnonzero(change.audited)]
     if corrected:
         names = _site_names(connection, row)
         entries = [

@@ -12,7 +12,7 @@ from coerr.service.reporting.score_slot import pending
 from coerr.store import reports
 from coerr.store.decisions import DecisionRow
 from coerr.store.packing import pack, unpack
-from coerr.store.reports import Report
+from coerr.store.reports import Readings, Report
 
 
 @dataclass
@@ -26,7 +26,9 @@ class Tally:
     def of(cls, connection: Connection, decided: StoredDecision, stored: DecisionRow, key_count: int) -> "Tally":
         """Takes in the reports that came since it was stored, as an import's do."""
         if stored.tally is None:
-            tally = cls(np.zeros(key_count, dtype=np.int64), decided.detail.vms > 0)
+            tally = cls(
+                np.zeros(key_count, dtype=np.int64), pending(decided, Readings.blank(len(decided.version.keys)))
+            )
         else:
             tally = cls(**{name: array.copy() for name, array in unpack(stored.tally).items()})
         tally._reserve(key_count)

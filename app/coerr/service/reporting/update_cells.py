@@ -38,11 +38,11 @@ def update_cells(
     remembered = screen.memory[sites]
     policy, evidence, keys = version.policies.at(row.basis_round), [], []
     for report in fresh:
-        if (seen := report.readings.seen).any():
-            screened = version.screened(screen, report, seen)
+        if (rows := report.readings.teaches).any():
+            screened = version.screened(screen, report, rows)
             if report.round >= policy.first_round:
                 evidence.append(screened)
-                keys.append(report.sites[seen])
+                keys.append(report.sites[rows])
     guard.keep(connection, row.id, screen, sites[(screen.memory[sites] != remembered).any(axis=(1, 2))])
     guard.add_doubts(connection, row.id, screen)
     if evidence:
