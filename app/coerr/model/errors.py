@@ -20,6 +20,9 @@ class CoerrError(Exception):
     """An expected failure, whose message names the cause and the remedy."""
 
 
+_NOT_FIELDS = ("[key]", "[code]", "[coordinates]")  # in the path of an error from pydantic
+
+
 class InvalidInput(CoerrError, ValueError):
     """Input that cannot be used. `field` is a dotted path, a place in a file, or empty."""
 
@@ -70,7 +73,7 @@ def unknown(field: str, kind: str, name: str, known: Iterable[str]) -> InvalidIn
 
 def from_validation(error: Mapping[str, Any], skip: int = 0) -> InvalidInput:
     """One of pydantic's errors in our words, less the first `skip` parts of its path."""
-    path = [shorten(str(part)) for part in error["loc"][skip:] if part != "[key]"]
+    path = [shorten(str(part)) for part in error["loc"][skip:] if part not in _NOT_FIELDS]
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InvalidInput):
         return InvalidInput(".".join(filter(None, [*path, cause.field])), cause.message)

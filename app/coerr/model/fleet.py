@@ -5,13 +5,15 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from coerr.model.adjustments import Adjustments
-from coerr.model.arrays import IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.contexts import ContextSpace
 from coerr.model.errors import InvalidInput, shorten, unknown, within
+from coerr.model.location import coordinates_of, estimated_rtt_ms
 from coerr.model.money import MILLION, budget_in_millionths, format_money
+from coerr.model.network import Network, known_load, round_trips
 from coerr.model.offers import UNAVAILABLE, Menu, Offers
 from coerr.model.rules import Rows, Rules
-from coerr.model.site_spec import SiteOverride
+from coerr.model.site_spec import SiteOverride, SiteTerms
 from coerr.model.slots import DAY, Period
 from coerr.model.spec import FleetSpec
 from coerr.model.tariff import Tariff
@@ -37,19 +39,38 @@ class Fleet:
         with within("site_defaults"):
             default = Tariff.default_of(spec)
             default_menu = default.menu()
+        with within("cloud"):
+            cloud = coordinates_of(spec.cloud.location)
         self.tariffs: list[Tariff] = []
-        menus = []
+        menus, places = [], []
         for position, site in enumerate(spec.sites):
             with within(f"sites.{position}"):
+                places.append(coordinates_of(site.location))
                 tariff = default.amended(site)
+                if spec.cloud.location and site.location and not site.has_own_saving:
+                    rtt_ms = estimated_rtt_ms(np.array(places[-1:]), np.array([cloud])).item()
+                    tariff = tariff.amended(SiteTerms(saving_ms=rtt_ms))
                 menus.append(default_menu if tariff is default else tariff.menu())
             self.tariffs.append(tariff)
         self.offers = Offers.of(menus, overload_loss=(spec.overload_ms or 0) / 1000)
+        self.network = self._network(places)
         self.floor_cost = self.offers.cost(self.offers.floor())
         if spec.budget is not None:
             require_payable(self.offers, self.budget)
         self.rules = Rules(spec.rules, spec.sites) if spec.rules else None
         self._require_payable_all_period()
+
+    def _network(self, places: list[tuple[float, float]]) -> Network | None:
+        if not (self.spec.routing or self.spec.rtt_ms):
+            return None
+        coordinates = np.array(places)
+        rtt_ms = round_trips(coordinates, self.spec.rtt_ms or {}, self.position)
+        saving = np.array([tariff.offer(min(tariff.sizes(), default=1)).saving for tariff in self.tariffs])
+        return Network(coordinates, rtt_ms, saving) if self.spec.routing else None
+
+    def load(self, running: BoolArray, demand: FloatArray) -> Load:
+        """What reaches each site while these run, from the demand of each site's own users."""
+        return known_load(self.network, running, demand)
 
     @property
     def slots_in_longest_period(self) -> int:

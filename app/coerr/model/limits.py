@@ -1,6 +1,7 @@
 """Bounds on what a fleet may hold. docs/reference/operations.md states them for users."""
 
 MAX_SITES = 200_000
+MAX_ROUTED_SITES = 2_000
 MAX_OFFERS = 64
 MAX_OPTIONS = MAX_SITES * (MAX_OFFERS + 1)  # the sites, times the options of the one with the most
 MAX_CONTEXTS = 16

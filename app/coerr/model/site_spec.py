@@ -8,6 +8,7 @@ from coerr.model import delay
 from coerr.model.errors import InvalidInput
 from coerr.model.fields import WHOLE, Demand, Money, Name, Rate, Size, Strict, VmCount
 from coerr.model.limits import MAX_LABELS, MAX_OFFERS, MAX_VMS
+from coerr.model.location import Location
 
 Decibels = Annotated[float, Field(ge=-300, le=300)]
 DELAY_FIELDS = ("vm_ghz", "uplink_mbps", "radio")
@@ -136,6 +137,12 @@ class SiteSpec(SiteTerms):
     """In place of the policy's estimator."""
     labels: Annotated[dict[Name, Name], Field(max_length=MAX_LABELS)] | None = None
     """What rules select it by."""
+    location: Location | None = None
+    """Its coordinates, or the IATA code of an airport nearby."""
+
+    @property
+    def has_own_saving(self) -> bool:
+        return any(getattr(self, field) is not None for field in ("saving_ms", "offers", *DELAY_FIELDS))
 
 
 class SiteOverride(SiteTerms):

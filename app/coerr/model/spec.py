@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import WHOLE, FleetName, Money, Name, Rate, Size, Strict, ZoneName
-from coerr.model.limits import MAX_CONTEXTS, MAX_RULES, MAX_SITES
+from coerr.model.limits import MAX_CONTEXTS, MAX_ROUTED_SITES, MAX_RULES, MAX_SITES
+from coerr.model.location import Location
 from coerr.model.rule_spec import RuleSpec
 from coerr.model.site_spec import IN_PLACE_OF, Estimator, EstimatorSpec, SiteSpec, SiteTerms, named
 from coerr.model.slots import Period, SlotGrid, parse_time
@@ -22,6 +23,7 @@ DEFAULT_TERMS: dict[str, Any] = {
 }
 _MINUTES_IN: dict[Period, int] = {"day": 1440, "week": 7 * 1440, "month": 28 * 1440}
 Bound = Annotated[float, Field(ge=-1e18, le=1e18)]
+RoundTrips = Annotated[dict[Name, Size], Field(max_length=MAX_ROUTED_SITES, fail_fast=True)]
 
 
 class PolicySpec(Strict):
@@ -85,6 +87,8 @@ class CloudSpec(Strict):
     backbone_mbps: Rate = 20.0
     rtt_ms: Size = 100.0
     ghz: Rate = 20.0
+    location: Location | None = None
+    """If given, a site that has a location, and no saving of its own, saves its round trip to here."""
 
 
 class PeriodBudget(Strict):
@@ -125,6 +129,10 @@ class FleetSpec(Strict):
     sites: Annotated[list[SiteSpec], Field(min_length=1, max_length=MAX_SITES, fail_fast=True)]
     rules: Annotated[list[RuleSpec], Field(max_length=MAX_RULES)] | None = None
     """Where minima cannot all be met in a slot, earlier rules come first."""
+    routing: Literal["nearest"] | None = None
+    """With `nearest`, the users of a site that does not run go to the nearest one that does."""
+    rtt_ms: Annotated[dict[Name, RoundTrips], Field(max_length=MAX_ROUTED_SITES, fail_fast=True)] | None = None
+    """Measured round trips, by site and then by neighbour. One direction serves for both."""
 
     @field_validator("site_defaults")
     @classmethod
@@ -146,6 +154,8 @@ class FleetSpec(Strict):
         _refuse_twins("context", "name", [context.name for context in self.context])
         _refuse_twins("rules", "name", [rule.name for rule in self.rules or ()])
         self.grid()
+        if (self.routing or self.rtt_ms) and len(self.sites) > MAX_ROUTED_SITES:
+            raise InvalidInput("sites", f"a routed fleet can have {MAX_ROUTED_SITES:,} sites at most; split it")
         if self.budget is None and self.period_budget is None:
             raise InvalidInput("budget", "is required, unless the fleet has a period_budget")
         if self.period_budget and self.slot_minutes > _MINUTES_IN[self.period_budget.period]:

@@ -41,6 +41,11 @@ class Load:
         """Just what each option can serve, which is the most that it can earn."""
         return cls(lambda capacity: np.where(capacity < _UNLIMITED, capacity, 0))
 
+    def mean_and_spread(self, sites: int) -> tuple[FloatArray, FloatArray]:
+        """Each site's expected tasks, and how many of them a capacity of just that size would fail to serve."""
+        mean = self.served(np.full((sites, 1), _UNLIMITED))
+        return mean[:, 0], np.maximum(mean - self.served(mean), 0)[:, 0]
+
 
 def utility(terms: Terms, load: Load) -> FloatArray:
     """What each site or option earns: a saving for each task that it serves, less a loss for each that it cannot."""

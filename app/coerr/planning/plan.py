@@ -13,6 +13,7 @@ from coerr.model.utility import utility
 from coerr.planning.loads import expected_load
 from coerr.planning.problem import Problem, quickest
 from coerr.planning.reasons import RuleEffects, reasons_for
+from coerr.planning.routes import with_best_routes
 from coerr.solver.knapsack import Solution
 
 Phase = Literal["explore", "exploit"]
@@ -54,18 +55,26 @@ class Plan:
 
     @cached_property
     def reasons(self) -> IntArray:
-        return reasons_for(self.problem, self.choice, self._waiting, self._optimistic, self.rule_effects)
+        return reasons_for(self._explained, self.choice, self._waiting, self._optimistic, self.rule_effects)
 
     @cached_property
     def rule_effects(self) -> RuleEffects | None:
-        problem = self.problem
+        problem = self._explained
         if not problem.rules:
             return None
         fleet, knapsack, unruled = problem.fleet, problem.knapsack, problem.unruled_exploration
         budget = max(knapsack.budget, 0 if unruled.least is None else problem.slot.offers.cost(unruled.least))
         quick = replace(problem, solver=quickest(fleet, _SHARE_FOR_EXPLAINING * fleet.spec.solver.time_limit_seconds))
-        without_rules = quick.solve(replace(knapsack, allowed=unruled.allowed, rules=None, budget=budget))
+        limits = replace(problem.limits, ceiling=budget)
+        quick = replace(quick, rules=None, exploration=unruled, limits=limits, ration=None, routing=None)
+        without_rules = with_best_routes(quick).solve()
         return RuleEffects.of(problem.charged(knapsack), self.choice, without_rules.choice, self._waiting)
+
+    @cached_property
+    def _explained(self) -> Problem:
+        """With what each closed site would earn on its own users."""
+        problem = self.problem
+        return replace(problem, value=problem.value_of(problem.load)) if problem.routing else problem
 
     @property
     def _waiting(self) -> BoolArray:
@@ -74,7 +83,7 @@ class Plan:
     @cached_property
     def _expected(self) -> FloatArray:
         problem = self.problem
-        load = expected_load(problem.policy, problem.forecast, problem.adjustments)
+        load = problem.pooled(expected_load(problem.policy, problem.forecast, problem.adjustments))
         return taken(utility(problem.slot.offers, load), self.choice)
 
     @cached_property
@@ -83,4 +92,5 @@ class Plan:
         problem, offers, expected = self.problem, self.problem.slot.offers, self._expected
         going_rate = (self.solution.shadow_price + problem.limits.pace) * taken(offers.price, self.choice) / MILLION
         uncertain = taken(problem.value, self.choice) > _OPTIMISTIC * np.abs(expected)
-        return np.asarray((expected <= going_rate) & uncertain & ~offers.pinned)
+        optimistic = (expected <= going_rate) & uncertain & ~offers.pinned
+        return np.asarray(optimistic if problem.probed is None else optimistic | problem.probed)

@@ -18,6 +18,7 @@ from coerr.planning.minima import with_minima
 from coerr.planning.pacing import Ledger
 from coerr.planning.plan import Plan
 from coerr.planning.problem import Limits, Problem, quickest
+from coerr.planning.routes import with_best_routes, with_last_routes
 from coerr.planning.start_cost import RowsUnder, full_charges, net_charges
 
 
@@ -30,6 +31,7 @@ def plan_slot(
     solver: SolverSpec | None = None,
     rows_under: RowsUnder | None = None,
     adjustments: Adjustments | None = None,
+    last_seen: IntArray | None = None,
 ) -> Plan:
     """Decide one slot. A fleet with a period budget needs its ledger, and one with a start cost its rows.
 
@@ -41,8 +43,10 @@ def plan_slot(
     problem = with_period_ceiling(problem, ledger)
     problem = with_overrides(problem)
     problem = with_exploration(problem)
+    problem = with_last_routes(problem)
     problem = with_pacing(problem, ledger)
     problem = with_start_costs(problem, rows_under or (lambda _: stats))
+    problem = with_best_routes(problem, last_seen)
     return Plan(problem, problem.solve())
 
 
@@ -115,10 +119,11 @@ def worth_of_one_more_unit(
     start_charges: FloatArray | None = None,
     adjustments: Adjustments | None = None,
 ) -> float:
-    """The expected utility that this slot would gain from one more unit of budget, with exploration unchanged."""
+    """The expected utility that one more unit of budget would gain, with the same sites explored and open."""
     load = expected_load(policy, forecast, adjustments)
     problem = Problem.of(fleet, policy, slot, forecast, count, load, quickest(fleet), adjustments)
     charges = full_charges(fleet, slot) if start_charges is None else start_charges
     problem = with_exploration(with_overrides(replace(problem, limits=limits, start_charges=charges)))
+    problem = with_best_routes(with_last_routes(problem))
     richer = problem.solve(replace(problem.knapsack, budget=limits.ceiling + MILLION, fallback=None))
     return max(float((taken(problem.value, richer.choice) - taken(problem.value, problem.solve().choice)).sum()), 0.0)

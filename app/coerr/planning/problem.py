@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import numpy as np
+
 from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.model.adjustments import Adjustments
-from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet, require_payable
 from coerr.model.money import MILLION
 from coerr.model.rules import Rows
@@ -15,6 +17,7 @@ from coerr.planning.exploration import Exploration
 from coerr.planning.floor import Floor, naming_broken_maxima
 from coerr.solver.engine import solve_slot
 from coerr.solver.knapsack import Knapsack, Solution
+from coerr.solver.routed.search import Routing
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Problem:
     forecast: Forecast
     count: IntArray  # reports behind each site's forecast
     solver: SolverSpec
+    load: Load  # of each site's own users
     value: FloatArray  # site × option: the utility, before any charge
     rules: Rows | None
     limits: Limits
@@ -41,6 +45,12 @@ class Problem:
     unruled_exploration: Exploration  # as it would be without the rules
     adjustments: Adjustments | None = None  # from the overrides in force
     start_charges: FloatArray | None = None  # site × option
+
+    # Under routing:
+    running: BoolArray | None = None  # the sites whose pools `value` is worked out on
+    route_charges: FloatArray | None = None  # site × option
+    routing: Routing | None = None  # once the sites that run are chosen
+    probed: BoolArray | None = None  # those that run only so that their own demand is seen
 
     # Under a period budget:
     floor: Floor | None = None
@@ -65,7 +75,21 @@ class Problem:
         require_payable(offers, slot.budget)
         limits = Limits(slot.budget, slot.budget, fleet.spec.min_return)
         value, rules = utility(offers, load), fleet.rule_rows(offers)
-        return cls(fleet, policy, slot, forecast, count, solver, value, rules, limits, nothing, nothing, adjustments)
+        return cls(
+            fleet, policy, slot, forecast, count, solver, load, value, rules, limits, nothing, nothing, adjustments
+        )
+
+    def pooled(self, load: Load) -> Load:
+        """What reaches each site, from the load of each site's own users."""
+        network = self.fleet.network
+        return load if network is None or self.running is None else network.pooled(load, network.routes(self.running))
+
+    def value_of(self, load: Load) -> FloatArray:
+        """Site × option. Under routing, a closed site is valued on its own users."""
+        own = utility(self.slot.offers, load)
+        if self.running is None:
+            return own
+        return np.where(self.running[:, None], utility(self.slot.offers, self.pooled(load)), own)
 
     @property
     def net_value(self) -> FloatArray:
@@ -77,16 +101,19 @@ class Problem:
         budget, fallback = self.limits.ceiling if self.ration is None else self.ration, self.exploration.least
         if fallback is None and self.floor and self.floor.needed <= budget:
             fallback = self.floor.choice
-        return Knapsack(self.slot.offers.price, self.net_value, self.exploration.allowed, budget, self.rules, fallback)
+        value = self.net_value if self.route_charges is None else self.net_value - self.route_charges
+        return Knapsack(self.slot.offers.price, value, self.exploration.allowed, budget, self.rules, fallback)
 
     def charged(self, knapsack: Knapsack) -> Knapsack:
         pace = self.limits.pace
         return replace(knapsack, value=knapsack.value - pace * knapsack.price / MILLION) if pace else knapsack
 
     def solve(self, knapsack: Knapsack | None = None) -> Solution:
-        """Another knapsack asks what would have been, at the same price of money."""
+        """Another knapsack asks what would have been, at the same price of money and with the same sites running."""
         knapsack, solver = self.charged(knapsack or self.knapsack), self.solver
         with naming_broken_maxima(self.fleet):
+            if self.routing:
+                return self.routing.size(knapsack, solver.delta, solver.time_limit_seconds, solver.engine)
             return solve_slot(knapsack, solver.delta, solver.time_limit_seconds, solver.engine)
 
 

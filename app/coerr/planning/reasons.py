@@ -7,6 +7,7 @@ import numpy as np
 
 from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.money import MILLION, total
+from coerr.model.network import CLOUD
 from coerr.model.offers import taken
 from coerr.model.rules import HARD
 from coerr.planning.problem import Problem
@@ -33,6 +34,7 @@ class Reason(IntEnum):
     RULE_MAXIMUM = 12
     BELOW_MIN_RETURN = 13
     OVERRIDE = 14
+    SERVED_BY_NEIGHBOUR = 15
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def reasons_for(
     never, exploring = np.zeros(len(choice), dtype=bool), exploration.explored_now | optimistic
     if not exploration.pins:
         exploring = exploration.explored_now & (choice == offers.smallest()) | optimistic
-    vms, bounds = taken(offers.vms, choice), problem.adjustments
+    vms, bounds, network = taken(offers.vms, choice), problem.adjustments, problem.fleet.network
     first_that_holds = {
         Reason.OVERRIDE: (bounds.min_vms >= np.maximum(vms, 1)) | (bounds.max_vms == vms) if bounds else never,
         Reason.UNAVAILABLE: ~offers.available,
@@ -95,6 +97,7 @@ def reasons_for(
         Reason.MIN_VMS: offers.pinned & (choice == offers.smallest()),
         Reason.EXPLORING: exploring,
         Reason.BEST_VALUE: choice > 0,
+        Reason.SERVED_BY_NEIGHBOUR: network.routes(choice > 0) != CLOUD if network else never,
         Reason.UNAFFORDABLE: ~any_offer(offers.price <= ceiling),
         Reason.WAITING_TO_EXPLORE: waiting,
         Reason.NO_GAIN: ~any_offer(value > 0),

@@ -14,11 +14,10 @@ from coerr.learning.policy import SlotView
 from coerr.model.arrays import FloatArray
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
-from coerr.model.utility import utility
 from coerr.planning.exploration import explore
 from coerr.planning.loads import expected_load
 from coerr.planning.problem import Problem
-from coerr.solver.bound import spend_curve
+from coerr.solver.bound import shadow_price
 from coerr.solver.knapsack import Knapsack
 
 RowsUnder = Callable[[FloatArray], CellStats]  # every site's row under these contexts
@@ -44,10 +43,10 @@ def net_charges(problem: Problem, rows_under: RowsUnder) -> FloatArray:
         stats = rows_under(later.contexts)
         forecast = policy.forecast(later, stats)
         forecast = replace(forecast, mean=np.where(stats.count > 0, forecast.mean, now.mean))
-        value = utility(offers, expected_load(policy, forecast, problem.adjustments))
+        value = problem.value_of(expected_load(policy, forecast, problem.adjustments))
         allowed = explore(fleet, policy, later, forecast, stats.count, exploring).allowed
         # Money that went elsewhere would have to start VMs there too, and spread that over the same slots.
-        going_rate = max(_shadow_price(Knapsack(offers.price, value - charges / ahead[-1], allowed, slot.budget)), pace)
+        going_rate = max(shadow_price(Knapsack(offers.price, value - charges / ahead[-1], allowed, slot.budget)), pace)
 
         worth = np.where(allowed, slots * (value - going_rate * offers.price / MILLION) + head_start, -np.inf)
         stepping_down = np.maximum.accumulate(worth, axis=1)
@@ -55,9 +54,3 @@ def net_charges(problem: Problem, rows_under: RowsUnder) -> FloatArray:
         best = np.maximum(stepping_down, stepping_up)
         head_start = discount * (best - best[:, :1])
     return charges - head_start
-
-
-def _shadow_price(knapsack: Knapsack) -> float:
-    worth, price = spend_curve(knapsack)
-    room = knapsack.budget - np.where(knapsack.allowed, knapsack.price, np.inf).min(axis=1).sum()
-    return float(worth[price.cumsum() > room].max(initial=0))

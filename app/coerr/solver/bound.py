@@ -70,3 +70,10 @@ def spend_curve(knapsack: Knapsack) -> tuple[FloatArray, FloatArray]:
     """
     steps = upgrade_steps(undominated(knapsack))
     return steps.rate * MILLION, steps.price.astype(np.float64)
+
+
+def shadow_price(knapsack: Knapsack) -> float:
+    """What one more whole unit of money would earn in the relaxation."""
+    worth, price = spend_curve(knapsack)
+    room = knapsack.budget - np.where(knapsack.allowed, knapsack.price, np.inf).min(axis=1).sum()
+    return float(worth[price.cumsum() > room].max(initial=0))

@@ -1,0 +1,1 @@
+"""Choosing the sites that run, where a closed site's users go to a neighbour."""
