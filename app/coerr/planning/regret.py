@@ -22,6 +22,7 @@ class Score:
     regret: float
     best: float  # the utility that regret is measured from
     exact: bool
+    finished: bool  # whether the search for the best rental ended within its time
 
 
 def score_slot(
@@ -49,7 +50,7 @@ def score_slot(
     regret = 0.0 if abs(shortfall) <= 1e-9 * abs(best.value) else shortfall  # sums in another order differ by a hair
     in_doubt = (silent | saturated) & (offers.available | (ran.capacity > 0) | (network is not None))
     exact = best.status == "optimal" and not in_doubt.any()
-    return Score(on_reports, regret, earned + regret, exact)
+    return Score(on_reports, regret, earned + regret, exact, best.status in ("optimal", "approximate"))
 
 
 def best_rental(
