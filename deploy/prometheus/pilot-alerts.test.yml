@@ -18,6 +18,7 @@ tests:
             exp_annotations:
               summary: No pilot can be scraped, so the last rental may be running on.
               action: Start the pilot, and read its log for why it ended.
+              runbook: docs/how-to/runbook.md#coerrpilotdown
       - {alertname: CoerrPilotStuck, eval_time: 20m}
       - alertname: CoerrPilotStuck
         eval_time: 21m
@@ -26,6 +27,7 @@ tests:
             exp_annotations:
               summary: The pilot of shop has ended no pass for ten minutes.
               action: Read its log. Restarting it is safe at any moment.
+              runbook: docs/how-to/runbook.md#coerrpilotstuck
 
   - name: a short outage passes, and one that changes its step does not
     interval: 1m
@@ -42,6 +44,7 @@ tests:
             exp_annotations:
               summary: The pilot of shop gets no rental from the service, so it scales nothing.
               action: Run coerr pilot FILE --check.
+              runbook: docs/how-to/runbook.md#coerrpilotcannotdecide
 
   - name: failing sites make one alert, once no pilot can scale them
     interval: 1m
@@ -60,15 +63,17 @@ tests:
           - exp_labels: {severity: critical, job: coerr-pilot, fleet: shop}
             exp_annotations:
               summary: "Sites of shop that cannot be scaled: 2."
-              action: The pilot's log names each site and its cause. Until it is mended, a site keeps the VMs that it has.
+              action: The pilot's log names each site and its cause. Until it is fixed, a site keeps the VMs that it has.
+              runbook: docs/how-to/runbook.md#coerrpilotsitefailing
       - {alertname: CoerrPilotSiteLeftRunning, eval_time: 2m}
       - alertname: CoerrPilotSiteLeftRunning
         eval_time: 3m
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr-pilot, fleet: shop, site: lax}
             exp_annotations:
-              summary: lax has left shop, and could not be scaled to 0.
-              action: Stop its VMs, or give it its target back until the pilot has done so.
+              summary: lax has left shop, and may still be running.
+              action: Stop its VMs, or give it its target back. To leave it running, set its apply to null under sites.
+              runbook: docs/how-to/runbook.md#coerrpilotsiteleftrunning
 
   - name: a source that is away, and then a site with no figure
     interval: 1m
@@ -84,4 +89,38 @@ tests:
             exp_annotations:
               summary: The pilot of shop lacks demand figures, so the fleet learns less.
               action: Run coerr pilot FILE --check, and look for gaps in the scrapes of the sites that its log names.
+              runbook: docs/how-to/runbook.md#coerrpilotdemandmissing
       - {alertname: CoerrPilotDemandMissing, eval_time: 33m}
+
+  - name: a slow start passes, and a size that is never reached does not
+    interval: 1m
+    input_series:
+      - {series: 'coerr_pilot_site_not_reached{job="coerr-pilot", fleet="shop", site="fra"}', values: 1x3 stale}
+      - {series: 'coerr_pilot_site_not_reached{job="coerr-pilot", fleet="shop", site="lax"}', values: 1x10}
+    alert_rule_test:
+      - {alertname: CoerrPilotSizeNotReached, eval_time: 4m}
+      - alertname: CoerrPilotSizeNotReached
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr-pilot, fleet: shop, site: lax}
+            exp_annotations:
+              summary: lax of shop accepted its size ten minutes ago, and does not run it.
+              action: Look at its pods or instances. Common causes are a quota, no free node, a crashing image and scale-in protection.
+              runbook: docs/how-to/runbook.md#coerrpilotsizenotreached
+
+  - name: the corrections of two pilots add up
+    interval: 1m
+    input_series:
+      - {series: 'coerr_pilot_site_corrections{job="coerr-pilot", instance="a", fleet="shop", site="fra"}', values: 1 1 2}
+      - {series: 'coerr_pilot_site_corrections{job="coerr-pilot", instance="b", fleet="shop", site="fra"}', values: _ 1 1}
+      - {series: 'coerr_pilot_site_corrections{job="coerr-pilot", instance="a", fleet="shop", site="lax"}', values: 1 1 1}
+    alert_rule_test:
+      - {alertname: CoerrPilotSizeChangedBack, eval_time: 1m}
+      - alertname: CoerrPilotSizeChangedBack
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr-pilot, fleet: shop, site: fra}
+            exp_annotations:
+              summary: Something else keeps changing the size of fra in shop.
+              action: Run coerr pilot FILE --check, which names other scalers. To scale a site by hand, use an override.
+              runbook: docs/how-to/runbook.md#coerrpilotsizechangedback

@@ -1,4 +1,4 @@
-"""A real Kubernetes API server and its etcd, on loopback. It has no controllers and no nodes, so no pod runs."""
+"""A real Kubernetes API server and its etcd, on loopback. It has no nodes, so no pod runs."""
 
 import contextlib
 import ssl
@@ -74,6 +74,23 @@ class ControlPlane:
 
     def __exit__(self, *_):
         self._exits.close()
+
+    @contextlib.contextmanager
+    def controllers(self):
+        """The real controllers of Deployments and HorizontalPodAutoscalers run meanwhile."""
+        manager = self._start(
+            "kube-controller-manager",
+            kubeconfig=self.variables(self._folder / "controllers")["KUBECONFIG"],
+            controllers="deployment,replicaset,horizontalpodautoscaling,serviceaccount",
+            horizontal_pod_autoscaler_sync_period="300ms",
+            kube_api_content_type="application/json",
+            leader_elect="false",
+            secure_port=0,
+        )
+        try:
+            yield
+        finally:
+            manager.kill()
 
     def _start(self, program, **flags):
         command = [program, *(f"--{name.replace('_', '-')}={value}" for name, value in flags.items())]

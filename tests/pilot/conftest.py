@@ -3,7 +3,8 @@ import logging
 import pytest
 
 from coerr.pilot.targets import batch
-from tests.pilot.shop import KEY, SERIES, Shop
+from coerr.pilot.targets.webhook import Webhook
+from tests.pilot.shop import KEY, SERIES, Cloud, Shop
 from tests.pilot.sources import Prometheus
 from tests.pilot.stand_ins import Recorder
 from tests.support.processes import Server
@@ -34,3 +35,11 @@ def shop(service, prometheus, monkeypatch, caplog):
         shop = Shop(service, prometheus, hook)
         with shop.client:
             yield shop
+
+
+@pytest.fixture
+def cloud(shop, monkeypatch):
+    cloud = Cloud()
+    shop.hook.answer = cloud.answer
+    monkeypatch.setattr(Webhook, "read", lambda target: cloud.read(target.identity.site))
+    return cloud

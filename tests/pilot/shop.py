@@ -7,6 +7,7 @@ from coerr.client import Client, Retries
 from coerr.model.slots import DAY, format_time
 from coerr.pilot.checks.run import check
 from coerr.pilot.loop.pilot import Pilot
+from coerr.pilot.targets.base import Reading, TargetMissing
 from tests.pilot.sources import steady
 from tests.pilot.stand_ins import SetClock, settings_of
 from tests.support.processes import free_port
@@ -69,3 +70,19 @@ class Shop:
     def problems(self, client=None, **fields):
         found = check(self.settings(**fields), client or self.client, T + 100)
         return "\n".join(finding.text for finding in found.findings if finding.is_problem)
+
+
+class Cloud:
+    """Makes the shop's webhook a target that can be read. A site runs its size, unless it is `stuck_at` another."""
+
+    def __init__(self):
+        self.size, self.stuck_at = dict.fromkeys(DEMAND, 0), {}
+
+    def read(self, site):
+        if site not in self.size:
+            raise TargetMissing("not found")
+        return Reading(self.size[site], self.stuck_at.get(site, self.size[site]))
+
+    def answer(self, request):
+        self.size[request.json["site"]] = request.json["vms"]
+        return 200, ""

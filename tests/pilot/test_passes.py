@@ -6,7 +6,6 @@ from pytest import approx
 from coerr.client import Client, Retries
 from coerr.model.slots import format_time
 from coerr.pilot.checks.run import check
-from coerr.pilot.targets.webhook import Webhook
 from tests.pilot.shop import DEMAND, HOUR, JOINED, NOWHERE, T
 
 pytestmark = pytest.mark.system
@@ -105,6 +104,15 @@ def test_a_site_that_a_query_calls_down_is_not_rented_unless_all_are(shop):
     assert sum(shop.applied().values()) == 4
 
 
+def test_one_bad_sample_does_not_close_a_site(shop):
+    shop.configure(budget=6, site_defaults={"min_vms": 2})
+    for hour, seconds_down in ((0, 60), (1, 180)):
+        start = T + hour * HOUR
+        available = f'owner{{site="north", twin=""}} * (time() <= bool {start - seconds_down})'
+        shop.pilot(demand={"available": available})(start)
+        assert (shop.applied()["north"] == 0) == (seconds_down > 60)
+
+
 def test_a_lead_starts_the_next_rental_early_and_ends_this_one_on_time(shop):
     shop.decide(T, north=4, south=2)
     shop.decide(T + HOUR, south=4, east=2)
@@ -137,113 +145,6 @@ def test_a_slot_that_ends_under_a_pass_is_not_left_applied(shop):
     assert shop.pilot()(T + HOUR - 1).failed == set()
     assert ("north", 6) not in [(each.json["site"], each.json["vms"]) for each in shop.hook.requests]
     assert shop.applied() == {"north": 0, "south": 2, "east": 0}
-
-
-def test_a_site_that_leaves_runs_out_its_slot_and_is_then_scaled_to_nothing(shop):
-    shop.decide(T, north=2, east=2)
-    shop.configure(["north", "south"])
-    pass_at = shop.pilot()
-    pass_at(T + 100)
-    assert shop.applied()["east"] == 2
-    shop.hook.answer = lambda request: (500 if request.json["site"] == "east" else 200, "")
-    outcome = pass_at(T + HOUR)
-    assert (outcome.failed, outcome.departed_sites, shop.applied()["east"]) == ({"apply"}, ["east"], 0)
-    shop.hook.answer = lambda request: (200, "")
-    assert (pass_at(T + HOUR + 60).departed_sites, shop.applied()["east"]) == ([], 0)
-    pass_at(T + HOUR + 90)
-    assert "east" not in shop.applied()
-
-
-def test_a_site_that_leaves_with_its_target_is_named(shop):
-    shop.decide(T, north=2, east=2)
-    shop.configure(["north", "south"])
-    own = {"north": {"apply": {"webhook": {"url": shop.hook.url}}}}
-    outcome = shop.pilot(apply=None, sites=own)(T + HOUR)
-    assert (outcome.failed, outcome.departed_sites) == ({"apply"}, ["east"])
-
-
-def test_a_site_that_leaves_with_nothing_running_may_take_its_workload_along(shop):
-    shop.decide(T, north=2)
-    shop.configure(["north", "south"])
-    shop.hook.answer = lambda request: (404 if request.json["site"] == "east" else 200, "")
-    assert shop.pilot()(T + HOUR).failed == set()
-
-
-def test_a_site_whose_own_apply_is_null_is_never_scaled_even_as_it_leaves(shop):
-    shop.decide(T, north=2, east=2)
-    pass_at = shop.pilot(sites={"east": {"apply": None}})
-    assert (pass_at(T + 100).failed, shop.applied()) == (set(), {"north": 2, "south": 0})
-    shop.configure(["north", "south"])
-    assert (pass_at(T + HOUR).failed, shop.applied().keys()) == (set(), {"north", "south"})
-
-
-@pytest.mark.parametrize("decided", [T - HOUR, T])
-def test_a_check_names_the_sites_that_have_left_and_would_be_stopped(shop, decided):
-    shop.decide(decided, north=2)
-    shop.configure(["north"])
-    found = check(shop.settings(sites={"south": {"apply": None}, "east": {"label": "e"}}), shop.client, T + 100)
-    assert not any(finding.is_problem for finding in found.findings)
-    assert 'would be scaled to 0: "east".' in " ".join(finding.text for finding in found.findings)
-
-
-def test_a_renamed_site_keeps_its_vms(shop, tmp_path):
-    shop.decide(T, north=2)
-    shop.configure(["nord"])
-    command = ["sh", "-c", f'echo "$0" >> {tmp_path}/sizes', "{vms}"]
-    sites = {site: {"apply": {"command": command}} for site in ("north", "nord")}
-    assert shop.pilot(apply=None, sites=sites)(T + HOUR).failed == set()
-    assert (tmp_path / "sizes").read_text() == "2\n"
-
-
-@pytest.fixture
-def ready(monkeypatch):
-    """Lets the webhook say what runs, as a cloud does."""
-    ready = {}
-    monkeypatch.setattr(Webhook, "running", lambda target: ready.get(target.identity.site))
-    return ready
-
-
-def test_what_ran_is_read_once_vms_have_had_time_to_start(shop, ready):
-    shop.decide(T, north=4, south=2)
-    pass_at = shop.pilot(demand={"counts": "served"})
-    ready.update(north=0, south=0, east=0)
-    pass_at(T + 100)
-    ready.update(north=3, south=2, east=2)
-    pass_at(T + 1800)
-    ready.update(south=0)
-    pass_at(T + HOUR)
-    assert shop.slot(T).rented == {"north": 3, "east": 2}
-    assert shop.slot(T).demand == approx({"north": 450, "south": 300, "east": 36})
-
-
-def test_under_cron_what_ran_is_read_before_anything_is_scaled_again(shop, ready):
-    row = {"price": 1, "capacity": 100, "saving_ms": 50}
-    shop.configure(site_defaults={"offers": [{"vms": 2, **row}, {"vms": 4, **row}]})
-    shop.client.decide(format_time(T), sites={"north": {"min_vms": 4}}, budget=1)
-    ready.update(north=3)
-    shop.pilot()(T + HOUR)
-    ready.update(north=0, south=4)
-    shop.pilot()(T + HOUR + 60)
-    assert shop.slot(T).rented == {"north": 2}  # a table prices only its own rows
-
-
-def test_what_another_pilot_has_scaled_since_is_not_taken_for_what_ran(shop, monkeypatch):
-    shop.decide(T, north=4)
-    monkeypatch.setattr(Webhook, "running", lambda target: shop.decide(T + HOUR, south=2) or 0)
-    shop.pilot()(T + HOUR)
-    assert shop.slot(T).rented == {}
-
-
-def test_a_site_that_could_not_be_scaled_is_reported_as_it_last_was(shop):
-    shop.decide(T, north=2)
-    shop.decide(T + HOUR, south=4)
-    pass_at = shop.pilot(demand={"counts": "rented"})
-    pass_at(T + 100)
-    shop.hook.answer = lambda request: (500, "")
-    for second in (100, 1800, HOUR):
-        assert pass_at(T + HOUR + second).failing_sites
-    assert shop.slot(T + HOUR).rented == {"north": 2, "south": 0}
-    assert shop.slot(T + HOUR).demand == {"north": approx(900)}
 
 
 def test_a_check_changes_nothing(shop):

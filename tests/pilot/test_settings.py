@@ -27,6 +27,13 @@ def test_the_manuals_file_is_read_however_it_was_saved(read):
     assert read(text.encode("utf-16")) == read(codecs.BOM_UTF8 + text.replace("\n", "\r\n").encode()) == settings
 
 
+@pytest.mark.parametrize("page", ["reference/targets.md", "how-to/autoscaler.md"])
+def test_the_manuals_targets_are_read(read, page):
+    examples = [text for text in blocks(page, "yaml") if text.startswith("apply:")]
+    assert len(examples) > 1
+    assert all(read(PLAIN + text).applies() for text in examples)
+
+
 def test_ids_and_labels_stay_text(read):
     settings = read(PLAIN + "sites: {NO: {label: 010}, on: {label: 7}}")
     assert (settings.label_of("NO"), settings.label_of("on")) == ("010", "7")
@@ -40,6 +47,8 @@ def test_ids_and_labels_stay_text(read):
         (PLAIN + "aply: {}", 'aply: unknown field; did you mean "apply"?'),
         (PLAIN + "apply: {}", "apply: give one of kubernetes, aws, webhook and command"),
         (PLAIN + "apply: {kubernetes: {namespace: a}}", "give either deployment or statefulset"),
+        (PLAIN + "apply: {kubernetes: {deployment: a, hpa: a}}", "or hpa alone"),
+        (PLAIN + "apply: {aws: {region: r, group: g, floor: 2}}", "apply.aws.floor: should be"),
         (PLAIN + "apply: {aws: {region: r, group: '{stie}'}}", "apply.aws.group: unknown placeholder {stie}"),
         (PLAIN + "apply: {aws: {region: r, group: {site}}}", "apply.aws.group: should be text; put it in quotes"),
         (PLAIN + "apply: {command: [scale, '{sites}', '{vms}']}", "unknown placeholder {sites}"),

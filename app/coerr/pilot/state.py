@@ -1,4 +1,4 @@
-"""What the service holds as a pass begins. It is all the state that there is."""
+"""What the service holds as a pass begins. A pilot can start from this alone."""
 
 from dataclasses import dataclass
 
@@ -45,11 +45,15 @@ class FleetState:
     def next_slot(self) -> int:
         return self.slot + self.grid.seconds
 
+    def rental_at(self, slot: int) -> dict[str, int]:
+        """As decided. Empty if the slot has no decision."""
+        return (self.records[slot].rental or {}) if slot in self.records else {}
+
     def rental_before(self) -> dict[str, int]:
         """Each site's VMs in the latest earlier decision that has the site."""
         earlier = (record.rental or {} for slot, record in self.records.items() if slot < self.slot)
         return {site: vms for rental in earlier for site, vms in rental.items()}
 
 
-def ran(record: SlotRecord) -> dict[str, int]:
+def ran(record: SlotRecord) -> dict[str, float]:
     return {**(record.rental or {}), **(record.rented or {})}

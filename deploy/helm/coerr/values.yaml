@@ -71,6 +71,7 @@ pilot:
     secretName: ""
     secretKey: pilot-key
   # What it may scale in this cluster, and nothing else, such as [{namespace: shop, deployments: [web], statefulsets: []}].
+  # For the target `hpa`, list the HorizontalPodAutoscaler under `hpas`, and the workload that it scales as well.
   workloads: []
   # For other clusters: a kubeconfig with a context for each. The image has no credential plug-ins, so use tokens.
   # Leave out its current-context, or a site with no context goes there and not to this cluster.
@@ -79,7 +80,7 @@ pilot:
     secretKey: kubeconfig
   # Such as eks.amazonaws.com/role-arn, for Auto Scaling groups.
   serviceAccountAnnotations: {}
-  # 0 pauses it, and leaves the VMs as they are. Two are safe.
+  # 0 stops it, and leaves the VMs as they are. Two are safe.
   replicas: 1
   # For the secrets that the file names.
   env: []

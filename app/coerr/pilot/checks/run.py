@@ -17,7 +17,7 @@ from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.state import FleetState
 from coerr.pilot.targets.batch import Batch
-from coerr.pilot.targets.scaler import find_targets
+from coerr.pilot.targets.registry import find_targets
 
 
 def check(settings: PilotSettings, client: Client, now: float) -> CheckReport:
@@ -102,11 +102,16 @@ class _Checker:
         if shadowed := [site for site in fleet.sites if not settings.apply_of(site)]:
             found.note(f"In shadow, with nothing applied: {named(shadowed) if settings.applies() else 'every site'}.")
 
+        period = fleet.spec.period_budget
+        if period and period.charge != "rented" and any(target.is_floor for target in targets.values()):
+            found.note("The period does not pay for VMs above a floor. Set period_budget.charge: rented, so it does.")
+
         def look(site: str) -> list[Finding]:
             position = fleet.position[site]
             sizes = set(fleet.offers.vms[position][fleet.offers.allowed[position]].tolist())
             found.sites[site].target = targets[site].name
-            found.sites[site].size = targets[site].size()
+            if reading := targets[site].read():
+                found.sites[site].size = reading.size if reading.running is None else reading.running
             return targets[site].check(sorted(sizes))
 
         findings, unread = Batch(list(targets), look, settings.parallel, settings.timeout_seconds).results()

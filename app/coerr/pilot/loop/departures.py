@@ -1,44 +1,64 @@
 """Sites that have left the fleet. No rental names them any more, so nothing else would stop their VMs."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.state import FleetState, ran
-from coerr.pilot.targets.scaler import find_targets
+from coerr.pilot.targets.registry import find_targets
+from coerr.pilot.targets.scaler import Scaler, SiteResult
 
 log = logging.getLogger(__name__)
 
 
 class Departures:
-    def __init__(self, settings: PilotSettings) -> None:
+    """Each is scaled to 0 once, since its workload may then get another owner, and is watched until nothing runs."""
+
+    def __init__(self, settings: PilotSettings, stopped: Iterable[str] = (), watched: Iterable[str] = ()) -> None:
         self._settings = settings
-        self._released: set[str] = set()
+        self.stopped = set(stopped)
+        self.running = dict.fromkeys(watched, "it was not seen to stop")  # why each may still be running
 
     def to_stop(self, state: FleetState, rented: Collection[str]) -> list[str]:
-        """Those of the recent decisions that are still to be scaled to 0."""
         settings, staying = self._settings, {*rented, *state.fleet.sites}
         exempt = {site for site in filter(settings.has_own_apply, settings.sites) if not settings.apply_of(site)}
-        gone = state.rental_before().keys() - staying - exempt
-        self._released &= gone
-        if not (gone := gone - self._released):
-            return []
-        # A site that was renamed has handed its target on.
-        taken = {target.identity for target in find_targets(settings, staying)[0].values()}
-        self._released |= {site for site, own in find_targets(settings, gone)[0].items() if own.identity in taken}
-        return sorted(gone - self._released)
+        gone = {*state.rental_before(), *self.running} - staying - exempt
+        self.stopped &= gone
+        if waiting := gone - self.stopped | gone & self.running.keys():
+            # A site that was renamed has handed its target on.
+            taken = {target.identity for target in find_targets(settings, staying)[0].values()}
+            renamed = {site for site, own in find_targets(settings, waiting)[0].items() if own.identity in taken}
+            self.stopped |= renamed
+            waiting -= renamed
+        self.running = {site: cause for site, cause in self.running.items() if site in waiting}
+        return sorted(gone - self.stopped)
 
-    def left_running(self, state: FleetState, stopped: list[str], failures: Mapping[str, str]) -> list[str]:
-        """After an attempt to stop these. One that ran nothing may well have had its workload deleted."""
+    def update(self, state: FleetState, tried: list[str], results: Mapping[str, SiteResult], scaler: Scaler) -> None:
+        """After an attempt to stop these sites."""
         last_ran = {site: vms for record in state.records.values() for site, vms in ran(record).items()}
-        running = []
-        for site in stopped:
-            lacks_target = self._settings.applies() and not self._settings.apply_of(site)
-            cause = "it has no apply" if lacks_target else failures.get(site)
-            if cause and last_ran[site]:
-                running.append(site)
-                log.error(f"has left the fleet, and may still be running: {cause}", extra={"site": site})
+        for site in tried:
+            result = results.get(site) or SiteResult(failure="it has no apply" if self._settings.applies() else None)
+            may_run = last_ran.get(site, 1) if result.running is None else result.running
+            if result.failure and may_run and not result.is_missing:
+                self._set_running(site, result.failure, logging.ERROR)
+                continue
+            self.stopped.add(site)
+            log.warning("has left the fleet, and rents nothing now", extra={"site": site})
+            if not result.running:
+                self.running.pop(site, None)
+
+        watched = self.stopped & {*self.running, *(site for site in tried if site in results and results[site].running)}
+        readings = scaler.read(watched)
+        for site in watched:
+            result = readings.get(site, SiteResult())
+            if result.failure and not result.is_missing:
+                self._set_running(site, result.failure)
+            elif result.reading and result.running and not result.reading.size:  # a size above 0 is a new owner's
+                self._set_running(site, f"its size is 0, but {result.running} VMs run")
             else:
-                self._released.add(site)
-                log.warning("has left the fleet, and rents nothing now", extra={"site": site})
-        return running
+                self.running.pop(site, None)
+
+    def _set_running(self, site: str, cause: str, level: int = logging.WARNING) -> None:
+        if self.running.get(site) != cause:
+            log.log(level, f"has left the fleet, and may still be running: {cause}", extra={"site": site})
+        self.running[site] = cause

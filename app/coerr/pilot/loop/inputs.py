@@ -18,6 +18,7 @@ from coerr.pilot.demand.source import UNLABELLED, Source
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.state import FleetState
 
+_SECONDS_DOWN = 120
 _SECONDS_KEPT = 3600  # yesterday's totals change only if a gap is filled late
 
 
@@ -59,16 +60,27 @@ class InputReader:
             if name in demand.contexts:
                 values = read(f"contexts.{name}", partial(self._by_site, demand.contexts[name], state, slot))
             elif name == DAILY_REPORT:
-                values = read(name, partial(self._yesterday, state, slot), from_source=demand.counts == "all")
+                values = read(name, partial(self._yesterday, state, slot), from_source=not demand.needs_running_vms)
             for site, value in values.items():
                 inputs.contexts[site][name] = value
         if demand.available:
-            available = read("available", partial(self._by_site, demand.available, state, slot))
+            available = read("available", partial(self._available, demand.available, state, slot))
             inputs.down = [site for site, value in available.items() if value == 0]
             if len(inputs.down) == len(state.fleet.sites) > 1:
                 inputs.faults.append("available: 0 at every site is taken for a fault of the monitoring, and ignored")
                 inputs.down = []
         return inputs
+
+    def _available(self, query: str, state: FleetState, slot: int) -> dict[str, float]:
+        """A decision lasts a slot, so one bad sample must not close a site. It has to have been 0 for a while."""
+        time = min(slot, int(state.now))
+        values = self._by_site(query, state, time)
+        span = math.ceil(max(_SECONDS_DOWN, 2 * (self._settings.demand.scrape_seconds or 0)))
+        for back in (span // 2, span):
+            if 0 in values.values():
+                earlier = self._by_site(query, state, time - back)
+                values = {site: value or earlier.get(site, 1) for site, value in values.items()}
+        return values
 
     def _by_site(self, query: str, state: FleetState, slot: int) -> dict[str, float]:
         """At the slot's start, or now if that is still to come. A value with no label holds for every site."""
@@ -93,7 +105,7 @@ class InputReader:
         return self._kept[1]
 
     def _figures(self, state: FleetState, slots: range) -> dict[int, dict[str, float]]:
-        if self._settings.demand.counts == "all":
+        if not self._settings.demand.needs_running_vms:
             by_label = state.sites_by_label
             return {
                 slot: {by_label[label]: figure for label, figure in demand.figures.items() if label in by_label}

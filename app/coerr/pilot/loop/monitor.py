@@ -10,7 +10,7 @@ from coerr.pilot.clock import Clock
 from coerr.pilot.listener import QuietHandler
 from coerr.pilot.loop.pilot import STEPS, Outcome
 
-_LONGEST_PASS = 1200  # seconds; teaching a long history may take half of that
+_LONGEST_PASS = 1200  # seconds; importing a long history may take half of that
 
 
 class Monitor:
@@ -45,7 +45,10 @@ class Monitor:
             failed = {step: int(step in last.failed) for step in STEPS}
             yield gauge("step_failed", "1 if the step failed in the last pass.", "step", failed)
             yield gauge("site_vms", "The VMs that the site should run.", "site", last.vms)
+            yield gauge("site_running_vms", "The VMs that serve at the site.", "site", last.running)
+            yield gauge("site_corrections", "Outside changes of size undone in 30 minutes.", "site", last.corrections)
             for name, text, sites in (
+                ("site_not_reached", "The site accepted its size, but does not run it.", last.not_reached),
                 ("site_failing", "The site could not be scaled.", last.failing_sites),
                 ("site_missing_figure", "The site has no figure for the last ended slot.", last.missing_figures),
                 ("site_departed", "The site has left the fleet, and may still be running.", last.departed_sites),

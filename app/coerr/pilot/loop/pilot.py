@@ -14,13 +14,14 @@ from coerr.pilot.demand.importer import HistoryImporter
 from coerr.pilot.demand.promql import SourceAway
 from coerr.pilot.demand.source import source_of
 from coerr.pilot.loop.departures import Departures
+from coerr.pilot.loop.health import SiteHealth
 from coerr.pilot.loop.inputs import InputReader
 from coerr.pilot.loop.reporting import Reporter
-from coerr.pilot.loop.usage import ReplicaCounter
+from coerr.pilot.loop.usage import UsageReporter
 from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.state import FleetState
-from coerr.pilot.targets.scaler import Order, Scaler
+from coerr.pilot.targets.scaler import Order, Scaler, SiteResult
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,9 @@ class Outcome:
     failed: set[str] = field(default_factory=set)  # of STEPS
     source_is_away: bool = False
     vms: dict[str, int] = field(default_factory=dict)  # what each site should run
+    running: dict[str, int] = field(default_factory=dict)  # before this pass scaled them, where a target can say
+    not_reached: list[str] = field(default_factory=list)
+    corrections: dict[str, int] = field(default_factory=dict)  # in the last half hour
     failing_sites: list[str] = field(default_factory=list)
     missing_figures: list[str] = field(default_factory=list)
     departed_sites: list[str] = field(default_factory=list)  # that have left the fleet, and may still run
@@ -44,11 +48,13 @@ class Pilot:
         self._settings, self._client, self._clock = settings, client, clock or Clock()
         self._source = source_of(settings)
         self._scaler = Scaler(settings, self._clock)
-        self._counter = ReplicaCounter(settings, client, self._scaler)
+        self._usage = UsageReporter(settings, client, self._scaler)
         self._reporter = Reporter(settings, client, self._source)
         self._inputs = InputReader(settings, client, self._source)
         self._importer = HistoryImporter(settings, client, self._source)
         self._departures = Departures(settings)
+        self._health = SiteHealth()
+        self._sites: list[str] = []  # of the last rental
 
     def run_pass(self) -> Outcome:
         """Never raises. If a slot ends under it, it starts over, so that it leaves no stale rental behind."""
@@ -56,6 +62,9 @@ class Pilot:
             outcome, until = Outcome(self._clock.now() + self._settings.interval_seconds), None
             with self._step(outcome, "service"):
                 until = self._pass(outcome)
+            if until is None:  # nothing was applied, but an autoscaler works on
+                with self._step(outcome, "report"):
+                    self._usage.record_at(self._clock.now(), self._scaler.read(self._sites))
             if until is None or self._clock.now() < until:
                 return outcome
         log.error("each pass takes longer than the slot has left", extra={"step": "apply"})
@@ -66,20 +75,21 @@ class Pilot:
         """Returns the time until which the rental holds, if there is one."""
         state = self._settled_state()
         outcome.next_pass = self._next_pass(state)
+        lead_from = state.next_slot - self._settings.lead_seconds
+        slots = [state.slot, state.next_slot] if state.now >= lead_from else [state.slot]
+        until = state.next_slot if state.now >= lead_from else lead_from
+
         with self._step(outcome, "history"):
             self._importer.run(state)
         with self._step(outcome, "report"):
-            self._counter.after(state)
+            self._usage.report(state, next((slot for slot in slots if slot not in state.records), None))
         with self._step(outcome, "report"):
             if outcome.source_is_away:
                 outcome.failed.add("report")
             else:
-                self._reporter.report(state, self._counter.unknown)
+                self._reporter.report(state, self._usage.unknown)
         outcome.missing_figures = self._reporter.missing
 
-        lead_from = state.next_slot - self._settings.lead_seconds
-        slots = [state.slot, state.next_slot] if state.now >= lead_from else [state.slot]
-        until = state.next_slot if state.now >= lead_from else lead_from
         if self._clock.now() >= until:  # an ended slot is not worth paying for
             return until
         rentals = {}
@@ -90,9 +100,6 @@ class Pilot:
                 return None
         with self._step(outcome, "apply"):
             self._apply(state, rentals, until, outcome)
-        with self._step(outcome, "report"):
-            if self._clock.now() < until:
-                self._counter.during(state)
         return until
 
     def _settled_state(self) -> FleetState:
@@ -109,7 +116,6 @@ class Pilot:
         moments = (
             state.now + self._settings.interval_seconds,
             state.slot + self._settings.demand.settling(seconds),
-            self._counter.moment(state.slot, seconds),
             state.next_slot - self._settings.lead_seconds,
             state.next_slot,
         )
@@ -145,17 +151,27 @@ class Pilot:
                 if count > vms.get(site, -1):
                     vms[site], slots[site] = count, format_time(slot)
         departed = self._departures.to_stop(state, vms)
-        outcome.vms = vms
-        self._scaler.apply(Order(vms | dict.fromkeys(departed, 0), slots, state.rental_before(), until))
+        outcome.vms, self._sites = vms, list(vms)
+        results = self._scaler.apply(Order(vms | dict.fromkeys(departed, 0), slots, state.rental_before(), until))
+        self._departures.update(state, departed, results, self._scaler)
+        results = {site: result for site, result in results.items() if site in vms}
+        opening = [site for site in results if vms[site] and not rentals[state.slot].get(site)]
+        self._usage.record(state, results, opening)
+        self._health.update(state.now, results)
+        self._sum_up(results, outcome)
 
-        outcome.failing_sites = [site for site in vms if site in self._scaler.failures]
-        outcome.departed_sites = self._departures.left_running(state, departed, self._scaler.failures)
+    def _sum_up(self, results: dict[str, SiteResult], outcome: Outcome) -> None:
+        outcome.running = {site: result.running for site, result in results.items() if result.running is not None}
+        outcome.not_reached, outcome.corrections = list(self._health.not_reached), self._health.corrections
+        outcome.departed_sites = sorted(self._departures.running)
         sites_by_cause = defaultdict(list)
-        for site in outcome.failing_sites:
-            sites_by_cause[self._scaler.failures[site]].append(site)
+        for site, result in results.items():
+            if result.failure:
+                outcome.failing_sites.append(site)
+                sites_by_cause[result.failure].append(site)
         for cause, sites in sites_by_cause.items():
             log.error(f"could not scale {named(sites)}: {cause}", extra={"step": "apply"})
-        if outcome.failing_sites or outcome.departed_sites:
+        if outcome.failing_sites or self._departures.running.keys() - self._departures.stopped:
             outcome.failed.add("apply")
 
     @contextmanager

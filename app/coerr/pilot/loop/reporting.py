@@ -1,11 +1,12 @@
 """Reporting the ended slots that lack figures."""
 
 import logging
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from coerr.client import Client, Conflict, Invalid, NotFound
-from coerr.model.errors import CoerrError, InvalidInput
+from coerr.model.errors import CoerrError
 from coerr.model.fleet import Fleet
 from coerr.model.replies import SlotRecord
 from coerr.model.slots import WEEK
@@ -40,7 +41,7 @@ class Reporter:
         seconds = state.grid.seconds
         latest = state.now - self._settings.demand.settling(seconds) - seconds
         earliest = latest - max(WEEK, 2 * seconds)
-        everywhere = self._settings.demand.counts == "all"
+        everywhere = not self._settings.demand.needs_running_vms
         return {
             slot: [
                 site for site, vms in ran(record).items() if (vms or everywhere) and site not in (record.demand or {})
@@ -92,12 +93,15 @@ class Reporter:
             if figure is None:
                 continue
             # Where nothing may have run, a 0 is no reading. In shadow, nothing ran by this rental.
-            if counts != "all" and figure == 0 and (site in unknown or not self._settings.apply_of(site)):
+            may_not_have_run = site in unknown or not self._settings.apply_of(site)
+            if figure == 0 and self._settings.demand.needs_running_vms and may_not_have_run:
                 continue
             if counts == "served":
-                capacity = _capacity(fleet, site, vms[site])
-                if capacity is None or site in unknown:
+                if site not in fleet.position or site in unknown:
                     continue
+                capacity = _capacity(fleet, site, vms[site])
+                if _FULL * figure > capacity:  # more VMs served than were counted, as when a reading met a rollout
+                    capacity = max(capacity, _capacity(fleet, site, (record.rental or {}).get(site, 0)))
                 if figure >= _FULL * capacity:
                     report.saturated.append(site)
                 figure = min(figure, capacity)
@@ -131,12 +135,11 @@ class Reporter:
         self._notes = notes
 
 
-def _capacity(fleet: Fleet, site: str, vms: int) -> float | None:
-    """None if the site, or that offer of it, has left the fleet since."""
-    try:
-        return fleet.tariffs[fleet.position[site]].offer(vms).capacity
-    except (KeyError, InvalidInput):
-        return None
+def _capacity(fleet: Fleet, site: str, vms: float) -> float:
+    """A mean lies between two whole sizes."""
+    tariff, whole = fleet.tariffs[fleet.position[site]], int(vms)
+    below, above = tariff.offer(whole).capacity, tariff.offer(math.ceil(vms)).capacity
+    return below + (above - below) * (vms - whole)
 
 
 def _runs(slots: Sequence[int], seconds: int) -> Iterator[range]:

@@ -1,70 +1,104 @@
 """Telling the service what really ran, where that is not what it decided."""
 
 import logging
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from coerr.client import Client, Conflict, Invalid, NotFound
-from coerr.model.fleet import Fleet
-from coerr.model.replies import SlotRecord
 from coerr.model.slots import format_time
+from coerr.pilot.loop.meter import UsageMeter
 from coerr.pilot.settings import PilotSettings
 from coerr.pilot.state import FleetState
-from coerr.pilot.targets.scaler import Scaler
+from coerr.pilot.targets.scaler import Scaler, SiteResult
 
 log = logging.getLogger(__name__)
 
+_HANDOVER_SECONDS = 30  # after the source has settled
 
-class ReplicaCounter:
-    """Reads each target once a slot, in its second half, when VMs have had time to start. A pilot that was not there
-    then, as under cron, reads them after the slot's end and before anything is scaled again."""
+
+class UsageReporter:
+    """Reports each ended slot's mean. Under cron there is one reading, taken just before the next decision."""
 
     def __init__(self, settings: PilotSettings, client: Client, scaler: Scaler) -> None:
         self._settings, self._client, self._scaler = settings, client, scaler
-        self._read: dict[int, set[str]] = {}
+        self._meter = UsageMeter()
+        self._unreported: set[int] = set()  # slots with readings
+        self._reported: set[int] = set()
+        self._failing: set[str] = set()
         self.unknown: dict[int, set[str]] = {}  # by slot, the sites of whose targets nothing is known
 
-    def moment(self, slot: int, seconds: int) -> float:
-        """Half way to the time when the next slot's VMs are started."""
-        return slot + (seconds - self._settings.lead_seconds) / 2
+    def record(self, state: FleetState, results: Mapping[str, SiteResult], opening: Collection[str] = ()) -> None:
+        """`opening` are closed sites that were started for the next slot."""
+        time = self._time_of(state)
+        self.record_at(time, results)
+        for site in opening:
+            self._meter.start_early(site, state.next_slot, time)
+        self._unreported |= {state.slot} - self._reported
 
-    def during(self, state: FleetState) -> None:
-        """After applying. A site that was scaled just now is left for the next pass."""
-        slot = state.slot
-        is_time = state.now >= self.moment(slot, state.grid.seconds)
-        if is_time and slot in state.records and state.next_slot not in state.records:
-            self._look(state, slot, self._scaler.changed)
+    def record_at(self, time: float, results: Mapping[str, SiteResult]) -> None:
+        for site, result in results.items():
+            self._meter.record(site, time, result)
+        self._failing = {site for site, result in results.items() if result.failure}
 
-    def after(self, state: FleetState) -> None:
-        """Before deciding. Only a decision leads to scaling, so the targets are still as the last one left them."""
-        if state.records and (latest := max(state.records)) == state.slot - state.grid.seconds:
-            self._look(state, latest, set())
+    def report(self, state: FleetState, to_decide: int | None) -> None:
+        """Before anything is decided or scaled in this pass."""
+        seconds = state.grid.seconds
+        due = {slot for slot in self._unreported if slot < state.slot}
+        if to_decide is not None and self._read_before_deciding(state, to_decide):
+            due.add(to_decide - seconds)
+        for slot in sorted(due):
+            self._unreported.add(slot)
+            if slot in state.records:
+                self._send(state, slot)
+            self._done(slot)
+        self._reported &= state.records.keys()
+        self.unknown = {slot: sites for slot, sites in self.unknown.items() if slot in state.records}
+        self._meter.forget(state.slot - seconds, {*state.fleet.sites, *state.rental_at(state.slot)})
 
-    def _look(self, state: FleetState, slot: int, unsettled: set[str]) -> None:
-        record = state.records[slot]
-        for memory in (self._read, self.unknown):
-            for old in memory.keys() - state.records.keys():
-                del memory[old]
-        read, rental = self._read.setdefault(slot, set()), record.rental or {}
-        sites = [site for site in rental if site not in read and site not in unsettled]
-        counts, unread = self._scaler.running(sites)
-        for site in sites:
-            if counts.get(site) is None and (site in unread or site in self._scaler.failures):
-                # A target that cannot be reached is taken to have stayed as it last was.
-                counts[site] = self._scaler.sizes.get(site)
-                if counts[site] is None:
-                    self.unknown.setdefault(slot, set()).add(site)
-        rented = _differences(state.fleet, record, counts)
-        if rented and not self._is_decided(slot + state.grid.seconds):  # another pilot may have moved on
-            log.warning("ran other than decided", extra={"slot": record.slot, "rented": rented})
-            try:
-                with suppress(Conflict):  # or have read it first
-                    self._client.observe(record.slot, rented=rented)
-            except Invalid:  # the slot was decided on other offers than the fleet has now
-                read.update(sites)
-                self.unknown.setdefault(slot, set()).update(rented)
-                raise
-            state.records[slot] = self._client.slot(record.slot)
-        read.update(sites)
+    def _time_of(self, state: FleetState) -> float:
+        """Every rental starts a little late, since its decision waits for figures, and so ends as late. Dating that
+        handover at the slot's start keeps the total, and keeps a closed site at 0."""
+        settled = state.slot + self._settings.demand.settling(state.grid.seconds)
+        is_first = state.slot not in self._unreported
+        return state.slot if is_first and state.now <= settled + _HANDOVER_SECONDS else state.now
+
+    def _read_before_deciding(self, state: FleetState, to_decide: int) -> bool:
+        """Only a decision leads to scaling, so the targets are still as the last one left them."""
+        slot = to_decide - state.grid.seconds
+        has_time_left = slot == state.slot and slot in self._unreported
+        if slot not in state.records or slot in self._reported or has_time_left:
+            return False
+        results = self._scaler.read(state.rental_at(slot))
+        if any(result.reading for result in results.values()) and self._is_decided(to_decide):
+            return False  # another pilot has moved on, and may have scaled
+        failed_to_scale = self._failing & results.keys()
+        self.record_at(self._time_of(state), results)
+        self._failing |= failed_to_scale
+        return True
+
+    def _send(self, state: FleetState, slot: int) -> None:
+        record, rented = state.records[slot], {}
+        for site, decided in state.rental_at(slot).items():
+            mean = self._meter.mean(site, slot, slot + state.grid.seconds)
+            if mean is None and site in self._failing:
+                self.unknown.setdefault(slot, set()).add(site)
+            if mean is not None and round(mean) != decided and site not in (record.rented or {}):
+                rented[site] = round(mean)
+        if not rented:
+            return
+        log.info("ran other than decided", extra={"slot": record.slot, "rented": rented})
+        try:
+            with suppress(Conflict):  # another pilot was first
+                self._client.observe(record.slot, rented=rented)
+        except Invalid:
+            self._done(slot)
+            self.unknown.setdefault(slot, set()).update(rented)
+            raise
+        state.records[slot] = self._client.slot(record.slot)
+
+    def _done(self, slot: int) -> None:
+        self._unreported.discard(slot)
+        self._reported.add(slot)
 
     def _is_decided(self, slot: int) -> bool:
         try:
@@ -72,15 +106,3 @@ class ReplicaCounter:
         except NotFound:
             return False
         return True
-
-
-def _differences(fleet: Fleet, record: SlotRecord, counts: dict[str, int | None]) -> dict[str, int]:
-    decided, told, differences = record.rental or {}, record.rented or {}, {}
-    for site, vms in counts.items():
-        if vms is None or vms == decided[site] or site in told or site not in fleet.position:
-            continue
-        if table := fleet.tariffs[fleet.position[site]].table:  # which prices only its own rows
-            vms = max((row.vms for row in table if row.vms <= vms), default=0)
-        if vms != decided[site]:
-            differences[site] = vms
-    return differences

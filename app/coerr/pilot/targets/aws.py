@@ -1,125 +1,141 @@
-"""An Auto Scaling group's desired capacity. Credentials and endpoints come from the SDK's usual places."""
+"""An Auto Scaling group's desired capacity, or with `floor` its minimum."""
 
-import functools
-import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
-
-import boto3
-from botocore.config import Config
-from botocore.exceptions import BotoCoreError, ClientError, ConnectionError, HTTPClientError
-from botocore.parsers import ResponseParserError
 
 from coerr.model.errors import quote
 from coerr.pilot.findings import Finding
-from coerr.pilot.messages import one_line
-from coerr.pilot.targets.base import Place, TargetBusy, TargetError
+from coerr.pilot.targets.aws_api import GROUPS_PER_CALL, GroupReader, Region
+from coerr.pilot.targets.base import Place, Reading, TargetError
 from coerr.pilot.targets.placeholders import fill
 from coerr.pilot.targets.settings import AwsSettings
 
-_PASSING = ("Throttling", "RequestLimitExceeded", "ResourceContention", "ScalingActivityInProgress")
-_SCALING = "autoscaling:SetDesiredCapacity"
-_making_a_client = threading.Lock()  # threads may share clients, but not a session
+_LONGEST_NAME = 255
+_CLUSTER_AUTOSCALER = "k8s.io/cluster-autoscaler/"
 
 
 class AutoScalingGroup:
-    def __init__(self, settings: AwsSettings, place: Place, timeout: float) -> None:
-        self._region, self._group = fill(settings.region, vars(place)), fill(settings.group, vars(place))
-        self._profile = fill(settings.profile, vars(place)) if settings.profile else None
-        self._timeout = timeout
-        self.name = f"Auto Scaling group {quote(self._group)} in {quote(self._region)}"
-        self.identity: Hashable = (self._profile, self._region, self._group)
+    def __init__(self, settings: AwsSettings, place: Place, timeout: float, readers: dict[Hashable, Any]) -> None:
+        profile = fill(settings.profile, vars(place)) if settings.profile else None
+        self._region = Region(profile, fill(settings.region, vars(place)), timeout)
+        self._group = fill(settings.group, vars(place))
+        if len(self._group) > _LONGEST_NAME:  # AWS would refuse the call for the other groups too
+            raise TargetError(f"{quote(self._group)} is too long for the name of an Auto Scaling group")
+        self.name = f"Auto Scaling group {quote(self._group)} in {quote(self._region.name)}"
+        self.identity: Hashable = (self._region, self._group)
+        self.is_floor = settings.floor
+        if self._region not in readers or len(readers[self._region].names) == GROUPS_PER_CALL:
+            readers[self._region] = GroupReader(self._region)
+        self._reader: GroupReader = readers[self._region]
+        self._reader.names.append(self._group)
+        self._last_read: Any = None
 
-    def size(self) -> int:
-        return int(self._describe()["DesiredCapacity"])
-
-    def running(self) -> int:
-        instances = self._describe()["Instances"]
-        return sum(int(each.get("WeightedCapacity", 1)) for each in instances if each["LifecycleState"] == "InService")
+    def read(self) -> Reading:
+        with self._named_errors():
+            group = self._last_read = self._reader.describe(self._group)
+        serving = (each for each in group["Instances"] if each["LifecycleState"] == "InService")
+        running = sum(int(each.get("WeightedCapacity", 1)) for each in serving)
+        return Reading(group["MinSize" if self.is_floor else "DesiredCapacity"], running)
 
     def scale(self, slot: str, vms: int) -> None:
         """AWS refuses a size outside the group's bounds, which would leave the old one. The nearest is better."""
-        group = self._describe()
-        nearest = min(max(vms, group["MinSize"]), group["MaxSize"])
-        if nearest != group["DesiredCapacity"]:
-            self._call("set_desired_capacity", AutoScalingGroupName=self._group, DesiredCapacity=nearest)
+        group = self._described()
+        least, most = 0 if self.is_floor else group["MinSize"], group["MaxSize"]
+        nearest = min(max(vms, least), most)
+        operation, field = (
+            ("update_auto_scaling_group", "MinSize") if self.is_floor else ("set_desired_capacity", "DesiredCapacity")
+        )
+        if nearest != group[field]:
+            with self._named_errors():  # a higher minimum raises the desired capacity by itself
+                self._region.call(operation, "autoscaling", AutoScalingGroupName=self._group, **{field: nearest})
+        self._last_read = None
         if nearest != vms:
-            bounds = f"{group['MinSize']} to {group['MaxSize']}"
+            bounds = f"{least} to {most}"
             raise TargetError(f"{self.name} allows {bounds} VMs, so it has {nearest} and not {vms}; widen its bounds")
 
     def check(self, sizes: Sequence[int]) -> list[Finding]:
-        group = self._describe()
-        stopped = {each["ProcessName"] for each in group.get("SuspendedProcesses", ())} & {"Launch", "Terminate"}
-        faults = {
-            f"its maximum, {group['MaxSize']}, is under the largest offer, {sizes[-1]}": group["MaxSize"] < sizes[-1],
-            f"its minimum, {group['MinSize']}, is over the smallest rental, {sizes[0]}": group["MinSize"] > sizes[0],
-            f"it has suspended {' and '.join(sorted(stopped))}": stopped,
-            "its capacity is not counted in instances": group.get("DesiredCapacityType", "units") != "units",
-        }
-        findings = [Finding(text) for text, holds in faults.items() if holds]
-        for subject, look in (("for other scalers", self._rivals), (f"up {_SCALING}", self._permission)):
+        group = self._described()
+        findings = list(self._settings_findings(group, sizes))
+        for subject, look in (("for other scalers", self._other_scalers), (f"up {self._action}", self._permission)):
             try:
                 findings += look(group)
             except TargetError as error:
                 findings.append(Finding(f"could not look {subject}: {error}", False))
         return findings
 
-    def _rivals(self, _group: Any) -> list[Finding]:
-        policies = self._call("describe_policies", AutoScalingGroupName=self._group)["ScalingPolicies"]
-        actions = self._call("describe_scheduled_actions", AutoScalingGroupName=self._group)
+    def _settings_findings(self, group: Any, sizes: Sequence[int]) -> Iterator[Finding]:
+        if group["MaxSize"] < sizes[-1]:
+            yield Finding(f"its maximum, {group['MaxSize']}, is under the largest offer, {sizes[-1]}")
+        if group["MinSize"] > sizes[0] and not self.is_floor:
+            yield Finding(f"its minimum, {group['MinSize']}, is over the smallest rental, {sizes[0]}")
+        if stopped := {each["ProcessName"] for each in group.get("SuspendedProcesses", ())} & {"Launch", "Terminate"}:
+            yield Finding(f"it has suspended {' and '.join(sorted(stopped))}")
+        if group.get("DesiredCapacityType", "units") != "units":
+            yield Finding("its capacity is not counted in instances")
+        protected = any(each.get("ProtectedFromScaleIn") for each in group["Instances"])
+        if protected or group.get("NewInstancesProtectedFromScaleIn"):
+            text = "it has scale-in protection, so instances stay and are billed when its size falls"
+            # Under a floor, the autoscaler may manage the protection itself, as ECS does.
+            yield Finding(f"{text}; turn that off for the group and its instances", not self.is_floor)
+        if group.get("WarmPoolConfiguration", {}).get("PoolState") == "Running":
+            text = "its warm pool keeps instances running, which are billed outside the budget"
+            yield Finding(f"{text}; set the pool's state to Stopped or Hibernated")
+        if _has_cluster_autoscaler(group) and not self.is_floor:
+            text = f"its tags {_CLUSTER_AUTOSCALER}* let the cluster autoscaler scale it too"
+            yield Finding(f"{text}; remove them, or set floor: true")
+
+    def _other_scalers(self, group: Any) -> list[Finding]:
+        about = {"AutoScalingGroupName": self._group}
+        policies = self._region.call("describe_policies", **about)["ScalingPolicies"]
+        actions = self._region.call("describe_scheduled_actions", **about)["ScheduledUpdateGroupActions"]
         names = [each["PolicyName"] for each in policies if each.get("Enabled", True)]
-        names += [each["ScheduledActionName"] for each in actions["ScheduledUpdateGroupActions"]]
-        return [Finding(f"the policy or scheduled action {quote(name)} scales it too; remove that") for name in names]
+        if not self.is_floor:
+            names += [each["ScheduledActionName"] for each in actions]
+            remedy = "remove that, or set floor: true"
+            return [Finding(f"the policy or scheduled action {quote(name)} scales it too; {remedy}") for name in names]
+        findings = [
+            Finding(f"the scheduled action {quote(each['ScheduledActionName'])} sets its minimum too; remove that")
+            for each in actions
+            if "MinSize" in each
+        ]
+        if not names and not _has_cluster_autoscaler(group):
+            text = "it has no scaling policy, so it would never shrink when its minimum falls"
+            findings.append(Finding(f"{text}; add one, or leave floor out"))
+        return findings
+
+    @property
+    def _action(self) -> str:
+        return f"autoscaling:{'UpdateAutoScalingGroup' if self.is_floor else 'SetDesiredCapacity'}"
 
     def _permission(self, group: Any) -> list[Finding]:
         """Auto Scaling has no dry run, so IAM's simulator is asked."""
-        caller = self._call("get_caller_identity", "sts")["Arn"]
+        call = self._region.call
+        caller = call("get_caller_identity", "sts")["Arn"]
         if ":assumed-role/" in caller:
-            caller = self._call("get_role", "iam", RoleName=caller.split("/")[1])["Role"]["Arn"]
+            caller = call("get_role", "iam", RoleName=caller.split("/")[1])["Role"]["Arn"]
         question = {
             "PolicySourceArn": caller,
-            "ActionNames": [_SCALING],
+            "ActionNames": [self._action],
             "ResourceArns": [group["AutoScalingGroupARN"]],
         }
-        [verdict] = self._call("simulate_principal_policy", "iam", **question)["EvaluationResults"]
+        [verdict] = call("simulate_principal_policy", "iam", **question)["EvaluationResults"]
         if verdict["EvalDecision"] == "allowed":
             return []
-        return [Finding(f"IAM's simulator denies {_SCALING} to {caller}", not verdict.get("MissingContextValues"))]
+        return [Finding(f"IAM's simulator denies {self._action} to {caller}", not verdict.get("MissingContextValues"))]
 
-    def _describe(self) -> Any:
-        groups = self._call("describe_auto_scaling_groups", AutoScalingGroupNames=[self._group])["AutoScalingGroups"]
-        if not groups:
-            raise TargetError(f"{self.name}: not found")
-        return groups[0]
+    def _described(self) -> Any:
+        if self._last_read is None:
+            self.read()
+        return self._last_read
 
-    def _call(self, operation: str, service: str = "autoscaling", **parameters: Any) -> Any:
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
         try:
-            with _making_a_client:
-                client = _client(self._profile, self._region, service, self._timeout)
-            return getattr(client, operation)(**parameters)
-        except ClientError as error:
-            status, code = error.response["ResponseMetadata"]["HTTPStatusCode"], error.response["Error"].get("Code")
-            kind = TargetBusy if status >= 500 or code in _PASSING else TargetError
-            raise kind(f"{self.name}: {one_line(error)}") from None
-        except (BotoCoreError, ResponseParserError) as error:
-            kind = (
-                TargetBusy
-                if isinstance(error, ConnectionError | HTTPClientError | ResponseParserError)
-                else TargetError
-            )
-            raise kind(f"{self.name}: {one_line(error)}") from None
+            yield
+        except TargetError as error:
+            raise type(error)(f"{self.name}: {error}") from None
 
 
-@functools.cache
-def _session(profile: str | None) -> Any:
-    return boto3.Session(profile_name=profile)
-
-
-@functools.cache
-def _client(profile: str | None, region: str, service: str, timeout: float) -> Any:
-    once = {"total_max_attempts": 1}  # the pilot has its own retries, which stop at the slot's end
-    config = Config(connect_timeout=timeout, read_timeout=timeout, retries=once, max_pool_connections=64)
-    session = _session(profile)
-    if session.get_credentials() is None:  # a client made now would never look for them again
-        raise TargetError("there are no AWS credentials")
-    return session.client(service, region_name=region, config=config)
+def _has_cluster_autoscaler(group: Any) -> bool:
+    return any(tag["Key"].startswith(_CLUSTER_AUTOSCALER) for tag in group.get("Tags", ()))

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from coerr.model.errors import CoerrError
 from coerr.pilot.findings import Finding
@@ -14,6 +14,15 @@ class TargetError(CoerrError):
 
 class TargetBusy(TargetError):
     """A call failed, and may work in a moment."""
+
+
+class TargetMissing(TargetError):
+    """The workload or group does not exist."""
+
+
+class Reading(NamedTuple):
+    size: int  # what the pilot sets: replicas, desired capacity, or an autoscaler's minimum
+    running: int | None  # the VMs that serve, if the target can say
 
 
 @dataclass(frozen=True)
@@ -30,12 +39,10 @@ class Target(Protocol):
 
     name: str
     identity: Hashable  # equal for two sites that would scale the same thing
+    is_floor: bool  # an autoscaler may run more than the size
 
-    def size(self) -> int | None:
-        """The VMs that it is set to. None if this kind of target cannot say."""
-
-    def running(self) -> int | None:
-        """The VMs that serve now. None if it cannot say."""
+    def read(self) -> Reading | None:
+        """None if this kind of target cannot be read."""
 
     def scale(self, slot: str, vms: int) -> None:
         """Doing it twice is the same as doing it once."""

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 _PAUSES = (0.5, 1.0)  # seconds before the second and the third attempt
-_TIMEOUTS_PER_SITE = 6  # the most calls that one site's work makes, its repeats included
+_TIMEOUTS_PER_SITE = 8  # the most calls that one site's work makes, its repeats included
 _LOADING_SECONDS = 20  # a client's first use reads its credentials and its API's description
 
 

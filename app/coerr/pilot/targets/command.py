@@ -20,7 +20,7 @@ _OUTPUT_BYTES = 400  # its last words usually give the cause
 
 
 class _Running:
-    """A pilot that is told to stop sees its programs out, since nobody else would end one that hangs."""
+    """A pilot that is told to stop waits for its programs, since nobody else would end one that hangs."""
 
     def __init__(self) -> None:
         self._changed, self._count, self._closed = threading.Condition(), 0, False
@@ -49,15 +49,14 @@ atexit.register(_running.close)
 
 
 class Command:
+    is_floor = False
+
     def __init__(self, command: Sequence[str], place: Place, timeout: float) -> None:
         self._command, self._place, self._timeout = command, place, timeout
         self.name = f"command {quote(command[0])}"
         self.identity: Hashable = tuple(fill(argument, vars(place)) for argument in command)
 
-    def size(self) -> None:
-        return None
-
-    def running(self) -> None:
+    def read(self) -> None:
         return None
 
     def scale(self, slot: str, vms: int) -> None:

@@ -2,18 +2,16 @@
 
 import logging
 import threading
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from coerr.pilot.clock import Clock
-from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
-from coerr.pilot.targets.base import Target, TargetError
+from coerr.pilot.targets.base import Reading, Target, TargetError, TargetMissing
 from coerr.pilot.targets.batch import Batch, Result, with_backoff
-from coerr.pilot.targets.registry import target_of
+from coerr.pilot.targets.registry import find_targets
 
 log = logging.getLogger(__name__)
 
@@ -26,67 +24,56 @@ class Order:
     slots: Mapping[str, str]  # the slot that each site's VMs are for
     before: Mapping[str, int]  # the rental before this one
     until: float  # from then on it is stale
+    hold: Collection[str] = ()  # sites that are read, but not scaled
 
 
-def find_targets(settings: PilotSettings, sites: Iterable[str]) -> tuple[dict[str, Target], dict[str, str]]:
-    """Targets, and the reasons for having none, by site. A site in shadow is in neither."""
-    targets, failures = {}, {}
-    sharing: dict[Hashable, list[str]] = defaultdict(list)
-    for site in sites:
-        try:
-            if target := target_of(settings, site):
-                targets[site] = target
-                sharing[target.identity].append(site)
-        except TargetError as error:
-            failures[site] = str(error)
-    for rivals in sharing.values():
-        if len(rivals) > 1:
-            fault = f"{named(rivals)} would all scale the {targets[rivals[0]].name}; put {{site}} into apply"
-            for site in rivals:
-                failures[site] = fault
-                del targets[site]
-    return targets, failures
+@dataclass
+class SiteResult:
+    """What one round of calls found and did at a site."""
+
+    reading: Reading | None = None  # before any scaling
+    accepted: int | None = None  # the size that the target has now, if it has the one that was ordered
+    resized: bool = False
+    corrected: bool = False  # something else had changed the size
+    failure: str | None = None
+    is_missing: bool = False
+    is_floor: bool = False
+
+    @property
+    def running(self) -> int | None:
+        return self.reading.running if self.reading else None
 
 
+@dataclass
 class Scaler:
-    """What it remembers only spares waiting and fills in for a target that is away. A new one works as well."""
+    """What it remembers only spares waiting, and tells a correction from a new rental. A new one works as well."""
 
-    def __init__(self, settings: PilotSettings, clock: Clock) -> None:
-        self._settings, self._clock = settings, clock
-        self.sizes: dict[str, int] = {}  # as each target last showed or accepted
-        self.failures: dict[str, str] = {}  # of the last order
-        self.changed: set[str] = set()  # by the last order
-        self._calls: dict[str, Future[Any]] = {}
+    settings: PilotSettings
+    clock: Clock
+    failures: dict[str, str] = field(default_factory=dict)  # of the last order
+    _sizes: dict[str, int] = field(default_factory=dict)  # as each target last showed or accepted
+    _calls: dict[str, Future[Any]] = field(default_factory=dict)
 
-    def apply(self, order: Order) -> None:
+    def apply(self, order: Order) -> dict[str, SiteResult]:
         """Down before up, so that the fleet is never above both rentals' cost. A failing site is not waited for."""
-        targets, failures = find_targets(self._settings, order.vms)
-        before = {site: self.sizes.get(site, order.before.get(site, 0)) for site in targets}
+        targets, results = self._find(order.vms)
+        before = {site: self._sizes.get(site, order.before.get(site, 0)) for site in targets}
         falling = {site for site in targets if order.vms[site] < before[site] or not order.vms[site]}
         rising: list[str] = []
         may_rise, lock = threading.Event(), threading.Lock()
-        self.changed = set()
 
         def scale(site: str) -> None:
-            def attempt() -> None:
-                if self._clock.now() >= order.until:
-                    raise TargetError("its rental ran out before it could be applied")
-                targets[site].scale(order.slots[site], order.vms[site])
-
-            self._patiently(site, attempt)
-            if before[site] != order.vms[site]:
-                self.changed.add(site)
-            # A target that cannot show its size may have run anything until it was first told.
-            if site in self.changed or site not in self.sizes:
-                log.info("scaled", extra={"site": site, "slot": order.slots[site], "vms": order.vms[site]})
-            self.sizes[site] = order.vms[site]
+            self._scale(site, targets[site], order, before[site], results[site])
 
         def scale_unless_rising(site: str) -> None:
-            size = self._patiently(site, targets[site].size)
-            if size is not None:
-                self.sizes[site] = before[site] = size
-                if size == order.vms[site]:
-                    return
+            if reading := self._read(site, targets[site], results[site]):
+                before[site] = reading.size
+                if site in order.hold or reading.size == order.vms[site]:
+                    self._sizes[site] = reading.size
+                if reading.size == order.vms[site]:
+                    results[site].accepted = reading.size
+            if site in order.hold or results[site].accepted is not None:
+                return
             with lock:
                 if order.vms[site] < before[site]:
                     falling.add(site)
@@ -96,7 +83,7 @@ class Scaler:
             scale(site)
 
         queue = sorted(targets, key=lambda site: (site in self.failures, site not in falling, order.vms[site]))
-        first = self._start(queue, scale_unless_rising, failures)
+        first = self._start(queue, scale_unless_rising, results)
         healthy = first.futures.keys() - self.failures.keys()
         first.wait_for(healthy, _SECONDS_FOR_SURPRISES)
         with lock:
@@ -104,25 +91,65 @@ class Scaler:
         first.wait_for(awaited)
         with lock:
             may_rise.set()
-        second = Batch(rising, scale, self._settings.parallel, self._settings.timeout_seconds)
+        second = Batch(rising, scale, self.settings.parallel, self.settings.timeout_seconds)
         self._calls |= second.futures
-        self.failures = failures | first.results()[1] | second.results()[1]
+        for site, cause in (first.results()[1] | second.results()[1]).items():
+            results[site].failure = cause
+        self.failures = {site: result.failure for site, result in results.items() if result.failure}
+        return results
 
-    def running(self, sites: Iterable[str]) -> tuple[dict[str, int | None], dict[str, str]]:
-        """What serves at each site now, and the reasons where that could not be read."""
-        targets, failures = find_targets(self._settings, sites)
-        batch = self._start(list(targets), lambda site: self._patiently(site, targets[site].running), failures)
-        counts, unread = batch.results()
-        return counts, failures | unread
+    def read(self, sites: Iterable[str]) -> dict[str, SiteResult]:
+        """Scales nothing."""
+        targets, results = self._find(sites)
+        batch = self._start(list(targets), lambda site: self._read(site, targets[site], results[site]), results)
+        for site, cause in batch.results()[1].items():
+            results[site].failure = cause
+        return results
 
-    def _start(self, sites: Sequence[str], work: Callable[[str], Result], failures: dict[str, str]) -> Batch[Result]:
+    def _find(self, sites: Iterable[str]) -> tuple[dict[str, Target], dict[str, SiteResult]]:
+        targets, failures = find_targets(self.settings, sites)
+        results = {site: SiteResult(is_floor=target.is_floor) for site, target in targets.items()}
+        return targets, results | {site: SiteResult(failure=cause) for site, cause in failures.items()}
+
+    def _read(self, site: str, target: Target, result: SiteResult) -> Reading | None:
+        try:
+            result.reading = self._with_retries(site, target.read)
+        except TargetMissing:
+            result.is_missing = True
+            raise
+        return result.reading
+
+    def _scale(self, site: str, target: Target, order: Order, before: int, result: SiteResult) -> None:
+        vms, known = order.vms[site], self._sizes.get(site)
+
+        def attempt() -> None:
+            if self.clock.now() >= order.until:
+                raise TargetError("its rental ran out before it could be applied")
+            target.scale(order.slots[site], vms)
+
+        if result.reading:  # a call that fails may still have changed the size
+            self._sizes.pop(site, None)
+        self._with_retries(site, attempt)
+        self._sizes[site] = result.accepted = vms
+        result.resized = before != vms
+        result.corrected = known is not None and known != before
+        about = {"site": site, "slot": order.slots[site], "vms": vms, "was": before if result.reading else known}
+        if result.corrected:
+            log.warning(f"corrected: something else had changed the size from {known} to {before}", extra=about)
+        elif result.resized or known is None:  # a target that cannot be read may have run anything until now
+            log.info("scaled", extra=about)
+
+    def _start(
+        self, sites: Sequence[str], work: Callable[[str], Result], results: dict[str, SiteResult]
+    ) -> Batch[Result]:
         stuck = {site for site in sites if site in self._calls and not self._calls[site].done()}
-        failures |= dict.fromkeys(stuck, "an earlier call to its target has not ended")
+        for site in stuck:
+            results[site].failure = "an earlier call to its target has not ended"
         free = [site for site in sites if site not in stuck]
-        batch = Batch(free, work, self._settings.parallel, self._settings.timeout_seconds)
+        batch = Batch(free, work, self.settings.parallel, self.settings.timeout_seconds)
         self._calls |= batch.futures
         return batch
 
-    def _patiently(self, site: str, call: Callable[[], Result]) -> Result:
+    def _with_retries(self, site: str, call: Callable[[], Result]) -> Result:
         """A site that failed in the last pass gets one attempt in this one."""
-        return with_backoff(call, 0 if site in self.failures else self._settings.timeout_seconds)
+        return with_backoff(call, 0 if site in self.failures else self.settings.timeout_seconds)

@@ -17,11 +17,13 @@ class KubernetesSettings(Strict):
     namespace: Template = "default"
     deployment: Template | None = None
     statefulset: Template | None = None
+    hpa: Template | None = None
+    """A HorizontalPodAutoscaler, whose minimum is set."""
 
     @model_validator(mode="after")
     def _names_one_workload(self) -> Self:
-        if (self.deployment is None) == (self.statefulset is None):
-            raise InvalidInput("", "give either deployment or statefulset")
+        if sum(name is not None for name in (self.deployment, self.statefulset, self.hpa)) != 1:
+            raise InvalidInput("", "give either deployment or statefulset, or hpa alone, which names its own workload")
         return self
 
 
@@ -29,6 +31,8 @@ class AwsSettings(Strict):
     region: Template
     group: Template
     profile: Template | None = None
+    floor: bool = False
+    """Set the group's minimum, and leave its desired capacity to its scaling policies."""
 
 
 class WebhookSettings(Access):

@@ -16,6 +16,8 @@ from coerr.pilot.targets.settings import WebhookSettings
 
 
 class Webhook:
+    is_floor = False
+
     def __init__(self, settings: WebhookSettings, place: Place, timeout: float) -> None:
         self._settings, self._place, self._timeout = settings, place, timeout
         try:
@@ -25,10 +27,7 @@ class Webhook:
         self.name = f"webhook at {self._url.netloc.decode()}"
         self.identity: Hashable = place
 
-    def size(self) -> None:
-        return None
-
-    def running(self) -> None:
+    def read(self) -> None:
         return None
 
     def scale(self, slot: str, vms: int) -> None:

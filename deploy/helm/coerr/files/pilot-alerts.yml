@@ -10,6 +10,7 @@ groups:
         annotations:
           summary: No pilot can be scraped, so the last rental may be running on.
           action: Start the pilot, and read its log for why it ended.
+          runbook: docs/how-to/runbook.md#coerrpilotdown
 
       - alert: CoerrPilotStuck
         expr: min by (job, fleet) (coerr_pilot_overdue_seconds{job="coerr-pilot"}) > 600
@@ -18,6 +19,7 @@ groups:
         annotations:
           summary: The pilot of {{ $labels.fleet }} has ended no pass for ten minutes.
           action: Read its log. Restarting it is safe at any moment.
+          runbook: docs/how-to/runbook.md#coerrpilotstuck
 
       - alert: CoerrPilotCannotDecide
         expr: |
@@ -30,6 +32,7 @@ groups:
         annotations:
           summary: The pilot of {{ $labels.fleet }} gets no rental from the service, so it scales nothing.
           action: Run coerr pilot FILE --check.
+          runbook: docs/how-to/runbook.md#coerrpilotcannotdecide
 
       - alert: CoerrPilotSiteFailing
         expr: |
@@ -42,7 +45,28 @@ groups:
           severity: critical
         annotations:
           summary: "Sites of {{ $labels.fleet }} that cannot be scaled: {{ $value }}."
-          action: The pilot's log names each site and its cause. Until it is mended, a site keeps the VMs that it has.
+          action: The pilot's log names each site and its cause. Until it is fixed, a site keeps the VMs that it has.
+          runbook: docs/how-to/runbook.md#coerrpilotsitefailing
+
+      - alert: CoerrPilotSizeNotReached
+        expr: max by (job, fleet, site) (coerr_pilot_site_not_reached{job="coerr-pilot"}) == 1
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.site }} of {{ $labels.fleet }} accepted its size ten minutes ago, and does not run it."
+          action: Look at its pods or instances. Common causes are a quota, no free node, a crashing image and scale-in protection.
+          runbook: docs/how-to/runbook.md#coerrpilotsizenotreached
+
+      # Two pilots share the corrections between them.
+      - alert: CoerrPilotSizeChangedBack
+        expr: sum by (job, fleet, site) (coerr_pilot_site_corrections{job="coerr-pilot"}) >= 3
+        labels:
+          severity: warning
+        annotations:
+          summary: Something else keeps changing the size of {{ $labels.site }} in {{ $labels.fleet }}.
+          action: Run coerr pilot FILE --check, which names other scalers. To scale a site by hand, use an override.
+          runbook: docs/how-to/runbook.md#coerrpilotsizechangedback
 
       - alert: CoerrPilotSiteLeftRunning
         expr: max by (job, fleet, site) (coerr_pilot_site_departed{job="coerr-pilot"}) == 1
@@ -50,8 +74,9 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: "{{ $labels.site }} has left {{ $labels.fleet }}, and could not be scaled to 0."
-          action: Stop its VMs, or give it its target back until the pilot has done so.
+          summary: "{{ $labels.site }} has left {{ $labels.fleet }}, and may still be running."
+          action: Stop its VMs, or give it its target back. To leave it running, set its apply to null under sites.
+          runbook: docs/how-to/runbook.md#coerrpilotsiteleftrunning
 
       - alert: CoerrPilotDemandMissing
         expr: |
@@ -67,3 +92,4 @@ groups:
         annotations:
           summary: The pilot of {{ $labels.fleet }} lacks demand figures, so the fleet learns less.
           action: Run coerr pilot FILE --check, and look for gaps in the scrapes of the sites that its log names.
+          runbook: docs/how-to/runbook.md#coerrpilotdemandmissing

@@ -12,7 +12,7 @@ metadata:
 {{- end }}
 {{- $seen = append $seen .namespace }}
 {{- if not (or .deployments .statefulsets) }}
-{{- fail (printf "pilot.workloads: name the deployments or statefulsets in %s" .namespace) }}
+{{- fail (printf "pilot.workloads: name the deployments or statefulsets in %s, also those that an HPA scales" .namespace) }}
 {{- end }}
 {{- /* Releases in two namespaces may have one name, and scale in the same third. */}}
 {{- $role := printf "%s-%s" $.Release.Namespace $name }}
@@ -36,7 +36,13 @@ rules:
     verbs: [get, patch]
   {{- end }}
   {{- end }}
-  # For --check, which looks for a rival.
+  {{- with .hpas }}
+  - apiGroups: [autoscaling]
+    resources: [horizontalpodautoscalers]
+    resourceNames: {{ toJson . }}
+    verbs: [get, patch]
+  {{- end }}
+  # For --check, which looks for other autoscalers.
   - apiGroups: [autoscaling]
     resources: [horizontalpodautoscalers]
     verbs: [list]
