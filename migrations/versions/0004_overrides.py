@@ -35,6 +35,7 @@ def upgrade() -> None:
         sa.Column("created_at", sa.BigInteger, nullable=False),
         sa.Column("ended_at", sa.BigInteger),
         sa.Column("actor", sa.Text, nullable=False),
+        sa.Column("request_key", sa.Text),
         sa.Column("terms", sa.JSON, nullable=False),
     )
     op.create_index("coerr_overrides_by_end", "coerr_overrides", ["fleet_id", "ends"])

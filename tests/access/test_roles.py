@@ -21,6 +21,9 @@ ALLOWED = {
     "POST /fleets/{name}/history": {"admin"},
     "PUT /fleets/{name}/pilot": {"admin", "orchestrator"},
     "GET /fleets/{name}/pilot": READERS,
+    "POST /fleets/{name}/overrides": {"admin"},
+    "DELETE /fleets/{name}/overrides/{id}": {"admin"},
+    "GET /fleets/{name}/overrides": READERS,
     "GET /fleets": READERS,
     "GET /fleets/{name}": READERS,
     "GET /fleets/{name}/summary": READERS,
@@ -56,11 +59,12 @@ def send(client, route, name):
             "content": f"slot,site,demand\n{at(-2)},north,1\n{at(-1)},north,2\n",
             "headers": {"Content-Type": "text/csv"},
         },
+        "POST /fleets/{name}/overrides": {"json": {"hold": True}},
         "GET /fleets/{name}/rental": {"params": {"site": "north"}},
         "GET /fleets/{name}/status/site-course": {"params": {"site": "north"}},
         "GET /fleets/{name}/status/heat-map": {"params": {"site": "north"}},
     }
-    return client.request(method, path.format(name=name, slot=at(0), file="index.html"), **options.get(route, {}))
+    return client.request(method, path.format(name=name, slot=at(0), id=1, file="index.html"), **options.get(route, {}))
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +75,7 @@ def admin(http, backend):
 @pytest.fixture
 def fleet(admin, backend):
     fleet = FleetDriver(admin)
+    admin.post(f"{fleet.path}/overrides", json={"hold": True}).raise_for_status()
     fleet.decide(0)
     fleet.decide(format_time(int(backend.clock())))
     fleet.decide(format_time(int(backend.clock()) + 10_800))  # in case the current slot ends meanwhile
@@ -97,7 +102,7 @@ def test_a_route_serves_its_roles_and_no_other(http, backend, fleet, route):
         for fleets in ([], [fleet.name]):
             reply = send(with_new_key(http, backend, role, *fleets), route, fleet.name)
             assert reply.is_success, reply.text
-            if route.startswith("DELETE"):
+            if route == "DELETE /fleets/{name}":
                 fleet.put()
 
 

@@ -140,6 +140,10 @@ def test_the_client_has_a_method_for_every_route(server, connect):
         assert client.outlook(2, start=slot).items[0].rental == {"north": 2}
         assert client.site_course("north", slot).points[0].demand == 9
         assert client.heat_map("north").squares[0].demand == 9
+        pin = client.add_override("north", min_vms=3, until=datetime.now(UTC) + timedelta(hours=1))
+        assert client.overrides().items == [pin]
+        assert client.current_rental().rental == {"north": 3}
+        client.end_override(pin.id)
         with pytest.raises(Invalid):
             client.import_history(b"")
         client.delete_fleet(confirm=client.fleet)
@@ -148,6 +152,7 @@ def test_the_client_has_a_method_for_every_route(server, connect):
     called = {
         (method.lower(), re.sub(r"/slots/.+", "/slots/{slot}", path.partition("?")[0].replace(client.fleet, "{name}")))
         for method, path, _ in relay.requests
+        for path in [path.replace(f"/overrides/{pin.id}", "/overrides/{id}")]
     }
     assert called == {(method, path) for path in paths for method in paths[path]}
 

@@ -13,7 +13,7 @@ from coerr.api.bulk import BulkProcess, Setup
 from coerr.api.gate import Gate
 from coerr.api.metrics import ProcessMetrics
 from coerr.api.problems import handle_errors
-from coerr.api.routes import fleets, history, monitoring, outlook, pilot, slots
+from coerr.api.routes import fleets, history, monitoring, outlook, overrides, pilot, slots
 from coerr.api.runtime import Runtime
 from coerr.api.settings import Settings
 from coerr.api.status import data, page
@@ -65,7 +65,7 @@ def create_routes(backend: Backend, settings: Settings, bulk: Setup | None = Non
         swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
     )
     app.state.runtime = runtime
-    for module in (fleets, history, slots, outlook, pilot, monitoring, data, page):
+    for module in (fleets, history, slots, outlook, overrides, pilot, monitoring, data, page):
         app.include_router(module.router)
     handle_errors(app)
     _complete_openapi(app)

@@ -27,4 +27,5 @@ OBSERVE = {
     "demand": {"north": 280, "harbour": 95, "airport": 200},
     "saturated": ["airport"],
 }
+OVERRIDE = {"sites": ["north"], "min_vms": 6, "reason": "product launch"}
 HISTORY = "slot,site,demand\n2026-03-01T09:00:00Z,north,310\n2026-03-01T12:00:00Z,north,420\n"

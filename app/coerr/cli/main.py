@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import typer
 
-from coerr.cli import data, keys
+from coerr.cli import data, keys, override
 from coerr.cli.backtest import backtest
 from coerr.cli.demo import demo
 from coerr.cli.init import init
@@ -36,6 +36,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 _register("Run", demo, serve, pilot, play, simulate)
 _register("Study past demand", pull, trace, init, backtest, paper)
 _register("Operate", data.import_, data.export, data.restore, data.prune, data.migrate)
+app.add_typer(override.app, name="override", rich_help_panel="Operate")
 app.add_typer(keys.app, name="keys", rich_help_panel="Operate")
 
 

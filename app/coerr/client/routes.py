@@ -1,6 +1,7 @@
 """Every route of the service, written once for both clients."""
 
 import copy
+import uuid
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +20,7 @@ from coerr.model.documents import read_fleet
 from coerr.model.errors import InvalidInput
 from coerr.model.fields import FleetName, Strict, validate
 from coerr.model.outlook import Outlook
+from coerr.model.overrides import CurrentRental, Override
 from coerr.model.replies import (
     AuditEntry,
     Decision,
@@ -31,6 +33,7 @@ from coerr.model.replies import (
     SlotRecord,
     Summary,
 )
+from coerr.model.requests import PilotSite
 from coerr.model.spec import FleetSpec
 from coerr.model.status import FleetStatus, HeatMap, Series, SiteCourse, SiteListing
 from coerr.traces.folders import as_one_file
@@ -110,18 +113,76 @@ class Routes(Generic[Http]):
         demand: Mapping[str, SupportsFloat | None] | None = None,
         *,
         saturated: Iterable[str] | None = None,
-        rented: Mapping[str, SupportsIndex] | None = None,
+        rented: Mapping[str, SupportsFloat | SupportsIndex] | None = None,
         correct: bool = False,
+        counted: Literal["client", "server"] | None = None,
     ) -> Steps[Receipt]:
         """Report what sites saw in a decided slot. A site that is left out, or None, teaches nothing."""
-        facts = given(demand=demand, saturated=saturated, rented=rented)
+        facts = given(demand=demand, saturated=saturated, rented=rented, counted=counted)
         body = {"fleet": self.fleet, "slot": wire.time_text(slot), **facts, "correct": correct}
         return wire.parsed(Receipt, (yield from self._send("POST", "/observe", body, slow=correct)))
 
     @Operation
     def rental(self, site: str) -> Steps[int]:
-        """A site's VMs in the current slot. Raises NotFound while that slot has no decision."""
+        """A site's VMs in the current slot, within the bounds in force. Raises NotFound while it has no decision."""
         return (yield from self._get(SiteRental, "/rental", site=site)).vms
+
+    @Operation
+    def current_rental(self, slot: Time | None = None) -> Steps[CurrentRental]:
+        """What should run at every site: the decision, within the bounds in force. The slot is the current one by
+        default. If it has no decision, the latest earlier one takes its place."""
+        return self._get(CurrentRental, "/rental", slot=None if slot is None else wire.time_text(slot))
+
+    @Operation
+    def add_override(
+        self,
+        sites: Iterable[str] | None = None,
+        *,
+        where: Mapping[str, str | Iterable[str]] | None = None,
+        start: Time | None = None,
+        until: Time | None = None,
+        min_vms: SupportsIndex | None = None,
+        max_vms: SupportsIndex | None = None,
+        hold: bool = False,
+        demand_factor: SupportsFloat | None = None,
+        reason: str | None = None,
+    ) -> Steps[Override]:
+        """Pin, drain or hold sites, or expect other demand than the forecast. By default it is for all sites, from now
+        until it is ended. A retry never makes a second override."""
+        window = {
+            name: wire.time_text(time, name) for name, time in (("from", start), ("until", until)) if time is not None
+        }
+        asked = given(min_vms=min_vms, max_vms=max_vms, hold=hold, demand_factor=demand_factor, reason=reason)
+        body = {**given(sites=[sites] if isinstance(sites, str) else sites, where=where), **window, **asked}
+        once = {"Idempotency-Key": uuid.uuid4().hex}
+        return wire.parsed(Override, (yield from self._send("POST", self._path("/overrides"), body, headers=once)))
+
+    @Operation
+    def overrides(self, *, limit: int | None = None, after: str | None = None) -> Steps[Page[Override]]:
+        """The overrides that are in force or to come, oldest first."""
+        return self._get(Page[Override], "/overrides", limit=limit, after=after)
+
+    @Operation
+    def end_override(self, override_id: int) -> Steps[None]:
+        """End an override now, or cancel one that is to come."""
+        yield from self._send("DELETE", self._path(f"/overrides/{int(override_id)}"))
+
+    @Operation
+    def report_pilot(
+        self,
+        mode: Literal["live", "shadow"],
+        interval_seconds: SupportsFloat,
+        sites: Mapping[str, PilotSite | Mapping[str, Any]],
+        stopped: Iterable[str] | None = None,
+    ) -> Steps[None]:
+        """Tell the service what a pilot saw in its latest pass. Each site has `wanted`, `running` and `problem`."""
+        body = given(mode=mode, interval_seconds=interval_seconds, sites=sites, stopped=stopped)
+        yield from self._send("PUT", self._path("/pilot"), body)
+
+    @Operation
+    def pilot_status(self) -> Steps[PilotReport]:
+        """What the fleet's pilot last reported. Raises NotFound if none has."""
+        return self._get(PilotReport, "/pilot")
 
     @Operation
     def slot(self, slot: Time, *, explain: bool = False) -> Steps[SlotRecord]:
@@ -183,7 +244,7 @@ class Routes(Generic[Http]):
 
         Once it may have arrived it is never sent again, since by then the name could belong to a new fleet.
         """
-        yield from self._send("DELETE", self._path(), query={"confirm": confirm}, slow=True)
+        yield from self._send("DELETE", self._path(), query={"confirm": confirm}, slow=True, repeatable=False)
 
     @Operation
     def import_history(
@@ -287,8 +348,10 @@ class Routes(Generic[Http]):
         query: Mapping[str, Any] | None = None,
         slow: bool = False,
         retries: Retries | None = None,
+        headers: Mapping[str, str] | None = None,
+        repeatable: bool = True,
     ) -> Steps[httpx.Response]:
-        headers = dict(self._authorization)
+        headers = {**self._authorization, **(headers or {})}
         if isinstance(body, bytes):
             headers["Content-Type"] = "application/octet-stream"
         elif body is not None:
@@ -296,4 +359,4 @@ class Routes(Generic[Http]):
         seconds = max(self._timeout, _REBUILD_SECONDS) if slow else self._timeout
         timeout = httpx.Timeout(seconds, connect=min(self._timeout, _CONNECT_SECONDS))
         request = self._http.build_request(method, path, content=body, params=query, headers=headers, timeout=timeout)
-        return exchange(request, retries or self._retries, repeatable=method != "DELETE")
+        return exchange(request, retries or self._retries, repeatable=repeatable)

@@ -58,12 +58,12 @@ def _version() -> str:
         return "unknown"
 
 
-def time_text(time: Time) -> str:
+def time_text(time: Time, field: str = "slot") -> str:
     if isinstance(time, str):
         return time
     if not isinstance(time, datetime) or time.utcoffset() is None:
         # The service would read a naive time in the fleet's zone, which need not be this machine's.
-        raise InvalidInput("slot", "should be RFC 3339 text, or a datetime with a time zone such as datetime.now(UTC)")
+        raise InvalidInput(field, "should be RFC 3339 text, or a datetime with a time zone such as datetime.now(UTC)")
     return time.astimezone(UTC).isoformat()
 
 

@@ -1,6 +1,6 @@
 """What is coming. Nothing here is a promise: an undecided slot is planned afresh when it is decided."""
 
-from coerr.model.replies import Reply
+from coerr.model.replies import Reply, when_present
 
 
 class OutlookSlot(Reply):
@@ -11,9 +11,11 @@ class OutlookSlot(Reply):
     """Of the whole fleet."""
     rental: dict[str, int]
     demand: dict[str, float]
-    """Forecast tasks."""
+    """Forecast tasks, times the `demand_factor` of any override."""
     interval: dict[str, tuple[float, float]] | None
     """The forecast's 80% interval. Null for a policy with none."""
+    on_top: dict[str, int] | None = when_present()
+    """The VMs that the minima of overrides need beyond `rental`, by site. `cost` leaves them out."""
 
 
 class Outlook(Reply):

@@ -42,6 +42,7 @@ class Ledger:
     decided: IntArray  # the period's slots that have a decision
     spent: int  # on those
     curves: Mapping[int, FloatArray]  # by slot, for those of `lookback` that have one
+    extra: int = 0  # the part of `spent` that overrides added to the decisions
 
     @property
     def own_slots(self) -> range:
@@ -110,8 +111,8 @@ def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
     """Keep back what the minima will cost in every other open slot of the period, should this slot's prices last."""
     amount = fleet.period_amount or 0
     left = ledger.left(amount)
-    # What ran is not in coerr's hands, so a period that pays for it can overrun. Its sites still keep their minima.
-    if floor.pinned > left and not fleet.spec.charges_what_ran:
+    # What ran and what overrides add are not in coerr's hands, so they can overrun a period. Sites keep their minima.
+    if floor.pinned > left and not (fleet.spec.charges_what_ran or ledger.extra):
         message = f"only {format_money(left)} is left in this period, and min_vms costs {format_money(floor.pinned)}"
         raise InvalidInput("period_budget.amount", f"{message}; raise the amount or lower min_vms")
     others = ledger.open_slots - 1

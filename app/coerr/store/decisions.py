@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, case, func, insert, select, update
 from coerr.learning.policy import Forecast
 from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.store import charges
 from coerr.store.packing import pack, unpack
 from coerr.store.tables import AnyRow, decisions, fleets, reports
 
@@ -70,7 +71,12 @@ _UNSCORED = select(*WITHOUT_DETAIL).where(_OF_FLEET, decisions.c.unscored.is_not
 _WITHOUT_ARRAYS = {"detail": None, "tally": None, "extra_vm_seconds": None}
 _INSERT = insert(decisions)
 _UPDATE = update(decisions).where(_OF_SLOT)
-_COSTS = select(decisions.c.slot, decisions.c.cost).where(_IN_RANGE)
+_LATEST = (
+    select(decisions)
+    .where(_OF_FLEET, decisions.c.slot <= bindparam("of_slot"), COUNTS)
+    .order_by(decisions.c.slot.desc())
+    .limit(1)
+)
 _CURVES = select(decisions.c.slot, decisions.c.curve).where(
     _OF_FLEET, decisions.c.slot.in_(bindparam("slots", expanding=True)), decisions.c.curve.is_not(None)
 )
@@ -78,6 +84,17 @@ _CURVES = select(decisions.c.slot, decisions.c.curve).where(
 
 def find(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
     return connection.execute(_FIND, {"of_fleet": fleet_id, "of_slot": slot}).first()
+
+
+def latest_up_to(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
+    """This slot's decision, or else the latest earlier one."""
+    return connection.execute(_LATEST, {"of_fleet": fleet_id, "of_slot": slot}).first()
+
+
+def slots_from(connection: Connection, fleet_id: int, start: int) -> Sequence[int]:
+    """The decided slots from this one on, unless they were pruned."""
+    later = (decisions.c.fleet_id == fleet_id, decisions.c.slot >= start, decisions.c.detail.is_not(None), COUNTS)
+    return connection.scalars(select(decisions.c.slot).where(*later).order_by(decisions.c.slot)).all()
 
 
 def last_contexts(connection: Connection, fleet_id: int) -> bytes | None:
@@ -112,18 +129,16 @@ def any_besides(connection: Connection, fleet_id: int, slots: range, besides: in
 
 
 def add(connection: Connection, values: Mapping[str, Any]) -> None:
+    charges.forget_subtotal(connection, values["fleet_id"], values["slot"])
     connection.execute(_INSERT, values)
 
 
 def change(connection: Connection, fleet_id: int, slot: int, values: Mapping[str, Any]) -> None:
+    if "extra_cost" in values or "far_future" in values:
+        charges.forget_subtotal(connection, fleet_id, slot)
+    elif "rented_cost" in values:
+        charges.forget_subtotal(connection, fleet_id, slot, unless_rented_cost=values["rented_cost"])
     connection.execute(_UPDATE, {"of_fleet": fleet_id, "of_slot": slot, **values})
-
-
-def costs(connection: Connection, fleet_id: int, slots: range, besides: int | None = None) -> tuple[IntArray, int]:
-    """Which of these slots are decided, and what they cost together."""
-    found = connection.execute(_COSTS, {"of_fleet": fleet_id, "start": slots.start, "stop": slots.stop})
-    rows = [row for row in found if row.slot != besides]
-    return np.array(sorted(row.slot for row in rows), dtype=np.int64), sum(row.cost for row in rows)
 
 
 def among(connection: Connection, fleet_id: int, slots: Sequence[int]) -> Sequence[DecisionRow]:

@@ -212,6 +212,7 @@ overrides = Table(
     _required("created_at", BigInteger),
     Column("ended_at", BigInteger),
     _required("actor", Text),
+    Column("request_key", Text),  # the caller's Idempotency-Key
     _required("terms", JSON),  # which sites, what it asks of them, and why
     Index("coerr_overrides_by_end", "fleet_id", "ends"),
 )

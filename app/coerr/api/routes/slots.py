@@ -9,10 +9,11 @@ from coerr.api.bodies import JsonRoute
 from coerr.api.problems import READ_ERRORS, WRITE_ERRORS
 from coerr.api.routes.parameters import After, FleetInPath, Limit
 from coerr.api.runtime import ThisCall
+from coerr.model.overrides import CurrentRental
 from coerr.model.replies import Decision, Page, Receipt, SiteRental, SlotRecord
 from coerr.model.requests import DecideRequest, ObserveRequest
 from coerr.service.deciding.decide import decide as decide_slot
-from coerr.service.reading import slots
+from coerr.service.reading import rental, slots
 from coerr.service.reporting.observe import observe as observe_slot
 
 
@@ -78,7 +79,16 @@ async def get_slot(
 
 @router.get("/fleets/{name}/rental", responses=READ_ERRORS)
 async def get_rental(
-    call: ThisCall, name: FleetInPath, site: Annotated[str, Query(openapi_examples={"example": {"value": "north"}})]
-) -> SiteRental:
-    """A site's VMs in the current slot, for an autoscaler to poll. 404, never 0, while the slot has no decision."""
-    return await call.run("read", name, lambda backend: slots.current_rental(backend, name, site))
+    call: ThisCall,
+    name: FleetInPath,
+    site: Annotated[str | None, Query(description="Only this site, for an autoscaler to poll.")] = None,
+    slot: Annotated[str | None, Query(description="Any time inside the slot. The current slot by default.")] = None,
+) -> SiteRental | CurrentRental:
+    """What should run now: the decision, within the bounds of the overrides in force and of the fleet's `min_vms`.
+
+    With `site` the reply is `{"vms": n}`. It is 404, never 0, while the slot has no decision and the site is not
+    pinned. Without `site` it covers all sites, and the latest earlier decision takes the place of a missing one.
+    """
+    if site is None:
+        return await call.run("read", name, lambda backend: rental.current_rental(backend, name, slot))
+    return await call.run("read", name, lambda backend: rental.site_rental(backend, name, site, slot))

@@ -10,18 +10,20 @@ from coerr.model.fleet import Fleet
 from coerr.model.money import format_money
 from coerr.model.spec import FleetSpec
 from coerr.planning.floor import floor_of, require_satisfiable
-from coerr.planning.pacing import Ledger
 from coerr.service.backend import Backend, extra_seconds
+from coerr.service.configuring.changes import changes
+from coerr.service.configuring.overrides import require_priced
+from coerr.service.deciding.charges import read_charges
+from coerr.service.deciding.extra_vms import charging_for_change
 from coerr.service.errors import Conflict
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting.outcomes import recount
 from coerr.service.reporting.rebuild_cells import Fold, Rebuilder, learning_round
-from coerr.store import audit, decisions, fleets
+from coerr.store import audit, decisions, fleets, overrides
 from coerr.store.errors import Unavailable
 from coerr.store.fleets import FleetRow
 
 _DELETE_SECONDS = 600
-_SITES_NAMED = 20
 
 
 def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
@@ -41,22 +43,25 @@ def configure(backend: Backend, name: str, spec: FleetSpec, actor: str) -> bool:
         if row is None:
             raise Unavailable("the fleet is being deleted")
         detail: dict[str, Any] = {"budget": spec.slot_budget, "sites": len(fleet.sites)}
-        toggled = False
+        toggled, now = False, int(backend.clock())
         if not created:
             before = backend.versions.get(connection, row.id, row.version).fleet
-            detail = _changes(before.spec, spec)
+            detail = changes(before.spec, spec)
             if not detail:
                 return False
             toggled = before.spec.policy.spike_guard != spec.policy.spike_guard
             _require_same_slots(row, before, fleet)
-            _require_payable_to_the_end(connection, row, before, fleet, backend.clock())
+            _require_payable_to_the_end(connection, row, before, fleet, now)
+            if row.overrides:
+                require_priced(fleet, [each.terms for each in overrides.open_at(connection, row.id, now)])
 
         version = FleetVersion(fleet, policies, fleets.enrol_sites(connection, row.id, fleet.sites))
         round_ = learning_round(row, version, max(row.rounds, 1))
         # The guard is no part of the basis, so that switching it does not lose what pruned reports taught.
         if toggled or policies.basis(round_) != row.basis:
             recount(backend, connection, row.id, rebuilder.rebuild(connection, Fold(row, version, round_)))
-        number = fleets.add_version(connection, row.id, spec, version.keys)
+        with charging_for_change(backend, connection, row, now, version):  # a higher min_vms holds at once
+            number = fleets.add_version(connection, row.id, spec, version.keys)
         fleets.change(connection, row.id, {"version": number, "basis": policies.basis(round_), "basis_round": round_})
         audit.record(connection, row, actor, "create" if created else "change", {"version": number, **detail})
         backend.versions.put(number, version)
@@ -78,7 +83,8 @@ def _require_same_slots(row: FleetRow, before: Fleet, after: Fleet) -> None:
 def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: Fleet, after: Fleet, now: float) -> None:
     """What is already spent may leave too little of the running period's money for the new settings."""
     period_budget, amount = after.spec.period_budget, after.period_amount
-    if not (period_budget and amount is not None and row.rounds):
+    # A period that pays for what ran may overrun, and an operator must be able to raise min_vms even then.
+    if not (period_budget and amount is not None and row.rounds) or after.spec.charges_what_ran:
         return
     floor_before, floor = (floor_of(fleet, fleet.offers, fleet.budget).usual for fleet in (before, after))
     if not floor or (before.spec.period_budget, floor_before) == (period_budget, floor):
@@ -88,7 +94,8 @@ def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: F
     # The period runs on from when that slot was decided, so this holds for a fleet that replays the past too.
     if latest is None or now - latest.decided_at > period.stop - row.latest_slot:
         return
-    ledger = Ledger(period, min(row.first_slot, row.latest_slot), *decisions.costs(connection, row.id, period), {})
+    charges = read_charges(connection, row.id, period, min(row.first_slot, row.latest_slot), row.latest_slot)
+    ledger = charges.ledger(what_ran=False)
     left, needed = ledger.left(amount), floor * len(ledger.to_come(row.latest_slot))
     if needed > left:
         minima = "min_vms" if floor == after.floor_cost else "the rules' minima"
@@ -96,21 +103,6 @@ def _require_payable_to_the_end(connection: Connection, row: FleetRow, before: F
             f"leaves {format_money(left)} in the running period, where {minima} will still cost {format_money(needed)}"
         )
         raise InvalidInput("period_budget.amount", f"{costs}; raise it, lower {minima}, or wait for the next period")
-
-
-def _changes(before: FleetSpec, after: FleetSpec) -> dict[str, Any]:
-    """For the audit trail. Both versions are stored whole, so a long list of sites can be cut short."""
-    old, new = (spec.model_dump(exclude={"sites"}) for spec in (before, after))
-    changes: dict[str, Any] = {name: {"from": old[name], "to": new[name]} for name in new if old[name] != new[name]}
-    old_sites, new_sites = ({site.id: vars(site) for site in spec.sites} for spec in (before, after))
-    if list(old_sites.items()) != list(new_sites.items()):
-        listed = {
-            "added": [site for site in new_sites if site not in old_sites],
-            "removed": [site for site in old_sites if site not in new_sites],
-            "changed": [site for site, terms in new_sites.items() if old_sites.get(site, terms) != terms],
-        }
-        changes["sites"] = {how: {"count": len(sites), "first": sites[:_SITES_NAMED]} for how, sites in listed.items()}
-    return changes
 
 
 def delete_fleet(backend: Backend, name: str, confirm: str | None, actor: str) -> None:

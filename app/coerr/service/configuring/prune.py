@@ -14,7 +14,7 @@ from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting import regrets
 from coerr.service.reporting.outcomes import recount
 from coerr.service.reporting.rebuild_cells import ALL_KEYS, ATTEMPTS, END_OF_TIME, LARGE_READ_SECONDS, Fold, overtaken
-from coerr.store import audit, cells, decisions, fleets, guard, reports, tables
+from coerr.store import audit, cells, decisions, fleets, guard, overrides, reports, tables
 from coerr.store.fleets import FleetRow
 
 _READINGS_PER_BATCH = 1_000_000
@@ -96,5 +96,6 @@ def _commit(backend: Backend, closed: Fold, whole: Fold, actor: str) -> bool:
         recount(backend, connection, row.id, {slot for slot in whole.save(connection) if slot >= cut})
         bases = {"basis": whole.basis, "pruned_basis": closed.basis}
         fleets.change(connection, row.id, {**bases, "pruned_before": cut, "revision": row.revision + 1})
+        overrides.drop(connection, row.id, cut)
         audit.record(connection, row, actor, "prune", {"before": format_time(cut)})
     return True

@@ -65,13 +65,13 @@ def context_warnings(version: FleetVersion, sent: FloatArray, used: FloatArray, 
         "is out of range at {}; it was clamped": space.out_of_range(sent),
     }
     return [
-        f"context {quote(name)} {wording.format(_listing(sites))}"
+        f"context {quote(name)} {wording.format(listing(sites))}"
         for column, name in enumerate(space.sent_names)
         for wording, where in faults.items()
         if (sites := version.names(where[:, column] & available))
     ]
 
 
-def _listing(sites: Sequence[str]) -> str:
+def listing(sites: Sequence[str]) -> str:
     named = ", ".join(map(quote, sites[:_SITES_NAMED]))
     return named if len(sites) <= _SITES_NAMED else f"{named} and {len(sites) - _SITES_NAMED} more sites"

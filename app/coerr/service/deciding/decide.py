@@ -12,18 +12,19 @@ from coerr.learning.cells import CellStats
 from coerr.learning.policy import SlotView
 from coerr.model.contexts import carry_forward
 from coerr.model.fleet import require_payable
-from coerr.model.money import budget_in_millionths
+from coerr.model.money import budget_in_millionths, format_money
 from coerr.model.replies import Decision
 from coerr.model.requests import DecideRequest
-from coerr.planning import pacing
 from coerr.planning.plan import Plan
 from coerr.planning.planner import plan_slot
 from coerr.planning.warnings import money_warnings
 from coerr.service import far_slots
 from coerr.service.backend import Backend
-from coerr.service.deciding.contexts import LastContexts, context_warnings, sent_contexts
+from coerr.service.deciding import extra_vms, in_force
+from coerr.service.deciding.bill import overrun_warnings, period_after
+from coerr.service.deciding.contexts import LastContexts, context_warnings, listing, sent_contexts
 from coerr.service.deciding.horizon_doubling import cells_for_round
-from coerr.service.deciding.slot_inputs import RowReader, read_ledger, running_before
+from coerr.service.deciding.slot_inputs import RowReader, charges_before, read_ledger, running_before
 from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.deciding.totals import adopt, totals_with
 from coerr.service.errors import Conflict, require_unpruned
@@ -67,7 +68,9 @@ def decide(backend: Backend, request: DecideRequest) -> Decision:
                 adopt(connection, row, decided)
             return decided
 
-        decided, stats, last_contexts = _plan(backend, connection, rebuilder, row, version, slot, request, overrides)
+        decided, stats, last_contexts = _plan(
+            backend, connection, rebuilder, row, version, slot, now, request, overrides
+        )
         decided.values.update(request_digest=digest, decided_at=now)
         if far:
             decided.values["far_future"] = None if far_slots.is_blank(row) else True
@@ -108,12 +111,15 @@ def _plan(
     row: FleetRow,
     version: FleetVersion,
     slot: int,
+    now: float,
     request: DecideRequest,
     overrides: dict[str, Any],
 ) -> tuple[StoredDecision, CellStats, bytes | None]:
     """The decision, the rows that it read, and the last contexts to remember with it."""
     fleet, round_ = version.fleet, row.rounds + 1
-    offers = fleet.offers_with(request.sites)
+    standing = in_force.standing(connection, row, slot, slot + fleet.grid.seconds)
+    adjustments = in_force.for_decision(fleet, standing, slot, now)
+    offers = fleet.offers_with(request.sites, adjustments)
     budget = fleet.budget if request.budget is None else budget_in_millionths(request.budget)
     require_payable(offers, budget)
     sent = sent_contexts(fleet, request.contexts)
@@ -126,10 +132,11 @@ def _plan(
     view = SlotView(slot, round_, fleet.contexts.scale(slot, used), offers, budget, running)
     rows_under = RowReader(connection, row, version, policy)
     stats = rows_under(view.contexts)
-    ledger = read_ledger(connection, row, version, slot)
+    charges = charges_before(connection, row, version, slot, locked=True)
+    ledger = read_ledger(connection, row, version, charges) if charges else None
 
     began = time.perf_counter()
-    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver, rows_under)
+    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver, rows_under, adjustments)
     backend.on_solve(time.perf_counter() - began, plan.solution.overruled)
 
     warnings += context_warnings(version, sent, used, offers.available)
@@ -156,27 +163,26 @@ def _plan(
         start_charges=plan.problem.start_charges,
         binding_rows=effects.binds if effects else None,
         row_behind_reason=effects.cause if effects else None,
+        adjustments=adjustments,
     )
-    values = {
-        **_columns(view, plan),
-        "period": _period(ledger, fleet.period_amount, plan),
-        "warnings": warnings,
-        "unmet_rules": unmet or None,
-    }
-    return StoredDecision(version, values, detail), stats, last.packed_with(used)
+    values = {**_columns(view, plan), "period": None, "warnings": warnings, "unmet_rules": unmet or None}
+    decided = StoredDecision(version, values, detail)
+    if standing:
+        values.update(extra_vms.first_columns(decided, standing, now))
+        warnings += _on_top_warnings(decided)
+    if charges:
+        values["period"] = period_after(charges, plan, values)
+        warnings += overrun_warnings(values["period"])
+    return decided, stats, last.packed_with(used)
 
 
-def _period(ledger: pacing.Ledger | None, amount: int | None, plan: Plan) -> dict[str, int] | None:
-    if ledger is None or amount is None:
-        return None
-    own = ledger.own_slots
-    money = {"amount": ledger.share(amount), "left": ledger.left(amount) - plan.cost}
-    return {
-        "start": own.start,
-        "end": own.stop,
-        **money,
-        "projected": max(plan.problem.projected or 0, ledger.spent + plan.cost),
-    }
+def _on_top_warnings(decided: StoredDecision) -> list[str]:
+    if not (on_top := decided.on_top()):
+        return []
+    vms, cost = sum(on_top.values()), format_money(decided.values["extra_cost"])
+    charged = ", which is charged to the period" if decided.version.fleet.spec.period_budget else ""
+    needed = f"overrides need {vms:,} more VM{'s' * (vms > 1)} at {listing(list(on_top))} than this decision can hold"
+    return [f"{needed}; see on_top. Overrides add {cost} to the slot's cost{charged}"]
 
 
 def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
@@ -187,6 +193,7 @@ def _columns(slot: SlotView, plan: Plan) -> dict[str, Any]:
         "budget": slot.budget,
         "ceiling": plan.problem.limits.ceiling,
         "cost": plan.cost,
+        "extra_cost": 0,
         "rented_cost": plan.cost,
         "expected_utility": plan.expected_utility,
         "solver_status": plan.solution.status,

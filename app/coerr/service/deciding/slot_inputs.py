@@ -1,5 +1,7 @@
 """What the planner needs from the database, for a decision or for a look ahead."""
 
+from dataclasses import replace
+
 import numpy as np
 from sqlalchemy import Connection
 
@@ -9,6 +11,7 @@ from coerr.learning.policy import Policy
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.planning import pacing
 from coerr.service.backend import Backend
+from coerr.service.deciding.charges import Charges, read_charges
 from coerr.service.deciding.stored_decision import read_back
 from coerr.service.deciding.totals import first_slot_with
 from coerr.service.fleet_version import FleetVersion
@@ -51,11 +54,18 @@ def running_before(
     return running
 
 
-def read_ledger(connection: Connection, row: FleetRow, version: FleetVersion, slot: int) -> pacing.Ledger | None:
+def charges_before(
+    connection: Connection, row: FleetRow, version: FleetVersion, slot: int, *, locked: bool = False
+) -> Charges | None:
+    """The books of this slot's period, as they stand when it is decided. None without a period budget."""
     fleet = version.fleet
     if fleet.spec.period_budget is None:
         return None
     period = fleet.grid.period(slot, fleet.spec.period_budget.period)
-    decided, spent = decisions.costs(connection, row.id, period, besides=slot)
-    curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, slot))
-    return pacing.Ledger(period, min(first_slot_with(row, fleet, slot), slot), decided, spent, curves)
+    return read_charges(connection, row.id, period, min(first_slot_with(row, fleet, slot), slot), slot, locked=locked)
+
+
+def read_ledger(connection: Connection, row: FleetRow, version: FleetVersion, charges: Charges) -> pacing.Ledger:
+    fleet = version.fleet
+    curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, charges.before))
+    return replace(charges.ledger(fleet.spec.charges_what_ran), curves=curves)

@@ -125,9 +125,20 @@ class StoredDecision:
     def rental(self) -> dict[str, int]:
         return dict(zip(self.version.fleet.sites, self.detail.vms.tolist(), strict=True))
 
+    def on_top(self) -> dict[str, int] | None:
+        """The VMs that the minima of overrides needed beyond the decision, when it was made."""
+        if self.adjustments is None:
+            return None
+        more = self.adjustments.clamp(self.detail.vms) - self.detail.vms
+        return dict(zip(self.version.names(more > 0), more[more > 0].tolist(), strict=True)) or None
+
+    def rental_fields(self) -> dict[str, Any]:
+        """For a decision's reply and a slot's record."""
+        return {"rental": self.rental(), "on_top": self.on_top()}
+
     def reply(self, name: str, explain: bool) -> Decision:
         explained = self.explanation() if explain else {}
-        return Decision.model_construct(**outline(name, self.values), **explained, rental=self.rental())
+        return Decision.model_construct(**outline(name, self.values), **explained, **self.rental_fields())
 
     def explanation(self) -> dict[str, Any]:
         return {"explain": self.explain_sites(np.arange(len(self.version.keys))), "marginal_budget": self._margin()}

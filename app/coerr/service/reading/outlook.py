@@ -7,6 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.policy import Forecast, Policy, SlotView
+from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput, unknown
 from coerr.model.money import from_millionths
@@ -17,8 +18,9 @@ from coerr.planning.pacing import Ledger, lookback
 from coerr.planning.planner import plan_slot
 from coerr.planning.problem import quickest
 from coerr.service.backend import Backend
+from coerr.service.deciding import in_force
 from coerr.service.deciding.contexts import LastContexts
-from coerr.service.deciding.slot_inputs import RowReader, read_ledger, running_before
+from coerr.service.deciding.slot_inputs import RowReader, charges_before, read_ledger, running_before
 from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.errors import require_unpruned
 from coerr.service.fleet_version import FleetVersion
@@ -39,25 +41,34 @@ class Prospect:
     decided: bool
     version: FleetVersion
     policy: Policy
-    cost: int
+    cost: int  # of the decision
     vms: IntArray
     capacity: FloatArray
-    forecast: Forecast
+    forecast: Forecast  # as learned. `mean` and `interval` have the factor of any override
+    adjustments: Adjustments | None
 
     @classmethod
     def of(cls, decision: StoredDecision) -> "Prospect":
         detail, values = decision.detail, decision.values
         capacity = taken(decision.offers.capacity, detail.choice)
-        return cls(
-            values["slot"],
-            True,
-            decision.version,
-            decision.policy,
-            values["cost"],
-            detail.vms,
-            capacity,
-            detail.forecast,
-        )
+        planned = values["cost"], detail.vms, capacity, detail.forecast, detail.adjustments
+        return cls(values["slot"], True, decision.version, decision.policy, *planned)
+
+    @property
+    def mean(self) -> FloatArray:
+        return self._scaled(self.forecast.mean)
+
+    @property
+    def interval(self) -> tuple[FloatArray, FloatArray] | None:
+        interval = self.policy.interval(self.forecast)
+        return interval and (self._scaled(interval[0]), self._scaled(interval[1]))
+
+    @property
+    def on_top(self) -> IntArray:
+        return np.zeros_like(self.vms) if self.adjustments is None else self.adjustments.clamp(self.vms) - self.vms
+
+    def _scaled(self, demand: FloatArray) -> FloatArray:
+        return demand if self.adjustments is None else demand * self.adjustments.demand_factor
 
 
 class OutlookSimulator:
@@ -72,7 +83,11 @@ class OutlookSimulator:
         stored = decisions.among(connection, row.id, list(slots))
         self._decided = {each.slot: Prospect.of(read_back(backend, connection, each)) for each in stored}
         open_slots = [slot for slot in slots if slot not in self._decided]
-        self._ledgers = {slot: read_ledger(connection, row, version, slot) for slot in open_slots}
+        self._ledgers = {
+            slot: read_ledger(connection, row, version, c) if (c := charges_before(connection, row, version, slot)) else None
+            for slot in open_slots
+        }
+        self._now, self._overrides = backend.clock(), in_force.standing(connection, row, slots.start, slots.stop)
         after_decided = (slot for slot in open_slots if slot - slots.step not in self._ledgers)
         self._running = {slot: running_before(backend, connection, row, version, slot) for slot in after_decided}
 
@@ -84,7 +99,7 @@ class OutlookSimulator:
             self._rows_under(fleet.contexts.moved(slot, self._contexts))
 
     def __iter__(self) -> Iterator[Prospect]:
-        fleet, policy, offers = self._version.fleet, self._policy, self._version.fleet.offers
+        fleet, policy = self._version.fleet, self._policy
         seconds = fleet.spec.solver.time_limit_seconds
         solver = quickest(fleet, min(max(seconds / len(self._slots), _LEAST_SOLVER_SECONDS), seconds))
         costs: dict[int, int] = {}
@@ -95,9 +110,13 @@ class OutlookSimulator:
                 yield self._decided[slot]
                 continue
             contexts, round_ = fleet.contexts.moved(slot, self._contexts), self._rounds + 1 + len(costs)
+            adjustments = in_force.for_decision(fleet, self._overrides, slot, self._now)
+            offers = fleet.offers_with({}, adjustments)
             view = SlotView(slot, round_, contexts, offers, fleet.budget, self._running.get(slot, vms))
             ledger = _as_if_decided(self._ledgers[slot], costs, curves, lookback(fleet.grid, slot))
-            plan = plan_slot(fleet, policy, view, self._rows_under(contexts), ledger, solver, self._rows_under)
+            plan = plan_slot(
+                fleet, policy, view, self._rows_under(contexts), ledger, solver, self._rows_under, adjustments
+            )
             costs[slot], vms = plan.cost, plan.vms
             if plan.problem.curve is not None:
                 curves[slot] = plan.problem.curve
@@ -110,6 +129,7 @@ class OutlookSimulator:
                 vms,
                 taken(offers.capacity, plan.choice),
                 plan.problem.forecast,
+                adjustments,
             )
 
 
@@ -152,12 +172,13 @@ def outlook(backend: Backend, name: str, start: str | None, count: int, site: st
 def _item(prospect: Prospect, site: str | None) -> OutlookSlot:
     fleet = prospect.version.fleet
     names = [each for each in (fleet.sites if site is None else [site]) if each in fleet.position]
-    shown, interval = fleet.positions(names, "site"), prospect.policy.interval(prospect.forecast)
+    shown, interval = fleet.positions(names, "site"), prospect.interval
     return OutlookSlot(
         slot=format_time(prospect.slot),
         decided=prospect.decided,
         cost=from_millionths(prospect.cost),
         rental=dict(zip(names, prospect.vms[shown].tolist(), strict=True)),
-        demand=dict(zip(names, prospect.forecast.mean[shown].tolist(), strict=True)),
+        on_top={name: more for name, more in zip(names, prospect.on_top[shown].tolist(), strict=True) if more} or None,
+        demand=dict(zip(names, prospect.mean[shown].tolist(), strict=True)),
         interval=interval and dict(zip(names, np.column_stack(interval)[shown].tolist(), strict=True)),
     )

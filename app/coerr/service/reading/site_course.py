@@ -70,12 +70,12 @@ def _imported(slot: int, readings: Readings) -> SiteMoment:
 def _moment(
     prospect: Prospect, at: int, capacity: float, demand: float = math.nan, saturated: bool = False
 ) -> SiteMoment:
-    interval = prospect.policy.interval(prospect.forecast)
+    interval = prospect.interval
     return SiteMoment(
         slot=format_time(prospect.slot),
         decided=prospect.decided,
         capacity=capacity,
-        forecast=prospect.forecast.mean[at],
+        forecast=prospect.mean[at],
         interval=interval and (interval[0][at], interval[1][at]),
         demand=None if math.isnan(demand) else demand,
         saturated=saturated,

@@ -5,12 +5,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from coerr.model.errors import unknown
-from coerr.model.replies import Page, SiteRental, SlotRecord
+from coerr.model.replies import Page, SlotRecord
 from coerr.model.slots import format_time
 from coerr.service.backend import Backend
 from coerr.service.deciding.stored_decision import StoredDecision, outline, read_back
-from coerr.service.errors import NotFound, no_decision
+from coerr.service.errors import no_decision
 from coerr.service.reading.fleets import paged
 from coerr.service.reporting import regrets
 from coerr.service.reporting.slot_record import outcome_fields, per_site_fields
@@ -56,22 +55,6 @@ def get_slot(backend: Backend, name: str, time: str, explain: bool) -> SlotRecor
     )
 
 
-def current_rental(backend: Backend, name: str, site: str) -> SiteRental:
-    """An undecided slot is an error, since an autoscaler would obey a 0."""
-    with backend.database.read() as connection:
-        row, version = backend.find(connection, name)
-        slot = version.fleet.grid.start_of(int(backend.clock()))
-        stored = decisions.find(connection, row.id, slot)
-        decided = _detail(backend, connection, stored) if stored else None
-    if decided and site in decided.version.fleet.position:
-        return SiteRental(vms=int(decided.detail.vms[decided.version.fleet.position[site]]))
-    if site not in version.fleet.position:
-        raise unknown("site", "site", site, version.fleet.sites)
-    if decided is None:
-        raise no_decision(slot)
-    raise NotFound(f"site: it joined the fleet after {format_time(slot)} was decided; wait for the next slot")
-
-
 def _detail(backend: Backend, connection: Connection, row: DecisionRow) -> StoredDecision | None:
     return read_back(backend, connection, row) if row.detail else None
 
@@ -82,4 +65,4 @@ def _record(backend: Backend, name: str, row: DecisionRow, per_site: dict[str, A
 
 
 def _per_site(decided: StoredDecision, reported: Sequence[Report]) -> dict[str, Any]:
-    return {"rental": decided.rental(), **per_site_fields(decided, reported)}
+    return {**decided.rental_fields(), **per_site_fields(decided, reported)}

@@ -1,0 +1,248 @@
+"""`coerr override`: steer a running fleet by hand."""
+
+import re
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
+
+import typer
+
+from coerr.cli.service import DEFAULT_URL, FleetOption, Url, connected
+from coerr.cli.tables import format_table
+from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.slots import DAY, format_time, parse_time
+
+if TYPE_CHECKING:
+    from coerr.client import Client
+    from coerr.model.overrides import Override
+
+app = typer.Typer(
+    no_args_is_help=True,
+    help="Pin, drain or hold sites, or plan for a known event. COERR_KEY gives the key, which needs the role admin.",
+)
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY}
+_DURATION_PART = r"(\d{1,4}(?:\.\d+)?)([smhd])"
+_SITES_SHOWN = 5
+
+Sites = Annotated[list[str] | None, typer.Argument(metavar="[SITE]...", help="Site ids.", show_default=False)]
+Where = Annotated[list[str] | None, typer.Option(metavar="LABEL=VALUE", help="Sites by label. May be repeated.")]
+All = Annotated[bool, typer.Option("--all", help="Every site of the fleet.")]
+Start = Annotated[str | None, typer.Option("--from", metavar="TIME", help="An RFC 3339 time. Now by default.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="An RFC 3339 time. By default it has no end.")]
+For = Annotated[str | None, typer.Option("--for", metavar="DURATION", help="How long it lasts, such as 2h or 90m.")]
+Reason = Annotated[str | None, typer.Option(help="Shown on the status page, and kept in the audit trail.")]
+
+
+@dataclass(frozen=True)
+class _Scope:
+    """The flags that every kind of override takes."""
+
+    sites: list[str] | None
+    where: list[str] | None
+    everywhere: bool
+    start: str | None
+    until: str | None
+    duration: str | None
+    reason: str | None
+    url: str
+    fleet: str
+
+    def add(self, **terms: Any) -> None:
+        # Forgetting the site must not drain the whole fleet.
+        if sum(map(bool, (self.sites, self.where, self.everywhere))) != 1:
+            raise InvalidInput("", "say which sites in one way: name them, or give --where, or give --all")
+        if self.until is not None and self.duration is not None:
+            raise InvalidInput("--for", "give either --for or --until, not both")
+        where, seconds = _labels(self.where), None if self.duration is None else _seconds(self.duration)
+        with connected(self.url, self.fleet) as client:
+            until = self.until if seconds is None else format_time(self._start_time(client) + seconds)
+            made = client.add_override(
+                self.sites or None, where=where, start=self.start, until=until, reason=self.reason, **terms
+            )
+            print(f"Override {made.id}: {_effect(made)} at {_sites(made)}, {_window(made)}.")
+            if made.in_force and (made.min_vms is not None or made.max_vms is not None):
+                _warn_of_holds(client, made)
+        print(f"To end it: coerr override end {made.id}{self._same_service()}")
+
+    def _start_time(self, client: "Client") -> int:
+        if self.start is None:
+            return int(time.time())
+        return parse_time(self.start, ZoneInfo(client.get_fleet().timezone), "--from")
+
+    def _same_service(self) -> str:
+        from shlex import quote as for_shell
+
+        import httpx
+
+        fleet = "" if self.fleet == "default" else f" --fleet {for_shell(self.fleet)}"
+        url = str(httpx.URL(self.url).copy_with(userinfo=b""))
+        return fleet + ("" if self.url == DEFAULT_URL else f" --url {for_shell(url)}")
+
+
+@app.command()
+def pin(
+    sites: Sites = None,
+    vms: Annotated[int | None, typer.Option(min=0, help="Exactly this many VMs at each site.")] = None,
+    least: Annotated[int | None, typer.Option("--min", min=0, help="At least this many.")] = None,
+    most: Annotated[int | None, typer.Option("--max", min=0, help="At most this many.")] = None,
+    where: Where = None,
+    everywhere: All = False,
+    start: Start = None,
+    until: Until = None,
+    duration: For = None,
+    reason: Reason = None,
+    url: Url = DEFAULT_URL,
+    fleet: FleetOption = "default",
+) -> None:
+    """Set the size of sites, or bound it. For example: coerr override pin lon --vms 12 --for 2h"""
+    if (vms is None) == (least is None and most is None):
+        raise InvalidInput("", "give either --vms for an exact size, or --min and --max (one or both) for bounds")
+    scope = _Scope(sites, where, everywhere, start, until, duration, reason, url, fleet)
+    scope.add(min_vms=least if vms is None else vms, max_vms=most if vms is None else vms)
+
+
+@app.command()
+def drain(
+    sites: Sites = None,
+    where: Where = None,
+    everywhere: All = False,
+    start: Start = None,
+    until: Until = None,
+    duration: For = None,
+    reason: Reason = None,
+    url: Url = DEFAULT_URL,
+    fleet: FleetOption = "default",
+) -> None:
+    """Run no VMs at these sites."""
+    _Scope(sites, where, everywhere, start, until, duration, reason, url, fleet).add(max_vms=0)
+
+
+@app.command()
+def hold(
+    sites: Sites = None,
+    where: Where = None,
+    everywhere: All = False,
+    start: Start = None,
+    until: Until = None,
+    duration: For = None,
+    reason: Reason = None,
+    url: Url = DEFAULT_URL,
+    fleet: FleetOption = "default",
+) -> None:
+    """Keep the pilot from touching these sites, so that you can scale them by hand."""
+    _Scope(sites, where, everywhere, start, until, duration, reason, url, fleet).add(hold=True)
+
+
+@app.command()
+def expect(
+    times: Annotated[float, typer.Option(help="How many times the forecast.", show_default=False)],
+    sites: Sites = None,
+    where: Where = None,
+    everywhere: All = False,
+    start: Start = None,
+    until: Until = None,
+    duration: For = None,
+    reason: Reason = None,
+    url: Url = DEFAULT_URL,
+    fleet: FleetOption = "default",
+) -> None:
+    """Plan for a known event, from the next decision on. For example: coerr override expect lon --times 3 --for 5h"""
+    _Scope(sites, where, everywhere, start, until, duration, reason, url, fleet).add(demand_factor=times)
+
+
+@app.command("list")
+def list_(url: Url = DEFAULT_URL, fleet: FleetOption = "default") -> None:
+    """List the overrides that are in force or to come."""
+    with connected(url, fleet) as client:
+        found = list(client.every(client.overrides, limit=1000))
+    header = ("id", "state", "sites", "effect", "from", "until", "by", "reason")
+    rows = [
+        (
+            str(each.id),
+            "in force" if each.in_force else "to come",
+            _sites(each),
+            _effect(each),
+            each.from_,
+            each.until or "no end",
+            shorten(each.actor),
+            shorten(each.reason or ""),
+        )
+        for each in found
+    ]
+    print(format_table([header, *rows], left=range(len(header))) if rows else "No override is in force or to come.")
+
+
+@app.command()
+def end(
+    ids: Annotated[list[int], typer.Argument(metavar="ID...", min=0, help="As `coerr override list` shows them.")],
+    url: Url = DEFAULT_URL,
+    fleet: FleetOption = "default",
+) -> None:
+    """End overrides now, or cancel those that are to come."""
+    with connected(url, fleet) as client:
+        for number in ids:
+            client.end_override(number)
+            print(f"Override {number} has ended.")
+
+
+def _labels(pairs: list[str] | None) -> dict[str, list[str]] | None:
+    labels: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        label, _, value = pair.partition("=")
+        if not (label and value):
+            raise InvalidInput("--where", f"{quote(pair)} should be a label and its value, such as region=eu")
+        labels.setdefault(label, []).append(value)
+    return labels or None
+
+
+def _seconds(duration: str) -> int:
+    if re.fullmatch(f"(?:{_DURATION_PART}){{1,4}}", duration, re.ASCII):
+        seconds = round(sum(float(count) * _SECONDS[unit] for count, unit in re.findall(_DURATION_PART, duration)))
+        if seconds:
+            return seconds
+    raise InvalidInput("--for", f"{quote(duration)} is not a duration above 0, such as 90m, 2h, 1h30m or 3d")
+
+
+def _warn_of_holds(client: "Client", made: "Override") -> None:
+    from coerr.client import NotFound
+
+    try:
+        held = client.current_rental().hold
+    except NotFound:  # it has ended already
+        return
+    if held := [site for site in held if made.sites is None or site in made.sites]:
+        print(f"The pilot will not touch {_some(held)} until the hold there ends. See: coerr override list")
+
+
+def _effect(override: "Override") -> str:
+    least, most, effects = override.min_vms, override.max_vms, []
+    if most == 0:
+        effects.append("drain")
+    elif least is not None and least == most:
+        effects.append(f"exactly {_vms(least)}")
+    else:
+        effects += [f"{word} {_vms(n)}" for word, n in (("at least", least), ("at most", most)) if n is not None]
+    if override.demand_factor is not None:
+        effects.append(f"expect {override.demand_factor:g} times the forecast")
+    return " and ".join([*effects, "hold"] if override.hold else effects)
+
+
+def _vms(count: int) -> str:
+    return "1 VM" if count == 1 else f"{count:,} VMs"
+
+
+def _sites(override: "Override") -> str:
+    if override.where:
+        return " and ".join(f"{shorten(label)}={_some(values)}" for label, values in override.where.items())
+    return _some(override.sites) if override.sites else "all sites"
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _SITES_SHOWN:,} more" if len(names) > _SITES_SHOWN else ""
+    return ", ".join(map(shorten, names[:_SITES_SHOWN])) + more
+
+
+def _window(override: "Override") -> str:
+    return f"from {override.from_} " + (f"until {override.until}" if override.until else "until it is ended")
