@@ -144,6 +144,8 @@ def test_the_client_has_a_method_for_every_route(server, connect):
         assert client.overrides().items == [pin]
         assert client.current_rental().rental == {"north": 3}
         client.end_override(pin.id)
+        client.report_pilot("shadow", 30, {"north": {"wanted": 2}})
+        assert client.pilot_status().sites["north"].wanted == 2
         with pytest.raises(Invalid):
             client.import_history(b"")
         client.delete_fleet(confirm=client.fleet)

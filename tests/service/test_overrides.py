@@ -203,6 +203,7 @@ def test_what_the_budget_cannot_hold_comes_on_top_and_is_charged(new_fleet):
     assert decision["on_top"] == planned["on_top"] == {"north": 15 - decision["rental"]["north"]}
     assert any('more VMs at "north"' in each and "charged to the period" in each for each in decision["warnings"])
     bill = 15 + decision["rental"]["south"]
+    assert decision["cost"] + decision["on_top_cost"] == bill
     assert (decision["period"]["left"], fleet.slot(0)["rented_cost"]) == (80 - bill, bill)
     assert fleet.slot(0)["on_top"] == decision["on_top"]
     assert fleet.decide(0) == decision

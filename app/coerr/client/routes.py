@@ -28,6 +28,7 @@ from coerr.model.replies import (
     FleetOutline,
     ImportReceipt,
     Page,
+    PilotState,
     Receipt,
     SiteRental,
     SlotRecord,
@@ -180,9 +181,9 @@ class Routes(Generic[Http]):
         yield from self._send("PUT", self._path("/pilot"), body)
 
     @Operation
-    def pilot_status(self) -> Steps[PilotReport]:
-        """What the fleet's pilot last reported. Raises NotFound if none has."""
-        return self._get(PilotReport, "/pilot")
+    def pilot_status(self) -> Steps[PilotState]:
+        """Whether the fleet's pilot is live, in shadow or silent, and what it last reported."""
+        return self._get(PilotState, "/pilot")
 
     @Operation
     def slot(self, slot: Time, *, explain: bool = False) -> Steps[SlotRecord]:

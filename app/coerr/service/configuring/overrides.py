@@ -32,17 +32,13 @@ def add_override(
         fleet, now = version.fleet, int(backend.clock())
         if request_key and (earlier := overrides.find_by_key(connection, row.id, request_key)):
             if earlier.terms != terms:
-                raise Conflict(
-                    f"Idempotency-Key: it was used for override {earlier.number}; use a new key"
-                )
+                raise Conflict(f"Idempotency-Key: it was used for override {earlier.number}; use a new key")
             return reply_of(earlier, now)
         starts, ends = _window(fleet, request, now)
         _require_sites(fleet, terms)
         require_priced(fleet, [terms])
         if overrides.count_open(connection, row.id, now) >= MAX_OVERRIDES:
-            raise Conflict(
-                f"{MAX_OVERRIDES:,} overrides are in force or to come, which is the limit; end some"
-            )
+            raise Conflict(f"{MAX_OVERRIDES:,} overrides are in force or to come, which is the limit; end some")
 
         values = {"fleet_id": row.id, "number": row.overrides + 1, "starts": starts, "ends": ends, "terms": terms}
         with charging_for_change(backend, connection, row, now):

@@ -134,7 +134,11 @@ class StoredDecision:
 
     def rental_fields(self) -> dict[str, Any]:
         """For a decision's reply and a slot's record."""
-        return {"rental": self.rental(), "on_top": self.on_top()}
+        fields: dict[str, Any] = {"rental": self.rental()}
+        if self.adjustments and (on_top := self.on_top()):
+            with_all = self.terms_of(self.adjustments.clamp(self.detail.vms)).cost
+            fields.update(on_top=on_top, on_top_cost=from_millionths(max(with_all - self.values["cost"], 0)))
+        return fields
 
     def reply(self, name: str, explain: bool) -> Decision:
         explained = self.explanation() if explain else {}

@@ -84,7 +84,9 @@ class OutlookSimulator:
         self._decided = {each.slot: Prospect.of(read_back(backend, connection, each)) for each in stored}
         open_slots = [slot for slot in slots if slot not in self._decided]
         self._ledgers = {
-            slot: read_ledger(connection, row, version, c) if (c := charges_before(connection, row, version, slot)) else None
+            slot: read_ledger(connection, row, version, c)
+            if (c := charges_before(connection, row, version, slot))
+            else None
             for slot in open_slots
         }
         self._now, self._overrides = backend.clock(), in_force.standing(connection, row, slots.start, slots.stop)
