@@ -12,6 +12,7 @@ from coerr.learning.registry import Policies
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet
 from coerr.model.limits import MAX_SITES
+from coerr.model.network import CLOUD
 from coerr.store import fleets
 from coerr.store.reports import Report
 
@@ -26,11 +27,12 @@ class FleetVersion:
         self.fleet = fleet
         self.policies = policies
         self.keys = keys
-        self.is_routed = getattr(fleet, "network", None) is not None
+        self.is_routed = fleet.network is not None
         self.key_count = int(keys.max()) + 1
         self._position = np.full(self.key_count + 1, -1)
         self._position[keys] = np.arange(len(keys))
         self._capacity = np.append(fleet.offers.capacity.max(axis=1), np.nan)
+        self._last_routes: tuple[bytes, IntArray] = b"", np.empty(0, dtype=np.int64)
 
     def positions(self, keys: IntArray) -> IntArray:
         """-1 for a site that is not in this version."""
@@ -39,6 +41,17 @@ class FleetVersion:
     def capacity(self, keys: IntArray) -> FloatArray:
         """Of each site's largest offer; NaN for a site that is not in this version."""
         return self._capacity[self.positions(keys)]
+
+    def routes(self, running: BoolArray) -> IntArray:
+        """The row of the site that serves each site's users, or CLOUD. With routing, `running` has every site."""
+        if self.fleet.network is None:
+            return np.where(running, np.arange(len(running)), CLOUD)
+        # One report asks several times, and the work grows with the square of the sites.
+        asked, routes = self._last_routes
+        if asked != running.tobytes():
+            routes = self.fleet.network.routes(running)
+            self._last_routes = running.tobytes(), routes
+        return routes
 
     def names(self, chosen: BoolArray) -> list[str]:
         return [self.fleet.sites[position] for position in np.flatnonzero(chosen).tolist()]

@@ -22,7 +22,7 @@ from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import Change, merged
 from coerr.service.reporting.event_windows import withheld_sites
 from coerr.service.reporting.rebuild_cells import Rebuilder
-from coerr.service.reporting.score_slot import pending, routes, serving
+from coerr.service.reporting.score_slot import pending, serving
 from coerr.service.reporting.sharing import compare
 from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
 from coerr.service.reporting.tally import Tally
@@ -91,7 +91,7 @@ def _routed_receipt(
     version = decided.version
     readings = change.after.take(np.searchsorted(change.incoming.sites, version.keys))
     running, is_named = serving(decided, readings), np.isin(version.keys, named)
-    server = routes(decided, running)
+    server = version.routes(running)
     is_share = ~np.isnan(readings.demand) & np.isnan(readings.unshared().demand)
     source = {int(version.keys[at]): version.fleet.sites[server[at]] for at in np.flatnonzero(is_share)}
     concerned = np.union1d(named, version.keys[is_share & is_named[server]])

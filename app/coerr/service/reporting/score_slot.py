@@ -37,15 +37,10 @@ def serving(decided: StoredDecision, readings: Readings, positions: Positions = 
     return np.where(decided.detail.vms[positions] > 0, vms > 0, vms >= _LEAST_TO_SERVE)
 
 
-def routes(decided: StoredDecision, running: BoolArray) -> IntArray:
-    """The row of the site that serves each site's users, or -1 for the cloud."""
-    return np.where(running, np.arange(len(running)), -1)
-
-
 def pending(decided: StoredDecision, readings: Readings, positions: Positions = ALL_SITES) -> BoolArray:
     """A figure counted by server covers the closed sites that are routed there. One counted by client does not."""
     running, unknown = serving(decided, readings, positions), np.isnan(readings.demand)
-    server = routes(decided, running)
+    server = decided.version.routes(running)
     return unknown & (running | ((server >= 0) & ~unknown[server]))
 
 
@@ -73,8 +68,9 @@ def _what_ran(decided: StoredDecision, readings: Readings, positions: Positions)
 def site_outcomes(decided: StoredDecision, readings: Readings, positions: Positions = ALL_SITES) -> SiteOutcomes:
     """On reported demand only. A visitor's tasks count at the site that serves them."""
     ran, seen = _what_ran(decided, readings, positions), readings.seen
-    demand, server = np.where(seen, readings.demand, 0.0), routes(decided, ran.vms > 0)
-    load = Load.known(demand)
+    demand, server = np.where(seen, readings.demand, 0.0), decided.version.routes(ran.vms > 0)
+    network = decided.version.fleet.network
+    load = network.pooled(Load.known(demand), server) if network else Load.known(demand)
 
     def at_servers(values: FloatArray | BoolArray) -> FloatArray:
         return np.bincount(server + 1, values, len(server) + 1)[1:].astype(np.float64)
@@ -144,6 +140,7 @@ def regret(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
         expected_demand(decided),
         decided.values["pace"],
         fleet.spec.solver.time_limit_seconds,
+        fleet.network,
     )
     return {
         "regret": result.regret,

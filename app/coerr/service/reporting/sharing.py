@@ -13,7 +13,7 @@ import numpy as np
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.service.reporting.deduplicate import Change, deduplicate
-from coerr.service.reporting.score_slot import expected_demand, routes, serving
+from coerr.service.reporting.score_slot import expected_demand, serving
 from coerr.store.reports import Readings, Report
 
 
@@ -53,7 +53,7 @@ def _shared(decided: StoredDecision, rows: IntArray, readings: Readings) -> Read
     sent = readings.take(rows)
     if not sent.by_server.any():
         return readings
-    server = routes(decided, serving(decided, sent))
+    server = decided.version.routes(serving(decided, sent))
     pooled = (server >= 0) & sent.by_server[server]
     gets_share = pooled & np.isnan(sent.demand)
 
