@@ -19,7 +19,7 @@ PLAIN_OFFERS = [{"vms": vms, "price": vms, "capacity": 10 * vms, "saving_ms": 10
 
 def trace_of(demand, *, sites=None, hours=3, start=MONDAY, zone="UTC", steps=None, **contexts):
     demand = np.array(demand, dtype=float)
-    grid = SlotGrid(hours * 3600, 0, ZoneInfo(zone))
+    grid = SlotGrid(round(hours * 3600), 0, ZoneInfo(zone))
     steps = np.arange(len(demand)) if steps is None else np.array(steps)
     slots = parse_time(start, grid.zone, "start") + steps * grid.seconds
     columns = {name: np.array(values, dtype=float) for name, values in contexts.items()}

@@ -24,6 +24,7 @@ def test_everyone_honours_the_money_min_vms_and_outages_and_nobody_beats_hindsig
     demand = noisy_demand(48, 4, missing=0.15)
     runs = compare(scenario_of(demand, budget=4.5, sites=UNEVEN_SITES, period_budget=period_budget), ["all"]).runs
     assert {"cucb", "linucb", "coerr-or1", "coerr-or2", "yesterday", "last-slot", "last-week", "oracle"} < set(runs)
+    assert not runs.pop("hpa").vms[np.isnan(demand)].any()  # it has no budget
     for name, run in runs.items():
         cost = run.vms @ [10, 7, 10, 10]
         assert cost.max() <= 45, name

@@ -32,7 +32,7 @@ def test_a_backtest_prints_the_fleet_that_init_writes_and_a_row_for_each_policy(
     table = printed.split("\n\n")[-2].splitlines()[2:]
     names = {"coerr", "coerr-plus", "yesterday", "even", "random", "best-fixed", "oracle", "hindsight"}
     assert names <= {row.split()[0] for row in table}
-    assert {row.split()[0] for row in table if "†" in row} == {"last-slot", "last-week", "yesterday"}
+    assert {row.split()[0] for row in table if "†" in row} == {"hpa", "last-slot", "last-week", "yesterday"}
 
 
 def test_init_writes_coerr_plus_unless_told_and_its_suggestions_work_uncommented(coerr):
@@ -48,10 +48,10 @@ def test_init_writes_coerr_plus_unless_told_and_its_suggestions_work_uncommented
 
 @pytest.mark.parametrize("command", ["init", "backtest --policy even --report report.html"])
 @pytest.mark.parametrize(("last", "named"), [([4e9, 100, 100], True), ([4e9] * 3, False), ([100] * 3, False)])
-def test_a_wild_figure_is_named_unless_the_trace_bears_it_out(coerr, tmp_path, command, last, named):
+def test_a_spike_is_named_unless_the_trace_bears_it_out(coerr, tmp_path, command, last, named):
     rows = [f"{format_time(slot * 10_800)},{tasks:.0f},90,80" for slot, tasks in enumerate([100] * 24 + last)]
-    (tmp_path / "wild.csv").write_text("\n".join(["time,north,south,east", *rows]))
-    told = coerr(f"{command} wild.csv").stderr
+    (tmp_path / "spike.csv").write_text("\n".join(["time,north,south,east", *rows]))
+    told = coerr(f"{command} spike.csv").stderr
     assert ("Out of all proportion" in told) == named
     if named:
         assert '4,000,000,000 at "north" in 1970-01-04T00:00:00Z. ' in told
@@ -85,7 +85,7 @@ def test_the_settings_pasted_into_the_file_from_init_give_the_saving_on_any_numb
 @pytest.mark.long
 def test_a_report_opens_with_the_savings_and_ends_with_the_settings(coerr, tmp_path):
     result = json.loads(coerr("backtest demand.csv --report page.html --json").stdout)
-    rivals = {"last-slot", "last-week", "yesterday", "even", "best-fixed", "coerr"}
+    rivals = {"last-slot", "last-week", "yesterday", "even", "best-fixed", "coerr", "hpa"}
     assert {each["against"] for each in result["savings"]} == rivals
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert f"{result['savings'][0]['against']}, the strongest rival" in page.split("<table>")[0]
@@ -124,6 +124,8 @@ def test_the_report_and_the_terminal_give_the_same_answer_on_money(coerr, tmp_pa
         ("init demand.csv --policy coerr-plsu --out new.yaml", 'did you mean "coerr-plus"'),
         ("init demand.csv --out kept.yaml", "add --force"),
         ("init demand.csv --out demand.csv --force", "is an input of this command"),
+        ("backtest demand.csv --hpa-target 70", "for 70%, give 0.7"),
+        ("backtest demand.csv --hpa-target nan", "--hpa-target"),
         ("paper demand.csv --site nowhere", "unknown site"),
         ("paper demand.csv --tasks-per-vm nan", "--tasks-per-vm"),
         ("paper demand.csv --out kept.yaml", "cannot make the folder"),

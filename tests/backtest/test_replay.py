@@ -9,7 +9,7 @@ from coerr.learning.registry import POLICIES
 from tests.backtest.scenarios import NAN, noisy_demand, scenario_of
 
 CONTEXT = [{"name": "time_of_day"}, {"name": "previous_day_demand", "min": 0, "max": 200}]
-LIVE = [*POLICIES, "yesterday", "even", "random", "cucb", "linucb", "coerr-or1"]
+LIVE = [*POLICIES, "hpa", "last-slot", "last-week", "yesterday", "even", "random", "cucb", "linucb", "coerr-or1"]
 
 
 def test_a_run_is_scored_on_what_it_served_and_a_gap_stops_every_vm():

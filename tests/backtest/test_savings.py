@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from coerr.backtest import baselines
 from coerr.backtest.compare import compare
 from coerr.backtest.replay import replay
 from coerr.backtest.savings import words
@@ -60,6 +61,21 @@ def test_the_printed_settings_give_the_printed_saving(fields):
     assert savings.recommended.percent == round(100 * (1 - run.vms.sum() / rival.vms.sum()), 1)
     assert 10 < savings.recommended.percent <= 50  # the rival's nights are wasted, and its days are not
     assert not run.unmet
+
+
+def test_a_rival_that_forecasts_moves_money_with_the_same_pacing():
+    """Held to 2 VMs a slot it serves 20 tasks a day. With the week's money it rents 4 by day and none by night."""
+    scenario = scenario_of(BUSY_BY_DAY, hours=12)
+    [found] = savings_of(scenario, "last-week").rivals
+    assert found.rival_settings == {"budget": 4, "period_budget": {"period": "week", "amount": 28}}
+    assert baselines.last_week(scenario).total_utility <= 21 * 20
+    assert found.rival_utility >= 19 * 40
+    assert not found.saves or found.percent < 10
+
+
+def test_an_autoscaler_that_outspends_the_fleet_is_not_called_the_strongest_rival():
+    savings = savings_of(scenario_of([[20, 20]] * 14, hours=24), "even", "hpa")
+    assert [(each.against, each.rival_spend) for each in savings.rivals] == [("even", 28), ("hpa", 2 + 13 * 4)]
 
 
 def test_the_saving_is_on_what_the_rival_spent_and_not_on_its_budget():

@@ -84,8 +84,8 @@ def _point(factor: float, scenario: Scenario, run: Run, best: Run) -> BudgetPoin
 
 def _scaled(scenario: Scenario, factor: float) -> Scenario:
     spec = scenario.fleet.spec
-    period = spec.period_budget and {"period": spec.period_budget.period, "amount": spec.period_budget.amount * factor}
-    return scenario.amended(budget=spec.slot_budget * factor, period_budget=period)
+    period = spec.period_budget and spec.period_budget.model_dump() | {"amount": spec.period_budget.amount * factor}
+    return scenario.amended(budget=spec.budget and spec.budget * factor, period_budget=period)
 
 
 def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:

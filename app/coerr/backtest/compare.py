@@ -13,6 +13,7 @@ from coerr.backtest.run import Run, Watch, unwatched
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.workers import Workers
 from coerr.learning.registry import Policies
+from coerr.model.arrays import FloatArray
 from coerr.model.money import from_millionths
 from coerr.model.slots import format_time
 from coerr.planning.floor import require_satisfiable
@@ -36,6 +37,9 @@ class Outcome:
     vms_started: int
     charge: float = 0.0  # `min_return` × spend, in seconds
     sees_every_site: bool = field(default=False, compare=False)
+    overload_share: float | None = field(default=None, compare=False)  # of all demand, at the trace's own step
+    sites_opened: int = field(default=0, compare=False)
+    sites_closed: int = field(default=0, compare=False)
 
     @property
     def net_utility(self) -> float:
@@ -77,6 +81,9 @@ class Comparison:
             charge=run.min_return * spend_of(run),
             sees_every_site=contender.sees_every_site
             or (contender.kind == "policy" and self.scenario.reports == "all"),
+            overload_share=overload_share(self.scenario, run),
+            sites_opened=run.opened,
+            sites_closed=run.closed,
         )
 
     def outcomes(self) -> list[Outcome]:
@@ -92,6 +99,8 @@ class Comparison:
             "last_slot": format_time(int(scenario.slots[-1])),
             "sites": len(scenario.fleet.sites),
             "demand": float(np.nansum(scenario.demand)),
+            "step_seconds": scenario.step_seconds,
+            "hpa_target": scenario.hpa_target,
             "blind": scenario.blind,
             "reports": scenario.reports,
             "min_return": scenario.fleet.spec.min_return,
@@ -137,5 +146,13 @@ def spend_of(run: Run) -> float:
 
 
 def edge_share(scenario: Scenario, run: Run) -> float | None:
+    return _share_of_demand(scenario, run.served)
+
+
+def overload_share(scenario: Scenario, run: Run) -> float | None:
+    return _share_of_demand(scenario, run.overload)
+
+
+def _share_of_demand(scenario: Scenario, tasks: FloatArray) -> float | None:
     demand = float(np.nansum(scenario.demand))
-    return float(run.served.sum()) / demand if demand else None
+    return min(float(tasks.sum()) / demand, 1.0) if demand else None

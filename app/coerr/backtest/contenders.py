@@ -16,7 +16,7 @@ from coerr.learning.registry import POLICIES
 from coerr.model.errors import unknown
 
 HINDSIGHT, ORACLE, EVERYTHING = "hindsight", "oracle", "all"
-PLUS, BEST_FIXED = "coerr-plus", "best-fixed"
+PLUS, BEST_FIXED, HPA = "coerr-plus", "best-fixed", "hpa"
 Kind = Literal["policy", "baseline", "yardstick"]  # the service can run a policy; a yardstick knows the future
 _ZERO_OR_X = re.compile(r"coerr-or([1-9][0-9]{0,6})")
 
@@ -31,9 +31,10 @@ class Contender:
 
 
 _USUAL = (
-    Contender("last-slot", "baseline", "the knapsack on the slot before", baselines.last_slot, True),
-    Contender("last-week", "baseline", "the knapsack on a week before", baselines.last_week, True),
-    Contender("yesterday", "baseline", "the knapsack on yesterday's totals", baselines.yesterday, True),
+    Contender(HPA, "baseline", "a Kubernetes autoscaler at each site, with no budget", baselines.hpa, True),
+    Contender("last-slot", "baseline", "rents for the demand of the slot before", baselines.last_slot, True),
+    Contender("last-week", "baseline", "rents for the demand of a week before", baselines.last_week, True),
+    Contender("yesterday", "baseline", "rents for yesterday's totals", baselines.yesterday, True),
     Contender("even", "baseline", "the money spread evenly over the sites", baselines.even_spread),
     Contender("random", "baseline", "any feasible rental, drawn anew in each slot", baselines.random_rental),
     Contender(BEST_FIXED, "yardstick", "the best unchanging rental, chosen afterwards", baselines.best_fixed, True),
@@ -74,14 +75,14 @@ def line_up(scenario: Scenario, names: Sequence[str]) -> list[Contender]:
     return list({each.name: each for each in map(contender, [*chosen, HINDSIGHT])}.values())
 
 
-def _under(name: str, scenario: Scenario) -> Scenario:
+def with_policy(name: str, scenario: Scenario) -> Scenario:
     policy = scenario.fleet.spec.policy
     return scenario if policy.name == name else scenario.amended(policy=policy.model_copy(update={"name": name}))
 
 
 def _play_policy(name: str, scenario: Scenario, tick: Tick) -> Run:
-    return replay(_under(name, scenario), tick)
+    return replay(with_policy(name, scenario), tick)
 
 
 def _play_zero_or(vms: int, scenario: Scenario, tick: Tick) -> Run:
-    return baselines.zero_or_x(_under("coerr", scenario), tick, vms=vms)
+    return baselines.zero_or_x(with_policy("coerr", scenario), tick, vms=vms)

@@ -1,25 +1,24 @@
 """A sensible fleet for a trace, and its commented fleet file."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
+from coerr.backtest.fitting.yaml_text import commented, setting, yaml_value
 from coerr.backtest.suggestions import most_expensive_rental, suggested_min_return, suggested_period
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.slots import DAY, WEEK, format_time
-from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, ContextSpec, FleetSpec
+from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, FleetSpec
 from coerr.traces.midnight import midnight_origin
 from coerr.traces.state import listed
 from coerr.traces.trace import Trace
 
 _SHARE_OF_SITES_PAID_FOR = 0.8  # too little to rent everywhere, so that there is something to decide
 _SMALLEST, _LARGEST = min(DEFAULT_TERMS["vm_options"]), max(DEFAULT_TERMS["vm_options"])
-_COMMENT_COLUMN = 34
 _YEAR = 366 * DAY
 
 
@@ -36,30 +35,43 @@ def derive_fleet(
     Of the trace's extra columns, only `columns` become contexts. Nothing in a file says that a column was known
     before its slot began, and one that was measured along with the demand would let a policy see the future.
     """
-    if np.isnan(trace.demand).all():
-        raise InvalidInput("", "the trace has no reading to fit a fleet to")
-    grid = trace.grid
-    _require_steady_days(trace)
+    _require_readings(trace)
     tasks_per_vm = tasks_per_vm or _typical_demand_per_vm(trace)
-    context: list[dict[str, Any]] = [{"name": "time_of_day" if grid.seconds < DAY else "day_of_week"}]
-    if daily_report:
-        context.append({"name": DAILY_REPORT, "min": 0, "max": _LARGEST * tasks_per_vm * DAY / grid.seconds})
-    named = {dimension["name"] for dimension in context}
-    context += [_context_of(trace, name) for name in dict.fromkeys(columns) if name not in named]
+    daily = {"name": DAILY_REPORT, "min": 0, "max": _LARGEST * tasks_per_vm * DAY / trace.grid.seconds}
     fleet = {
         "budget": _SMALLEST * round(_SHARE_OF_SITES_PAID_FOR * len(trace.sites)),
-        "slot_minutes": grid.seconds // 60,
-        "slot_origin": format_time(grid.origin),
-        "timezone": grid.zone.key,
-        "context": context,
+        "context": named_contexts(trace, columns, [daily] if daily_report else []),
         "site_defaults": {"tasks_per_vm": tasks_per_vm},
         "sites": [{"id": site} for site in trace.sites],
         **({"policy": policy} if policy else {}),
     }
+    return fitted_spec(trace, fleet)
+
+
+def fitted_spec(trace: Trace, fields: Mapping[str, Any]) -> FleetSpec:
+    """A fleet with these fields, on the trace's slots."""
+    _require_readings(trace)
+    _require_steady_days(trace)
+    grid = trace.grid
+    slots = {"slot_minutes": grid.seconds // 60, "slot_origin": format_time(grid.origin), "timezone": grid.zone.key}
     try:
-        return validate(FleetSpec, fleet)
+        return validate(FleetSpec, {**slots, **fields})
     except InvalidInput as error:
         raise InvalidInput("", f"no fleet fits this trace, since {error}") from None
+
+
+def named_contexts(
+    trace: Trace, columns: Sequence[str], derived: Sequence[dict[str, Any]] = ()
+) -> list[dict[str, Any]]:
+    """The clock, those that are derived from demand, and these columns of the trace."""
+    context = [{"name": "time_of_day" if trace.grid.seconds < DAY else "day_of_week"}, *derived]
+    named = {dimension["name"] for dimension in context}
+    return context + [_context_of(trace, name) for name in dict.fromkeys(columns) if name not in named]
+
+
+def _require_readings(trace: Trace) -> None:
+    if np.isnan(trace.demand).all():
+        raise InvalidInput("", "the trace has no reading to fit a fleet to")
 
 
 def _require_steady_days(trace: Trace) -> None:
@@ -78,7 +90,7 @@ def _require_steady_days(trace: Trace) -> None:
 
 def _typical_demand_per_vm(trace: Trace) -> float:
     known, busy = ~np.isnan(trace.demand), trace.demand > 0
-    bursty = busy.sum() < known.sum() / 2  # the idle slots would size a VM for a sliver of a burst
+    bursty = busy.sum() < known.sum() / 2  # the idle slots would size a VM for a small part of a burst
     means = np.nansum(trace.demand, axis=0) / np.maximum((busy if bursty else known).sum(axis=0), 1)
     if not means.any():
         return 1
@@ -108,60 +120,49 @@ def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: b
     terms, shown = spec.site_defaults, spec.sites[:most_sites]
     lines = [
         ("# Fitted to a trace. Demand says nothing of prices, capacity or delays: put in your own.", ""),
-        (f"budget: {_value(spec.slot_budget)}", "the most that one slot may cost: the smallest offer at 4 sites in 5"),
+        (
+            f"budget: {yaml_value(spec.slot_budget)}",
+            "the most that one slot may cost: the smallest offer at 4 sites in 5",
+        ),
         *(_suggestions(Fleet(spec)) if suggestions else ()),
         (f"slot_minutes: {spec.slot_minutes}", ""),
         (f"slot_origin: {spec.slot_origin}", "slots start here, plus a multiple of slot_minutes"),
-        (f"timezone: {_value(spec.timezone)}", "for clock contexts, budget periods and times with no offset"),
+        (f"timezone: {yaml_value(spec.timezone)}", "for clock contexts, budget periods and times with no offset"),
         (f"policy: {spec.policy.name}", "`coerr backtest` compares the choices"),
         ("context:", "what is known before a slot starts; you send those with a range"),
-        *((f"  - {_context(dimension)}", "") for dimension in spec.context),
+        *((f"  - {yaml_value(dimension.model_dump(exclude_none=True))}", "") for dimension in spec.context),
         ("site_defaults:", ""),
-        (f"  vm_options: {_value(terms.vm_options)}", "the numbers of VMs that can be rented"),
-        (f"  price_per_vm: {_value(terms.price_per_vm)}", "for one slot"),
-        (f"  tasks_per_vm: {_value(terms.tasks_per_vm)}", "in one slot: the median site fills the smallest offer"),
-        (f"  vm_ghz: {_value(terms.vm_ghz)}", "from here to `cloud`: the delay that the edge saves a task"),
-        (f"  uplink_mbps: {_value(terms.uplink_mbps)}", "if you have measured it, put saving_ms in place of these two"),
-        (f"task: {_value(spec.task.model_dump())}", ""),
-        (f"cloud: {_value(spec.cloud.model_dump())}", ""),
+        (f"  vm_options: {yaml_value(terms.vm_options)}", "the numbers of VMs that can be rented"),
+        (f"  price_per_vm: {yaml_value(terms.price_per_vm)}", "for one slot"),
+        (f"  tasks_per_vm: {yaml_value(terms.tasks_per_vm)}", "in one slot: the median site fills the smallest offer"),
+        (f"  vm_ghz: {yaml_value(terms.vm_ghz)}", "from here to `cloud`: the delay that the edge saves a task"),
+        (
+            f"  uplink_mbps: {yaml_value(terms.uplink_mbps)}",
+            "if you have measured it, put saving_ms in place of these two",
+        ),
+        (f"task: {yaml_value(spec.task.model_dump())}", ""),
+        (f"cloud: {yaml_value(spec.cloud.model_dump(exclude_none=True))}", ""),
         ("sites:", "each may override site_defaults, or set min_vms"),
-        *((f"  - id: {_value(site.id)}", "") for site in shown),
+        *((f"  - id: {yaml_value(site.id)}", "") for site in shown),
     ]
     if len(shown) < len(spec.sites):
         lines.append((f"  # and {len(spec.sites) - len(shown):,} more, which `coerr init` writes out", ""))
-    return "".join(f"{line:<{_COMMENT_COLUMN}}  # {comment}\n" if comment else f"{line}\n" for line, comment in lines)
+    return commented(lines)
 
 
 def settings_file(settings: Mapping[str, object]) -> str:
     """Some fields of a fleet file, a line each."""
-    return "".join(f"{name}: {_setting(name, value)}\n" for name, value in settings.items())
-
-
-def _setting(name: str, value: Any) -> str:
-    """The names of policies and periods are ours, and need no quotes."""
-    return _value(value).replace('"', "") if name == "period_budget" or isinstance(value, str) else _value(value)
+    return "".join(f"{setting(name, value)}\n" for name, value in settings.items())
 
 
 def _suggestions(fleet: Fleet) -> list[tuple[str, str]]:
     lines = []
     if period := suggested_period(fleet):
         same_money = {"period": period, "amount": round(fleet.spec.slot_budget * WEEK / fleet.grid.seconds)}
-        most = _value(most_expensive_rental(fleet))
+        most = yaml_value(most_expensive_rental(fleet))
         advice = f"the same money, moved to the busy slots; raise budget with it, up to {most}"
-        lines.append((f"# period_budget: {_setting('period_budget', same_money)}", advice))
+        lines.append((f"# {setting('period_budget', same_money)}", advice))
     if min_return := suggested_min_return(fleet):
         advice = "seconds that a unit of money must save; `coerr backtest --savings` refits it to your terms"
-        lines.append((f"# min_return: {_value(min_return)}", advice))
+        lines.append((f"# min_return: {yaml_value(min_return)}", advice))
     return lines
-
-
-def _context(dimension: ContextSpec) -> str:
-    return _value(dimension.model_dump(exclude_none=True))
-
-
-def _value(value: object) -> str:
-    """Text goes in JSON's quotes, which YAML shares, so that no name is read as syntax."""
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_value(each)}" for key, each in value.items()) + "}"
-    whole = isinstance(value, float) and value.is_integer()
-    return f"{value:.0f}" if whole else json.dumps(value, ensure_ascii=False)

@@ -8,14 +8,12 @@ To compare it, `coerr.backtest.baselines.hindsight` and `coerr.backtest.baseline
 scenario and give the same kind of run.
 """
 
-import numpy as np
-
-from coerr.backtest.account import Account
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
+from coerr.backtest.timeline import Timeline
 from coerr.learning.guard import Guard
 from coerr.learning.learner import Learner
-from coerr.learning.policy import Evidence, SlotView
+from coerr.learning.policy import Evidence
 from coerr.learning.registry import Policies
 from coerr.model.offers import taken
 from coerr.planning.planner import plan_slot
@@ -24,30 +22,18 @@ from coerr.planning.planner import plan_slot
 def replay(scenario: Scenario, tick: Tick = silently) -> Run:
     """The rentals of a caller who, in each slot, posts the known contexts, marks the sites that have no reading
     unavailable, and then reports the demand that it sees."""
-    fleet = scenario.fleet
-    memory, account = _Memory(Policies(fleet)), Account(fleet)
-    guard, largest = Guard(fleet), fleet.offers.capacity.max(axis=1)
-    choices = np.zeros(scenario.demand.shape, dtype=np.int64)
-    nothing = np.zeros(len(fleet.sites), dtype=np.int64)
-    last_slot, last_vms, unproved = None, nothing, 0
-    for index, (slot, offers) in enumerate(zip(scenario.slots.tolist(), scenario.slot_offers(), strict=True)):
-        round_, contexts = index + 1, scenario.contexts[index]
-        running = last_vms if last_slot == slot - fleet.grid.seconds else nothing
-        view = SlotView(slot, round_, contexts, offers, fleet.budget, running)
-        learner = memory.learner(round_)
-        plan = plan_slot(
-            fleet, learner.policy, view, learner.stats(contexts), account.ledger(slot), rows_under=learner.stats
-        )
-        account.record(slot, plan.cost, plan.problem.curve)
-        choices[index], last_slot, last_vms = plan.choice, slot, plan.vms
-        unproved += plan.solution.status in ("time_limit", "failed")
-
-        if len(seen := scenario.reporting(index, plan.vms)):
-            demand, saturated = scenario.report(index, seen, taken(offers.capacity, plan.choice)[seen])
-            evidence = Evidence(slot, seen, contexts[seen], demand, saturated)
-            memory.learn(round_, guard.screen(evidence, seen, largest[seen]))
-        tick()
-    return Run.of(scenario, choices, unproved)
+    fleet, timeline = scenario.fleet, Timeline(scenario, tick)
+    memory, guard, largest = _Memory(Policies(fleet)), Guard(fleet), fleet.offers.capacity.max(axis=1)
+    for turn in timeline:
+        row, view, ledger = turn
+        learner = memory.learner(view.round)
+        plan = plan_slot(fleet, learner.policy, view, learner.stats(view.contexts), ledger, rows_under=learner.stats)
+        timeline.follow(turn, plan)
+        if len(seen := scenario.reporting(row, plan.vms)):
+            demand, saturated = scenario.report(row, seen, taken(view.offers.capacity, plan.choice)[seen])
+            evidence = Evidence(view.start, seen, view.contexts[seen], demand, saturated)
+            memory.learn(view.round, guard.screen(evidence, seen, largest[seen]))
+    return timeline.run()
 
 
 class _Memory:

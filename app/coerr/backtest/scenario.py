@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT, previous_day_totals
+from coerr.backtest.steps import split_into_steps
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.contexts import carry_forward
 from coerr.model.errors import InvalidInput, quote
@@ -15,10 +16,12 @@ from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.offers import UNAVAILABLE, Offers
 from coerr.model.spec import FleetSpec
+from coerr.model.utility import Load
 from coerr.traces.state import listed
 from coerr.traces.trace import Trace
 
 Reports = Literal["all", "rented", "served"]
+DEFAULT_HPA_TARGET = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,8 @@ class Scenario:
     blind: bool = False  # sites report only what they served, and there is no daily report to derive
     notes: tuple[str, ...] = ()
     reports: Reports = "rented"  # whose demand is seen; `blind` makes it "served"
+    steps: FloatArray | None = None  # slot × step × site: the demand at the trace's own step, if that is shorter
+    hpa_target: float = DEFAULT_HPA_TARGET  # the utilisation that the autoscalers aim for
 
     @classmethod
     def of(
@@ -76,6 +81,25 @@ class Scenario:
             else:
                 notes.append(f"The trace has no column for the context {quote(name)}, so it stays unknown.")
         return cls(fleet, trace.slots, demand, sent, fleet.offers, blind, tuple(notes), "served" if blind else reports)
+
+    def with_steps(self, fine: Trace) -> "Scenario":
+        """`fine` is the same trace, read on shorter slots that divide the fleet's."""
+        return replace(self, steps=split_into_steps(self.fleet, self.slots, self.demand, fine))
+
+    @property
+    def step_seconds(self) -> int:
+        return self.fleet.grid.seconds // (1 if self.steps is None else self.steps.shape[1])
+
+    @property
+    def in_real_units(self) -> bool:
+        spec = self.fleet.spec
+        return any(terms.price_per_hour is not None for terms in (spec.site_defaults, *spec.sites))
+
+    def arrivals(self, running: BoolArray) -> tuple[FloatArray, Load]:
+        """The tasks that reach each site while these run: by slot × step × site, and as a load with a row for each
+        site in each slot."""
+        demand = np.nan_to_num(self.demand)
+        return demand[:, None] if self.steps is None else np.nan_to_num(self.steps), Load.known(demand.ravel())
 
     def amended(self, **fields: Any) -> "Scenario":
         """The same demand under other fleet settings, such as `budget`. Sites, slots and contexts must stay."""

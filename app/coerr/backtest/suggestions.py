@@ -6,6 +6,7 @@ from coerr.model.fleet import Fleet
 from coerr.model.money import MAX_MONEY, MILLION, from_millionths, total
 from coerr.model.slots import WEEK, Period
 
+MONTH = 730 * 3600  # seconds, as cloud vendors count an average month
 _SECONDS_A_TASK = 0.5
 _SHARE_OF_THE_SAVING = 0.2  # where a task saves so little that half a second would leave nothing worth renting
 

@@ -1,11 +1,13 @@
 """Figures as people read them, in the terminal and on the page alike."""
 
 from coerr.backtest.compare import Comparison, Outcome
+from coerr.backtest.contenders import HPA
 from coerr.backtest.daily import DAILY_REPORT
 from coerr.backtest.scenario import Scenario
 from coerr.traces.state import counted
 
 _WHOLE_FROM = 1000
+_SMALLEST_SHARE = 1e-6
 _SEEN = {
     "all": "Every site reported its demand",
     "rented": "Rented sites reported their demand",
@@ -24,12 +26,23 @@ def percent(share: float | None) -> str:
     return "-" if share is None else f"{share:.1%}"
 
 
+def small_percent(share: float | None) -> str:
+    """With two digits that matter, since 0.01% and 0.04% of overload are far apart."""
+    if not share or share >= 0.01:
+        return "0%" if share == 0 else percent(share)
+    return f"{100 * share:#.2g}%" if share >= _SMALLEST_SHARE else "under 0.0001%"
+
+
+def money(scenario: Scenario, amount: float) -> str:
+    return f"{number(amount)} {scenario.fleet.spec.currency or ''}".rstrip()
+
+
 def budget_of(scenario: Scenario) -> str:
     spec = scenario.fleet.spec
     if spec.period_budget:
         ceiling = "" if spec.budget is None else f" (at most {number(spec.budget)} a slot)"
-        return f"{number(spec.period_budget.amount)} a {spec.period_budget.period}{ceiling}"
-    return f"{number(spec.slot_budget)} a slot"
+        return f"{money(scenario, spec.period_budget.amount)} a {spec.period_budget.period}{ceiling}"
+    return f"{money(scenario, spec.slot_budget)} a slot"
 
 
 def setting_of(scenario: Scenario) -> str:
@@ -47,6 +60,7 @@ def setting_of(scenario: Scenario) -> str:
 def outcome_table(comparison: Comparison) -> list[list[str]]:
     """A header, then a row for each of `comparison.outcomes()`."""
     spec, outcomes = comparison.scenario.fleet.spec, comparison.outcomes()
+    shows_overload = spec.overload_ms or comparison.scenario.in_real_units
     columns = {
         "policy": [each.name + _mark(each) for each in outcomes],
         "utility (s)": [number(each.utility) for each in outcomes],
@@ -56,6 +70,7 @@ def outcome_table(comparison: Comparison) -> list[list[str]]:
         "spend": [number(each.spend) for each in outcomes],
         "at the edge": [percent(each.edge_share) for each in outcomes],
         "VMs started": [number(each.vms_started) for each in outcomes],
+        "overload": [small_percent(each.overload_share) for each in outcomes if shows_overload],
         f"δ-regret, δ = {spec.solver.delta:g}": [
             number(each.delta_regret) for each in outcomes if spec.solver.delta > 1
         ],
@@ -68,12 +83,15 @@ def _mark(outcome: Outcome) -> str:
 
 
 def table_key(comparison: Comparison) -> str:
-    key = "Utility is seconds of delay saved."
+    loss = ", less the loss for overload" if comparison.scenario.fleet.spec.overload_ms else ""
+    key = f"Utility is seconds of delay saved{loss}."
     if min_return := comparison.scenario.fleet.spec.min_return:
         key += (
             f" Net is that less min_return's charge of {number(min_return)} seconds for each unit spent;"
             " the share of hindsight and regret are net too."
         )
+    if HPA in comparison.runs:
+        key += f" {HPA} aims for {comparison.scenario.hpa_target:.0%} utilisation, and ignores the budget."
     if any(_mark(each) == " †" for each in comparison.outcomes()):
         key += " † Sees every site's past demand, rented or not."
     return f"{key} * A yardstick: it knows the future, so nobody can run it live."

@@ -1,9 +1,10 @@
 """What a policy is compared with. Each takes a `Scenario` and gives a `Run`, as `replay` does.
 
-`hindsight` is the yardstick, and `random_rental` is the paper's Random. All honour the budget, `min_vms` and outages.
-Those that cannot obey a fleet's rules refuse it.
+`hindsight` is the yardstick, and `random_rental` is the paper's Random. All keep `min_vms` and respect outages.
+`hpa` ignores the budget and the rules. The others keep to the budget, and refuse a fleet whose rules they cannot obey.
 """
 
+from coerr.backtest.baselines.autoscaler import hpa
 from coerr.backtest.baselines.clairvoyant import best_fixed, hindsight, oracle
 from coerr.backtest.baselines.lagged import last_slot, last_week
 from coerr.backtest.baselines.random import random_rental
@@ -16,6 +17,7 @@ __all__ = [
     "cucb",
     "even_spread",
     "hindsight",
+    "hpa",
     "last_slot",
     "last_week",
     "linucb",

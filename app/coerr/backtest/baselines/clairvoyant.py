@@ -15,6 +15,9 @@ from coerr.model.offers import Offers, taken
 from coerr.model.rules import Rows
 from coerr.solver.knapsack import Knapsack
 
+# A period has thousands of equally good VMs. Proving which of them use up the last millionth of the money is slow.
+_CLOSE_ENOUGH = 1.00001
+
 
 def hindsight(scenario: Scenario, tick: Tick = silently) -> Run:
     """The best rentals for someone who knew every slot's demand."""
@@ -80,11 +83,12 @@ def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, mone
     """One knapsack over every site in every slot of a period.
 
     A slot that would break the ceiling is held, site by site, to its own best rental under the ceiling, and the
-    period is solved again. Only then may the answer fall a little short of the optimum.
+    period is solved again. The answer may then fall a little short of the optimum.
     """
     price = np.stack([each.price for each in offers])
     value = np.stack([knapsacks.net_utility(row, each) for each, row in zip(offers, demand, strict=True)])
     allowed = np.stack([each.allowed for each in offers])
+    value -= np.where(allowed, value, np.inf).min(axis=2, keepdims=True)  # a factor needs values above 0
     rows = demand.size, price.shape[2]
     ceiling, rules = fleet.budget, None
     if fleet.rules:  # the ceiling is then one more row in each slot
@@ -92,7 +96,7 @@ def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, mone
         rules = Rows.joined(by_slot, sites_apart=len(fleet.sites))
     while True:
         period = Knapsack(price.reshape(rows), value.reshape(rows), allowed.reshape(rows), money, rules)
-        choices = knapsacks.solve(period).reshape(demand.shape)
+        choices = knapsacks.solve(period, _CLOSE_ENOUGH).reshape(demand.shape)
         over = [index for index, each in enumerate(offers) if each.cost(choices[index]) > ceiling]
         if not over:
             return choices

@@ -1,19 +1,20 @@
-"""What the baselines share: the loop over slots, their money, and their knapsacks."""
+"""What the baselines share: their money and their knapsacks."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from coerr.backtest.account import Account
 from coerr.backtest.run import Tick
 from coerr.backtest.scenario import Scenario
+from coerr.backtest.timeline import Timeline, Turn
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
+from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION
 from coerr.model.offers import Offers, taken
 from coerr.planning import pacing
 from coerr.planning.floor import floor_of
-from coerr.solver.exact import solve
+from coerr.solver.engine import solve_slot
 from coerr.solver.knapsack import Knapsack
 
 Choose = Callable[[int, Offers, int], IntArray]  # from a slot's index, offers and budget to a column per site
@@ -25,18 +26,18 @@ class NotApplicable(InvalidInput):
 
 
 def play(scenario: Scenario, choose: Choose, tick: Tick) -> IntArray:
-    """Slot × site choices. Under a period budget, each slot gets an even share of the money that is left."""
-    fleet, account = scenario.fleet, Account(scenario.fleet)
-    choices = np.zeros(scenario.demand.shape, dtype=np.int64)
-    for index, (slot, offers) in enumerate(zip(scenario.slots.tolist(), scenario.slot_offers(), strict=True)):
-        if ledger := account.ledger(slot):
-            share = pacing.allow(fleet, ledger, fleet.budget, floor_of(fleet, offers, fleet.budget)).exploration
-            choices[index] = choose(index, offers, share)
-            account.record(slot, offers.cost(choices[index]))
-        else:
-            choices[index] = choose(index, offers, fleet.budget)
-        tick()
-    return choices
+    """Slot × site choices of a baseline that moves no money."""
+    timeline = Timeline(scenario, tick)
+    for turn in timeline:
+        timeline.rent(turn, choose(turn.row, turn.view.offers, even_share(scenario.fleet, turn)))
+    return timeline.choices
+
+
+def even_share(fleet: Fleet, turn: Turn) -> int:
+    """The slot's budget. Under a period budget, that is an even share of the money that is left."""
+    if turn.ledger is None:
+        return fleet.budget
+    return pacing.allow(fleet, turn.ledger, fleet.budget, floor_of(fleet, turn.view.offers, fleet.budget)).exploration
 
 
 def periods(scenario: Scenario) -> list[tuple[range, range]]:
@@ -65,9 +66,9 @@ class Knapsacks:
         self._known: dict[tuple[bytes, bytes, int], IntArray] = {}
         self.unproved = 0
 
-    def solve(self, knapsack: Knapsack) -> IntArray:
-        solution = solve(knapsack, self._time_limit)
-        self.unproved += solution.status != "optimal"
+    def solve(self, knapsack: Knapsack, delta: float = 1.0) -> IntArray:
+        solution = solve_slot(knapsack, delta, self._time_limit, "auto")
+        self.unproved += solution.status not in ("optimal", "approximate")
         return solution.choice
 
     def net_utility(self, demand: FloatArray, offers: Offers) -> FloatArray:

@@ -55,8 +55,8 @@ class _Sampler:
         low, high = 0.0, float(np.log1p(_STEEPEST))
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            too_dear = (self._odds(np.expm1(middle)) * self._share).sum() > 1
-            low, high = (middle, high) if too_dear else (low, middle)
+            too_expensive = (self._odds(np.expm1(middle)) * self._share).sum() > 1
+            low, high = (middle, high) if too_expensive else (low, middle)
         return float(np.expm1(low))
 
     def draw(self, generator: np.random.Generator) -> IntArray:

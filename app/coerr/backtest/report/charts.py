@@ -3,28 +3,70 @@
 import io
 import re
 from itertools import pairwise
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from coerr.backtest.budgets import MORE, BudgetPoint
 from coerr.backtest.compare import Comparison
-from coerr.backtest.contenders import HINDSIGHT
-from coerr.backtest.drawing import BLUE, ORANGE, PALE, canvas, label, line_of
+from coerr.backtest.contenders import HINDSIGHT, HPA, PLUS
+from coerr.backtest.drawing import BLUE, GREY, ORANGE, PALE, RED, canvas, label, line_of
 from coerr.backtest.run import Run
+from coerr.backtest.savings.frontier import Frontier, Point
+from coerr.backtest.savings.frontier_words import drawn_overload, label_of, overload_axis, overload_tick
 from coerr.backtest.scenario import Scenario
+from coerr.backtest.wording import number
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.slots import DAY, WEEK
 
 _WIDTH = 10.0
+_LOG_MARGIN = 1.3
 _MOST_POINTS = 400
 _MOST_STEPS = 120
 _CLOSE_UP_SLOTS = 56
 _NEAR_THE_MIDDLE = 0.5  # a close-up keeps those whose regret is at most this share above the median
+
+
+def frontier_chart(frontier: Frontier) -> str:
+    """The monthly bill against overload. Lower and further left is better."""
+    theirs, ours = zip(*frontier.pairs, strict=True)
+    with canvas(_WIDTH, 4.0) as figure:
+        axes = figure.subplots()
+        for name, title, points in (
+            (HPA, "at each target", theirs),
+            (PLUS, "with other amounts", [*ours, frontier.own]),
+        ):
+            places = sorted(map(_place, points))
+            axes.plot(*zip(*places, strict=True), marker="o", markersize=4, label=f"{name}, {title}", **line_of(name))
+        for point in theirs:
+            axes.annotate(f"{point.hpa_target:.0%}", _place(point), (7, 6), textcoords="offset points", color=RED)
+        for point, marker in (
+            (frontier.autoscaler, "o"),
+            (frontier.own, "D"),
+            *((each, "s") for each in frontier.others),
+        ):
+            style: dict[str, Any] = line_of(point.name) | {"linestyle": "none", "marker": marker, "markersize": 9}
+            axes.plot(*_place(point), label=label_of(point), **style)
+        arrow = {"arrowstyle": "->", "color": GREY, "linestyle": "--", "shrinkA": 7, "shrinkB": 7}
+        axes.annotate("", _place(frontier.own), _place(frontier.autoscaler), arrowprops=arrow)
+        low, high = overload_axis(frontier)
+        axes.set_yscale("log")
+        axes.set_ylim(10.0**low / _LOG_MARGIN, 10.0**high * _LOG_MARGIN)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: overload_tick(share)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda bill, _: number(bill)))
+        label(axes, title="Lower and further left is better", x="monthly bill", y="overload, as a share of demand")
+        figure.legend(loc="outside right upper")
+        return _svg(figure, "frontier")
+
+
+def _place(point: Point) -> tuple[float, float]:
+    return point.monthly_bill, drawn_overload(point)
 
 
 def regret_chart(comparison: Comparison) -> str:

@@ -10,10 +10,14 @@ import numpy as np
 from coerr.backtest import wording
 from coerr.backtest.budgets import BudgetPoint, what_more_money_buys
 from coerr.backtest.compare import Comparison
-from coerr.backtest.report import charts, wild_figures
+from coerr.backtest.contenders import HPA
+from coerr.backtest.report import charts
+from coerr.backtest.report.spikes import as_learned, notes_on
 from coerr.backtest.run import Tick
-from coerr.backtest.savings import words
+from coerr.backtest.savings import frontier_words, words
 from coerr.backtest.savings.estimate import Savings
+from coerr.backtest.savings.frontier import Frontier
+from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import number, percent
 from coerr.backtest.workers import Workers
 from coerr.learning.guard import Doubt
@@ -28,15 +32,17 @@ def render_report(
     *,
     title: str,
     notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
     assumed_fleet: str | None = None,
     savings: Savings | None = None,
-    wild: Sequence[Doubt] = (),
+    frontier: Frontier | None = None,
+    spikes: Sequence[Doubt] = (),
     workers: Workers | None = None,
 ) -> str:
     """The page needs no script and no other file. `assumed_fleet` is the fleet file, if it was derived."""
     scenario, subject = comparison.scenario, comparison.subject.name
     run, outcomes = comparison.runs[subject], comparison.outcomes()
-    demand = wild_figures.as_learned(scenario, wild)
+    demand = as_learned(scenario, spikes)
     busiest = np.argsort(-np.nansum(demand, axis=0), kind="stable").tolist()
     workers, charged = workers or Workers(), scenario.fleet.spec.min_return > 0
     drawings = [
@@ -62,6 +68,7 @@ def render_report(
         rows=[(each.name, about[each.name], row) for each, row in zip(outcomes, rows, strict=True)],
         table_key=wording.table_key(comparison),
         charged=charged,
+        frontier=frontier and _frontier(scenario, frontier),
         savings=savings and _savings(comparison, savings),
         more_money=what_more_money_buys(subject, budgets),
         budgets=list(budgets.values()),
@@ -71,7 +78,8 @@ def render_report(
         site_charts=[(_site_row(comparison, site), svg) for site, svg in zip(busiest, site_charts, strict=False)],
         site_rows=[_site_row(comparison, site) for site in busiest[:MOST_SITES_LISTED]],
         notes=notes,
-        wild=wild_figures.notes_on(scenario, wild),
+        warnings=warnings,
+        spikes=notes_on(scenario, spikes),
         assumed_fleet=assumed_fleet,
     )
 
@@ -81,9 +89,19 @@ def _draw(drawings: Sequence[Callable[[], str]], tick: Tick) -> list[str]:
     return [draw() for draw in drawings]
 
 
+def _frontier(scenario: Scenario, frontier: Frontier) -> dict[str, object]:
+    return {
+        "chart": charts.frontier_chart(frontier),
+        "verdict": frontier_words.verdict(scenario, frontier),
+        "gains": frontier_words.is_a_gain(frontier),
+        "table": frontier_words.frontier_table(scenario, frontier),
+        "method": frontier_words.method(scenario, frontier),
+    }
+
+
 def _savings(comparison: Comparison, savings: Savings) -> dict[str, object]:
     return {
-        "headline": [*words.headline(savings), words.floor_in_words(savings.floor)],
+        "headline": words.summary(savings),
         "table": words.savings_table(savings),
         "method": words.method(comparison.scenario, savings),
         "settings": words.settings_to_paste(savings),
@@ -99,9 +117,10 @@ def _verdict(comparison: Comparison) -> str:
     if charged:
         text += f". Net of min_return's charge that is {number(own.net_utility)}"
     text += f", which is {own.percent_of_hindsight:.1f}% of what hindsight {'nets' if charged else 'saves'}."
-    rivals = [each for each in comparison.outcomes() if each.kind != "yardstick" and each.name != own.name]
+    left_out = own.name, HPA  # which has no budget
+    rivals = [each for each in comparison.outcomes() if each.kind != "yardstick" and each.name not in left_out]
     if rival := max(rivals, key=lambda each: each.net_utility, default=None):
-        lead = "It was beaten by" if rival.net_utility > own.net_utility else "The next best without foresight is"
+        lead = "It was beaten by" if rival.net_utility > own.net_utility else "The next best on the same budget is"
         sight = ", which sees every site" if rival.sees_every_site and not own.sees_every_site else ""
         text += f" {lead} {rival.name}{sight}, at {rival.percent_of_hindsight:.1f}%."
     return text

@@ -1,41 +1,20 @@
 """How much less money coerr-plus needs than its rivals. Every figure is a whole run, under settings kept with it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from functools import partial
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from coerr.backtest.compare import Comparison, spend_of
-from coerr.backtest.contenders import BEST_FIXED, PLUS, line_up
-from coerr.backtest.daily import DAILY_REPORT
-from coerr.backtest.replay import replay
-from coerr.backtest.run import Run, Tick
-from coerr.backtest.savings.search import search_amounts
+from coerr.backtest.contenders import BEST_FIXED, HPA, PLUS, line_up
+from coerr.backtest.run import Run
+from coerr.backtest.savings.money import AmountRange, Settings, Trial, paced, plus_as_it_stands, search_money, start_run
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.suggestions import most_expensive_rental, suggested_min_return, suggested_period
-from coerr.backtest.wording import number
 from coerr.backtest.workers import Workers
-from coerr.model.money import MAX_MONEY, from_millionths
 from coerr.model.slots import Period
-from coerr.planning.floor import floor_of
 
-Settings = dict[str, Any]  # fields of the fleet file, each to stand in place of the fleet's own
-RIVALS = ("last-slot", "last-week", "yesterday", "even", BEST_FIXED, "coerr")  # what a user might run instead
-_FIRST_GUESS = 0.8  # of what the strongest rival spent
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A run of coerr-plus."""
-
-    settings: Settings
-    spend: float
-    utility: float
-    unmet: int  # slots that fell short of a rule
-
-    @classmethod
-    def of(cls, settings: Settings, run: Run) -> "Trial":
-        return cls(settings, spend_of(run), run.total_utility, run.unmet)
+MOVERS = ("last-slot", "last-week", "yesterday", "coerr")  # they forecast, so they can move money to busy slots
+RIVALS = (*MOVERS, "even", BEST_FIXED, HPA)  # what a user might run instead
 
 
 @dataclass(frozen=True)
@@ -50,6 +29,7 @@ class Saving:
     spend: float
     utility: float
     settings: Settings
+    rival_settings: Settings = field(default_factory=dict)  # those that let it move money, if that helped it
 
     @property
     def saves(self) -> bool:
@@ -91,94 +71,62 @@ class Savings:
 
 
 def names_for_savings(scenario: Scenario, names: Sequence[str]) -> list[str]:
-    """These names, and what savings need besides: coerr-plus and a rival."""
+    """These names, and what savings need besides: coerr-plus and a rival, which in real units is hpa."""
     running = {each.name for each in line_up(scenario, names)}
-    return [*names, *[PLUS] * (PLUS not in running), *[BEST_FIXED] * running.isdisjoint(RIVALS)]
+    rival = [HPA] if scenario.in_real_units else [BEST_FIXED] * running.isdisjoint(RIVALS)
+    return [*names, *(name for name in (PLUS, *rival) if name not in running)]
 
 
 def estimate_savings(comparison: Comparison, workers: Workers | None = None) -> Savings:
     """The comparison must be one of `names_for_savings`."""
     scenario, workers = comparison.scenario, workers or Workers()
-    plain, own_floor = Trial.of(_as_it_stands(scenario), comparison.runs[PLUS]), scenario.fleet.spec.min_return
-    floor, job = own_floor or suggested_min_return(scenario.fleet), None
-    if floor:
-        other = plain.settings | {"min_return": 0 if own_floor else floor}
-        title = f"{PLUS} with a min_return of {number(other['min_return'])}"
-        job = workers.submit(partial(_try, scenario, other), title, len(scenario.slots), can_wait=True)
+    plain, own_floor = Trial.of(plus_as_it_stands(scenario), comparison.runs[PLUS]), scenario.fleet.spec.min_return
+    # A threshold is not suggested in real units, since a later change of a price or a saving could stop all renting.
+    floor = own_floor or (None if scenario.in_real_units else suggested_min_return(scenario.fleet))
+    other = plain.settings | {"min_return": 0 if own_floor else floor}
+    job = start_run(workers, scenario, PLUS, other) if floor else None
 
-    rivals = [(name, run) for name, run in comparison.runs.items() if name in RIVALS]
-    rivals.sort(key=lambda each: (-each[1].net_utility.sum(), spend_of(each[1]), each[0]))
-    trials = [plain, *_search(scenario, [run for _, run in rivals if run.cost.any()], plain.unmet, workers)]
-    savings = [_saving(name, run, trials) for name, run in rivals]
-    floor_saving = _floor_saving(plain, workers.result(job), suggested=not own_floor) if job else None
+    rivals = at_their_best(comparison, workers)
+    trials = [
+        plain,
+        *search_money(scenario, [run for run, _ in rivals.values() if run.cost.any()], plain.unmet, workers),
+    ]
+    # More money than the fleet has makes a rival earn more, but does not make it stronger.
+    money = max(spend_of(run) for name, run in comparison.runs.items() if name != HPA)
+    over_budget = HPA if HPA in rivals and spend_of(rivals[HPA][0]) > money and not scenario.in_real_units else None
+    rank = {
+        name: (name == over_budget, -run.net_utility.sum(), spend_of(run), name) for name, (run, _) in rivals.items()
+    }
+    savings = [saving_against(name, *rivals[name], trials) for name in sorted(rank, key=rank.__getitem__)]
+    floor_saving = _floor_saving(plain, Trial.of(other, workers.result(job)), suggested=not own_floor) if job else None
     return Savings(suggested_period(scenario.fleet), tuple(savings), floor_saving)
 
 
-def _as_it_stands(scenario: Scenario) -> Settings:
-    spec = scenario.fleet.spec
-    policy = spec.policy.model_dump(exclude_defaults=True) | {"name": PLUS}
-    settings: Settings = {"policy": policy if len(policy) > 1 else PLUS, "budget": spec.slot_budget}
-    if spec.period_budget:
-        settings["period_budget"] = spec.period_budget.model_dump()
-    if spec.min_return:
-        settings["min_return"] = spec.min_return
-    if scenario.blind and DAILY_REPORT not in scenario.fleet.contexts.names:  # which `coerr init` would put in
-        settings["context"] = [each.model_dump(exclude_none=True) for each in spec.context]
-    return settings
+def at_their_best(comparison: Comparison, workers: Workers) -> dict[str, tuple[Run, Settings]]:
+    """Each rival's run and settings. One that can move money gets the same money by the period, if that helps it."""
+    scenario, fleet = comparison.scenario, comparison.scenario.fleet
+    rivals = {name: (run, Settings()) for name, run in comparison.runs.items() if name in RIVALS}
+    if (
+        fleet.spec.period_budget
+        or not suggested_period(fleet)
+        or fleet.spec.slot_budget >= most_expensive_rental(fleet)
+    ):
+        return rivals
+    amounts = AmountRange.of(scenario)
+    settings = paced(scenario, amounts.clamp(round(fleet.spec.slot_budget * amounts.slots, 6)))
+    jobs = {name: start_run(workers, scenario, name, settings) for name in rivals if name in MOVERS}
+    for name, job in jobs.items():
+        if (run := workers.result(job)).net_utility.sum() > rivals[name][0].net_utility.sum():
+            rivals[name] = run, settings
+    return rivals
 
 
-def _with_amount(scenario: Scenario, amount: float) -> Settings:
-    """The amount alone is to limit spending. Only a fleet that already has a period means its budget as a ceiling."""
-    fleet, period = scenario.fleet, suggested_period(scenario.fleet)
-    settings = _as_it_stands(scenario) | ({"min_return": 0} if fleet.spec.min_return else {})
-    if period is None:
-        return settings | {"budget": amount}
-    ceiling = fleet.spec.slot_budget if fleet.spec.period_budget else most_expensive_rental(fleet)
-    return settings | {"budget": ceiling, "period_budget": {"period": period, "amount": amount}}
-
-
-def _search(scenario: Scenario, rivals: list[Run], most_unmet: int, workers: Workers) -> list[Trial]:
-    """A trial that is too poor to keep the rules as well as today's money does has saved nothing."""
-    if not rivals:
-        return []
-    trials: list[Trial] = []
-    rich = scenario.amended(**_with_amount(scenario, MAX_MONEY)).fleet
-    period, slots = suggested_period(rich), rich.slots_in_longest_period if rich.period_amount else 1
-
-    def earn(amounts: Sequence[float]) -> list[float]:
-        jobs = [
-            workers.submit(
-                partial(_try, scenario, _with_amount(scenario, amount)),
-                f"{PLUS} with {number(amount)} a {period or 'slot'}",
-                len(scenario.slots),
-            )
-            for amount in amounts
-        ]
-        done = [workers.result(job) for job in jobs]
-        trials.extend(trial for trial in done if trial.unmet <= most_unmet)
-        return [trial.utility if trial.unmet <= most_unmet else 0 for trial in done]
-
-    strongest = max(rivals, key=lambda run: run.total_utility)
-    search_amounts(
-        earn,
-        [run.total_utility for run in rivals],
-        guess=_FIRST_GUESS * spend_of(strongest) / len(scenario.slots) * slots,
-        least=from_millionths(floor_of(rich, rich.offers, rich.budget).usual * slots),
-        most=min(round(min(rich.spec.slot_budget, most_expensive_rental(rich)) * slots, 6), MAX_MONEY),
-    )
-    return trials
-
-
-def _try(scenario: Scenario, settings: Settings, tick: Tick) -> Trial:
-    return Trial.of(settings, replay(scenario.amended(**settings), tick))
-
-
-def _saving(name: str, rival: Run, trials: list[Trial]) -> Saving:
+def saving_against(name: str, rival: Run, rival_settings: Settings, trials: list[Trial]) -> Saving:
     spend, utility = spend_of(rival), rival.total_utility
     best = min(trials, key=lambda trial: (max(utility - trial.utility, 0), trial.spend))
     reached = best.utility >= utility
     percent = _percent(spend - best.spend, spend) if reached else None
-    return Saving(name, percent, reached, spend, utility, best.spend, best.utility, best.settings)
+    return Saving(name, percent, reached, spend, utility, best.spend, best.utility, best.settings, rival_settings)
 
 
 def _floor_saving(plain: Trial, other: Trial, *, suggested: bool) -> FloorSaving:

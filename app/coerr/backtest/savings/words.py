@@ -39,9 +39,11 @@ def _against(saving: Saving, name: str) -> str:
     return f"For the utility of {name}, {PLUS} needs {saving.percent:.1f}% less money ({spent})."
 
 
-def floor_in_words(floor: FloorSaving | None) -> str:
-    if floor is None:
-        return "min_return would save nothing, since no useful offer has a price."
+def summary(savings: Savings) -> list[str]:
+    return [*headline(savings), *([floor_in_words(savings.floor)] if savings.floor else [])]
+
+
+def floor_in_words(floor: FloorSaving) -> str:
     opening = f"On today's budget, {'a' if floor.suggested else 'your'} min_return of {number(floor.min_return)}"
     if floor.percent is None or floor.percent <= 0:
         return f"{opening} {'would save' if floor.suggested else 'saves'} {PLUS} no money."
@@ -74,8 +76,8 @@ def _saved(saving: Saving) -> str:
 def method(scenario: Scenario, savings: Savings) -> str:
     text = "Each row is a whole run from a cold start, and compares what was really spent. "
     if savings.period:
-        text += f"{PLUS} may move money within the {savings.period}, which the rules of thumb do not. "
-    text += "Its money was fitted to this trace afterwards, and other demand will need another amount."
+        text += f"{PLUS} may move money within the {savings.period}, and so may every rival that forecasts. "
+    text += f"The amount for {PLUS} was fitted to this trace afterwards, so other demand will need another amount."
     if len(scenario.slots) * scenario.fleet.grid.seconds < _FEWEST_WEEKS * WEEK:
         text += f" With under {_FEWEST_WEEKS} weeks of demand, this is too little to set a budget by."
     return text
@@ -92,6 +94,6 @@ def settings_to_paste(savings: Savings) -> str:
     ]
     if losses := [each.against for each in savings.rivals if not each.saves]:
         comments.insert(1, f"It saves nothing against {' or '.join(losses)}.")
-    if "period_budget" in saving.settings:
-        comments.append("Take them all: period_budget limits the spend, and budget is only one slot's ceiling.")
+    if {"period_budget", "budget"} <= saving.settings.keys():
+        comments.append("Use them all: period_budget limits the spend, and budget is only the ceiling of one slot.")
     return "".join(f"# {comment}\n" for comment in comments) + settings_file(saving.settings)

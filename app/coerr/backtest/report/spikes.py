@@ -1,4 +1,4 @@
-"""The figures of a trace that the spike guard would doubt. Policies are guarded from them, but sums are not."""
+"""The figures of a trace that the spike guard would doubt. It protects policies from them, but not sums."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ from coerr.model.slots import format_time
 _MOST_NAMED = 3
 
 
-def wild_figures(scenario: Scenario, _: Tick = silently) -> list[Doubt]:
+def find_spikes(scenario: Scenario, _: Tick = silently) -> list[Doubt]:
     """The demand that an import of the trace would leave in doubt, largest first."""
     guard, largest = Guard(scenario.fleet), scenario.offers.capacity.max(axis=1)
     unknown = np.full((len(largest), len(scenario.fleet.contexts.names)), np.nan)
@@ -28,23 +28,23 @@ def wild_figures(scenario: Scenario, _: Tick = silently) -> list[Doubt]:
     return sorted(standing, key=lambda each: -each.sent)
 
 
-def notes_on(scenario: Scenario, wild: Sequence[Doubt]) -> list[str]:
-    if not wild:
+def notes_on(scenario: Scenario, spikes: Sequence[Doubt]) -> list[str]:
+    if not spikes:
         return []
     named = [
         f"{number(each.sent)} at {quote(scenario.fleet.sites[each.site])} in {format_time(each.slot)}"
-        for each in wild[:_MOST_NAMED]
+        for each in spikes[:_MOST_NAMED]
     ]
-    more = f", and {len(wild) - len(named):,} more" if len(wild) > len(named) else ""
+    more = f", and {len(spikes) - len(named):,} more" if len(spikes) > len(named) else ""
     return [
         f"Out of all proportion to its site's earlier demand: {', '.join(named)}{more}. If a figure is wrong, fix "
         "it or leave it empty, since it distorts a fitted capacity and the share served at the edge."
     ]
 
 
-def as_learned(scenario: Scenario, wild: Sequence[Doubt]) -> FloatArray:
-    """The demand with the guard's stand-ins, so that one figure does not flatten a chart."""
+def as_learned(scenario: Scenario, spikes: Sequence[Doubt]) -> FloatArray:
+    """The demand with the guard's replacements, so that one figure does not flatten a chart."""
     demand = scenario.demand.copy()
-    for each in wild:
+    for each in spikes:
         demand[np.searchsorted(scenario.slots, each.slot), each.site] = each.learned
     return demand

@@ -1,0 +1,1 @@
+"""What `coerr init` adds to `derive`: real units, the places of sites, and warnings."""
