@@ -2,6 +2,10 @@
 
 import pytest
 
+from coerr.planning.reasons import Reason
+from coerr.service.deciding import reasons_in_words
+from tests.support.api import MONDAY, body
+
 # A VM costs 1 a slot, and serves 100 tasks a second, which is 30,000 in a slot.
 REAL = {"price_per_hour": 12, "tasks_per_second": 100, "max_vms": 6, "saving_ms": 50}
 SLOT_SECONDS = 300
@@ -64,3 +68,39 @@ def test_a_site_with_no_reports_has_no_forecast_of_zero(new_fleet):
         "down": "unavailable in this slot; no forecast yet",
         "users": "it has users but no VMs to rent; no forecast yet",
     }
+
+
+def test_under_routing_a_closed_site_names_its_neighbour_whose_figures_include_its_users(new_fleet):
+    rates, rtt_ms = {"ams": 230, "bru": 30, "lon": 20, "syd": 1}, {"ams": {"bru": 7, "lon": 9.4}}
+    fleet = taught(new_fleet, rates, routing="nearest", rtt_ms=rtt_ms, budget=3)
+    assert reasons(fleet, sites={"lon": {"available": False}}) == {
+        "ams": "forecast 280 a second, with the users of 2 other sites; 3 VMs serve 300",
+        "bru": "closed: ams serves its users, 7 ms away; forecast 30 a second",
+        "lon": "unavailable in this slot; ams serves its users, 9.4 ms away; forecast 20 a second",
+        "syd": "closed: the money saves more delay at other sites; its users go to the cloud; forecast 1 a second",
+    }
+
+
+@pytest.mark.parametrize(
+    ("terms", "reason"),
+    [
+        ({"max_vms": 0}, "drained by an override; forecast 210 a second"),
+        ({"max_vms": 2}, "an override allows at most 2 VMs; forecast 210 a second; 2 VMs serve 200"),
+        ({"min_vms": 1, "max_vms": 1}, "pinned at 1 VM by an override; forecast 210 a second; 1 VM serves 100"),
+        ({"demand_factor": 2.5}, "forecast 525 a second, with an override's demand factor of 2.5; 6 VMs serve 600"),
+        (
+            {"min_vms": 9},
+            "an override asks for at least 9 VMs; forecast 210 a second; 6 VMs serve 600; "
+            "the override adds 3 VMs on top of this decision",
+        ),
+    ],
+)
+def test_an_override_s_reason_names_its_bound_or_factor(new_fleet, backend, monkeypatch, terms, reason):
+    fleet = taught(new_fleet, {"busy": 210}, budget=6)
+    monkeypatch.setattr(backend, "clock", lambda: MONDAY + SLOT_SECONDS)
+    body(fleet.http.post(f"{fleet.path}/overrides", json=terms), 201)
+    assert reasons(fleet) == {"busy": reason}
+
+
+def test_every_stored_reason_has_words():
+    assert {*reasons_in_words._CAUSES, Reason.OVERRIDE} == set(Reason)

@@ -7,11 +7,13 @@ import numpy as np
 
 from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
-from coerr.model.errors import quote
-from coerr.model.figures import TaskUnit, counted
+from coerr.model.errors import quote, shorten
+from coerr.model.figures import TaskUnit, counted, figure
 from coerr.model.fleet import Fleet
 from coerr.model.limits import MAX_VMS
+from coerr.model.network import CLOUD
 from coerr.model.offers import Offers, taken
+from coerr.model.pools import with_visitors
 from coerr.planning.reasons import Reason
 from coerr.store.decisions import Detail
 
@@ -29,6 +31,7 @@ _CAUSES = {
     Reason.NOT_WORTH_STARTING: "closed: starting VMs here would gain less than start_cost",
     Reason.SAVED_FOR_LATER: "closed: the money will save more delay later in the period",
     Reason.BELOW_MIN_RETURN: "closed: VMs here would save less than min_return asks for their price",
+    Reason.SERVED_BY_NEIGHBOUR: "",  # its route says it all
     Reason.RULE_MINIMUM: "rented to meet the rule",
     Reason.RULE_MAXIMUM: "held back by the rule",
 }
@@ -62,14 +65,19 @@ class _Writer:
         self._fleet, self._offers, self._detail, self._values = fleet, offers, detail, values
         self._unit = TaskUnit.of(fleet.spec)
         self._asked = detail.adjustments or Adjustments.nothing(len(fleet.sites))
-        self._mean = detail.forecast.mean * self._asked.demand_factor
-        self._high = interval[1] * self._asked.demand_factor if interval else self._mean
+        self._routes = fleet.network.routes(detail.vms > 0) if fleet.network else np.full(len(fleet.sites), CLOUD)
+        self._visitors = with_visitors(np.ones(len(fleet.sites)), self._routes).astype(np.int64) - 1
+        # The planner takes the users of a pool to rise and fall together, so their upper ends add up too.
+        self._mean, self._high = (
+            with_visitors(tasks * self._asked.demand_factor, self._routes)
+            for tasks in (detail.forecast.mean, interval[1] if interval else detail.forecast.mean)
+        )
         self._capacity = taken(offers.capacity, detail.choice)
         self._has_vms = fleet.offers.available
 
     def sentence(self, site: int) -> str:
         reason = Reason(self._detail.reasons[site])
-        clauses = [self._cause(site, reason), self._forecast(site), self._supply(site)]
+        clauses = [self._cause(site, reason), self._route(site, reason), self._forecast(site), self._supply(site)]
         if reason in (Reason.BEST_VALUE, Reason.MIN_VMS) and self._capacity[site] < self._mean[site]:
             clauses.append(self._why_no_more(site))
         if (on_top := self._asked.min_vms[site] - self._detail.vms[site]) > 0:
@@ -86,6 +94,15 @@ class _Writer:
             return "it has users but no VMs to rent"
         return _CAUSES[reason]
 
+    def _route(self, site: int, reason: Reason) -> str:
+        network, host = self._fleet.network, self._routes[site]
+        if network is None or host == site:
+            return ""
+        if host == CLOUD:
+            return "its users go to the cloud"
+        route = f"{shorten(self._fleet.sites[host])} serves its users, {figure(network.rtt_ms[site, host])} ms away"
+        return f"closed: {route}" if reason == Reason.SERVED_BY_NEIGHBOUR else route
+
     def _forecast(self, site: int) -> str:
         mean = self._mean[site]
         if not mean and not self._detail.counts[site]:
@@ -93,6 +110,8 @@ class _Writer:
         parts = [f"forecast {self._unit.named(mean)}"]
         if self._high[site] > mean and self._unit.bare(self._high[site]) != self._unit.bare(mean):
             parts.append(f"up to {self._unit.bare(self._high[site])}")
+        if visitors := self._visitors[site]:
+            parts.append(f"with the users of {counted(visitors, 'other site')}")
         if (factor := self._asked.demand_factor[site]) != 1:
             parts.append(f"with an override's demand factor of {factor:g}")
         return ", ".join(parts)
