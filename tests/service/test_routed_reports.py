@@ -166,7 +166,7 @@ def test_saturation_passes_to_every_site_of_the_pool(routed):
 def test_a_figure_from_a_site_that_did_not_run_is_kept_but_not_used(routed):
     fleet = routed()
     [warning] = fleet.observe(0, {"paris": 30, "far": 0}, **SERVER)["warnings"]
-    assert "paris" in warning and "far" not in warning
+    assert ("paris" in warning, "far" in warning) == (True, False)
     assert (fleet.slot(0)["demand"], set(reports_learned(fleet).values())) == ({"paris": 30, "far": 0}, {0})
 
 
@@ -180,6 +180,13 @@ def test_a_doubted_share_is_fixed_by_the_correction_that_its_warning_gives(route
     assert outcome(fleet) == outcome(right)
     [entry] = fleet.get("audit")["items"][-1]["detail"]["corrections"]
     assert (entry["site"], entry["to"]) == ("ams", {"demand": 160, "saturated": False, "counted": "server"})
+
+
+def test_an_event_at_a_visitor_keeps_its_whole_pool_from_learning(routed):
+    fleet = routed(event="paris")
+    fleet.observe(0, {"ams": 200, "lon": 70}, **SERVER)
+    assert fleet.slot(0)["shares"] == approx({"ams": 120, "paris": 80, "lon": 70})
+    assert reports_learned(fleet) == {"ams": 0, "lon": 1, "paris": 0, "far": 0}
 
 
 def test_shares_outlast_an_export_and_a_rebuild(routed, backend, http):

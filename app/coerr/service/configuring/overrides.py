@@ -17,6 +17,7 @@ from coerr.service.deciding import in_force
 from coerr.service.deciding.extra_vms import charging_for_change
 from coerr.service.errors import Conflict, NotFound
 from coerr.service.reading.fleets import paged
+from coerr.service.reporting.event_windows import unlearn_window
 from coerr.store import audit, fleets, overrides
 from coerr.store.fleets import FleetRow
 from coerr.store.overrides import NO_END, OverrideRow
@@ -45,6 +46,8 @@ def add_override(
             added = overrides.add(connection, {**values, "created_at": now, "actor": actor, "request_key": request_key})
         fleets.change(connection, row.id, {"overrides": added.number})
         audit.record(connection, row, actor, "override", _for_audit(added, now))
+    if "demand_factor" in terms:
+        unlearn_window(backend, name, starts, ends, actor)
     return reply_of(added, now)
 
 

@@ -62,7 +62,8 @@ def deduplicate(
     sent_before, sent_after = before.as_sent(), after.as_sent()
     had_figure = ~np.isnan(sent_before.demand)
     other_figure = had_figure & (_differs(sent_before, sent_after) | (before.by_server != after.by_server))
-    after = replace(after, withheld=np.where(differs, after.withheld & ~np.isnan(after.demand), before.withheld))
+    after = replace(after, withheld=(after.withheld | (before.withheld & ~differs)) & ~np.isnan(after.demand))
+    differs |= after.withheld != before.withheld
     new_demand, new_figure, other_rented = differs & ~had_demand, gives_figure & ~had_figure, rented != before.rented
     had_rented = before.rented != AS_DECIDED
     had_any = had_demand | had_figure | had_rented

@@ -20,7 +20,7 @@ from coerr.service.errors import Conflict, require_unpruned
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import Change
-from coerr.service.reporting.event_windows import withheld_sites
+from coerr.service.reporting.event_windows import EventWindows
 from coerr.service.reporting.rebuild_cells import LARGE_READ_SECONDS, Rebuilder
 from coerr.service.reporting.sharing import compare
 from coerr.service.reporting.store_reports import refuse_contradiction, store_reports
@@ -49,12 +49,12 @@ class _History:
         slots = self.scenario.slots[batch].tolist()
         earlier = reports.of_slots(connection, row.id, slots)
         names = self.version.fleet.contexts.sent_names
-        changes = []
+        windows, changes = EventWindows(connection, row, self.version, slots), []
         for index, slot in zip(batch, slots, strict=True):
             rows = np.flatnonzero(~np.isnan(self.scenario.demand[index]))
             readings = replace(Readings.blank(len(rows)), demand=self.scenario.demand[index, rows])
             report = Report(slot, row.rounds + 1, self.version.keys[rows], readings, names, self.contexts[index, rows])
-            changes.append(compare(earlier[slot], report, decided.get(slot), withheld_sites(decided.get(slot))))
+            changes.append(compare(earlier[slot], report, decided.get(slot), windows.sites(slot, decided.get(slot))))
         return changes
 
 

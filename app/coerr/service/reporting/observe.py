@@ -20,7 +20,7 @@ from coerr.service.errors import no_decision, require_unpruned
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting import doubts, regrets
 from coerr.service.reporting.deduplicate import Change, merged
-from coerr.service.reporting.event_windows import withheld_sites
+from coerr.service.reporting.event_windows import EventWindows
 from coerr.service.reporting.rebuild_cells import Rebuilder
 from coerr.service.reporting.score_slot import pending, serving
 from coerr.service.reporting.sharing import compare
@@ -62,7 +62,8 @@ def observe(backend: Backend, request: ObserveRequest, actor: str) -> Receipt:
         else:
             tally = Tally.of(connection, decided, stored, max(decided.version.key_count, version.key_count))
             earlier = reports.numbered(connection, row.id, tally.holders(incoming.sites))
-        change = compare(earlier, _with_outages(incoming, decided, earlier), decided, withheld_sites(decided))
+        withheld = EventWindows(connection, row, version, [slot]).sites(slot, decided)
+        change = compare(earlier, _with_outages(incoming, decided, earlier), decided, withheld)
         if not request.correct:
             refuse_contradiction(connection, row, change, 'send "correct": true to replace it')
         current_rows = backend.cell_cache.take(row, slot, stored.decided_at)
@@ -120,7 +121,7 @@ def _correct_import(
         raise no_decision(slot)
     keys, readings = _readings(request, version, version)
     incoming = Report(slot, row.rounds + 1, keys, readings, (), np.empty((len(keys), 0)))
-    change = compare(earlier, incoming, None, withheld_sites(None))
+    change = compare(earlier, incoming, None, EventWindows(connection, row, version, [slot]).sites(slot, None))
     if change.fresh or not len(keys):
         raise no_decision(slot)
     store_reports(connection, rebuilder, row, version, [change], {}, actor)
