@@ -58,7 +58,7 @@ def described(panel, title, description, queries, instant=False):
 def tile(title, description, queries, unit="short"):
     return (
         described(stat.Panel(), title, description, queries, instant=True)
-        .span(4)
+        .span(3)
         .height(4)
         .unit(unit)
         .thresholds(colours("text"))
@@ -103,6 +103,19 @@ def overview():
     yield tile(
         "Current slot", "Whether a decision is in force now.", {"State": figure("current_slot_decided")}
     ).mappings(words(("No decision", "red"), ("Decided", "green")))
+    yield (
+        tile(
+            "Overload now",
+            "The share of demand that was above capacity, in the latest slot with reports.",
+            {"Share": figure("overload_ratio")},
+            "percentunit",
+        )
+        .thresholds(colours("green", (0.02, "red")))
+        .no_value("No reports yet")
+    )
+    yield tile("Overrides", "Overrides that apply now.", {"In force": figure("overrides_in_force")}).thresholds(
+        colours("text", (1, "orange"))
+    )
     yield tile(
         "Latest slot",
         "The start of the slot that was decided last.",
@@ -123,34 +136,34 @@ def overview():
     )
 
 
-def money():
-    yield chart(
-        "Spend against budget",
-        "The cost of the latest decision, and the most that it was allowed.",
-        {"Cost": figure("slot_cost"), "Budget": figure("slot_budget")},
-    ).override_by_name("Cost", [model.DynamicConfigValue("custom.fillOpacity", 25)])
-    end, start = figure("period_end_timestamp_seconds"), figure("period_start_timestamp_seconds")
-    ahead = f"{end} - {figure('latest_slot_timestamp_seconds')} - {figure('slot_length_seconds')}"
-    yield chart(
-        "The period's money",
-        "What is left, beside what would be left if every slot cost the same.",
-        {
-            "Left": figure("period_money_left"),
-            "At an even pace": f"{figure('period_amount')} * ({ahead}) / ({end} - {start})",
-        },
-    ).no_value(NO_PERIOD)
-    yield chart(
-        "Worth of more money",
-        "Delay that one more unit of money would have saved in the latest decision.",
-        {"Shadow price": figure("shadow_price")},
-        "s",
+def sites():
+    yield (
+        chart(
+            "Overload",
+            "The share of demand that was above capacity at running sites. For a saturated site it is an estimate.",
+            {"Fleet": figure("overload_ratio")},
+            "percentunit",
+        )
+        .span(12)
+        .axis_soft_max(0.05)
+    )
+    yield (
+        chart(
+            "Overload by site",
+            "The share of each site's tasks that was above its capacity, in the latest slot with reports.",
+            {"{{site}}": f"max by (site) (coerr_overload_site_ratio{{{FLEET}}})"},
+            "percentunit",
+        )
+        .span(12)
+        .axis_soft_max(0.05)
+        .no_value("No reports yet, or more sites than COERR_SITE_SERIES allows")
     )
     yield (
         described(
             statetimeline.Panel(),
             "Rentals by site",
-            "VMs at each site in the latest decision.",
-            {"{{site}}": f"max by (site) (coerr_site_vms{{{FLEET}}})"},
+            "The VMs that should run at each site: the current decision, within the overrides' bounds.",
+            {"{{site}}": f"max by (site) (coerr_site_vms_in_force{{{FLEET}}})"},
         )
         .span(24)
         .height(10)
@@ -163,6 +176,53 @@ def money():
         .legend(common.VizLegendOptions().show_legend(False))
         .no_value("No decision yet, or more sites than COERR_SITE_SERIES allows")
     )
+
+
+def money():
+    # With no budget per slot, the limit is the whole period's money, which would flatten the cost.
+    budget = f"{figure('slot_budget')} unless {figure('slot_budget')} >= {figure('period_amount')}"
+    yield (
+        chart(
+            "Spend against budget",
+            "The cost of the latest decision, and the most that it was allowed if the fleet has a budget per slot.",
+            {"Cost": figure("slot_cost"), "Budget": budget},
+        )
+        .span(12)
+        .override_by_name("Cost", [model.DynamicConfigValue("custom.fillOpacity", 25)])
+    )
+    yield (
+        chart(
+            "The period's bill",
+            "What has really run in the current period, where that is heading, and the fleet's money for the period.",
+            {
+                "Bill": figure("period_bill"),
+                "Projected": figure("period_bill_projected"),
+                "Amount": figure("period_bill_limit"),
+            },
+        )
+        .span(12)
+        .no_value(NO_PERIOD)
+    )
+    end, start = figure("period_end_timestamp_seconds"), figure("period_start_timestamp_seconds")
+    ahead = f"{end} - {figure('latest_slot_timestamp_seconds')} - {figure('slot_length_seconds')}"
+    yield (
+        chart(
+            "The period's money",
+            "What is left, beside what would be left if every slot cost the same.",
+            {
+                "Left": figure("period_money_left"),
+                "At an even pace": f"{figure('period_amount')} * ({ahead}) / ({end} - {start})",
+            },
+        )
+        .span(12)
+        .no_value(NO_PERIOD)
+    )
+    yield chart(
+        "Worth of more money",
+        "Delay that one more unit of money would have saved in the latest decision.",
+        {"Shadow price": figure("shadow_price")},
+        "s",
+    ).span(12)
 
 
 def learning():
@@ -248,7 +308,8 @@ def build():
         .with_variable(selector("job", "coerr_budget"))
         .with_variable(selector("fleet", f"coerr_budget{{{JOB}}}"))
     )
-    for title, panels in {"Now": overview, "Money": money, "Learning": learning, "Service": service}.items():
+    rows = {"Now": overview, "Sites": sites, "Money": money, "Learning": learning, "Service": service}
+    for title, panels in rows.items():
         board.with_row(dashboard.Row(title))
         for panel in panels():
             board.with_panel(panel)

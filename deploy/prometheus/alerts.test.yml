@@ -18,6 +18,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, instance: a}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrreplicadown
               summary: The replica a cannot be scraped, while others can.
               action: Read that replica's log, and check that it can reach the database.
       - {alertname: CoerrReplicaDown, eval_time: 17m}
@@ -27,6 +28,7 @@ tests:
         exp_alerts: &down
           - exp_labels: {severity: critical, job: coerr}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrdown
               summary: No replica of coerr can be scraped, so the fleet alerts are blind too.
               action: >-
                 Read the target's error in Prometheus. 503 means that the database is away, 401 that the scrape key is
@@ -58,6 +60,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, route: /decide}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrrequestsfailing
               summary: Requests to /decide keep getting 5xx replies.
               action: &failing Read the cause in the log. If the database is read-only, point coerr at the primary.
       - {alertname: CoerrRequestsFailing, eval_time: 31m}
@@ -65,7 +68,10 @@ tests:
         eval_time: 37m
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, route: /readyz}
-            exp_annotations: {summary: Requests to /readyz keep getting 5xx replies., action: *failing}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrrequestsfailing
+              summary: Requests to /readyz keep getting 5xx replies.
+              action: *failing
       - {alertname: CoerrInternalError, eval_time: 21m}
 
   - name: each 500 fires, and an old one does not fire again after a gap in the scrapes
@@ -80,7 +86,8 @@ tests:
         exp_alerts: &fault
           - exp_labels: {severity: warning, job: coerr, route: /decide}
             exp_annotations:
-              summary: A request to /decide met a fault in coerr, which a retry may not cure.
+              runbook: docs/how-to/runbook.md#coerrinternalerror
+              summary: A request to /decide met a fault in coerr, which a retry may not fix.
               action: Find the exception in the log, and report it.
       - {alertname: CoerrInternalError, eval_time: 16m}
       - {alertname: CoerrInternalError, eval_time: 42m}
@@ -102,6 +109,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: coerr, fleet: 1m}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrnodecision
               summary: The fleet 1m has had no decision in force for 20s.
               action: &no-decision >-
                 Check that the orchestrator runs, that its clock is right, and what POST /decide answers it.
@@ -110,7 +118,10 @@ tests:
         eval_time: 10m
         exp_alerts:
           - exp_labels: {severity: critical, job: coerr, fleet: 3h}
-            exp_annotations: {summary: The fleet 3h has had no decision in force for 10m 0s., action: *no-decision}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrnodecision
+              summary: The fleet 3h has had no decision in force for 10m 0s.
+              action: *no-decision
       - {alertname: CoerrNoDecision, eval_time: 11m}
 
   - name: a long slot waits no more than ten minutes for its decision
@@ -124,7 +135,10 @@ tests:
         eval_time: 11m
         exp_alerts:
           - exp_labels: {severity: critical, job: coerr, fleet: daily}
-            exp_annotations: {summary: The fleet daily has had no decision in force for 11m 0s., action: *no-decision}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrnodecision
+              summary: The fleet daily has had no decision in force for 11m 0s.
+              action: *no-decision
 
   - name: a fleet that never started pages nobody
     interval: 1m
@@ -139,6 +153,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: info, job: coerr, fleet: new}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrfleetnotstarted
               summary: The fleet new is set up, but has never had a decision in force.
               action: Point an orchestrator at the fleet, or delete it.
 
@@ -161,6 +176,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, fleet: 5m}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrreportsoverdue
               summary: The fleet 5m lacks 3 reports, some of them over a slot late.
               action: >-
                 Find the sites under pending in GET /fleets/NAME/slots/SLOT, and send their demand. Late reports still
@@ -180,6 +196,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, fleet: slow}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrsolverdegraded
               summary: >-
                 The solver failed or ran out of time for the fleet slow. The rental is within budget, with a gap of 3%.
               action: >-
@@ -205,9 +222,10 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, fleet: week}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrmoneyrunningout
               summary: >-
                 The fleet week has 20% of its period's money left, under half of what an even pace would leave.
-              action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
+              action: Raise period_budget.amount, or lower min_vms and end overrides so that the rest lasts.
       - {alertname: CoerrMoneyRunningOut, eval_time: 2m}
       - {alertname: CoerrMoneyRunningOut, eval_time: 3m}
 
@@ -229,6 +247,7 @@ tests:
         exp_alerts: &jumped
           - exp_labels: {severity: warning, job: coerr, fleet: f}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrforecasterrorjumped
               summary: Forecast error in the fleet f has jumped to 2k tasks a slot.
               action: >-
                 Check recent reports and contexts for a wrong unit or a dead counter, and resend bad reports with
@@ -250,10 +269,11 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, fleet: f, rule: legs}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrruleunmet
               summary: The fleet f falls short of its rule legs.
               action: Bring its sites back, raise the money, or loosen the rule. The status page says where it falls short.
 
-  - name: a doubted figure alerts once, until it is corrected or borne out
+  - name: a doubted figure alerts once, until it is corrected or confirmed
     interval: 1m
     input_series:
       - {series: 'coerr_doubted_figures{job="coerr", instance="a", fleet="f"}', values: 0 2 0}
@@ -265,6 +285,86 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: coerr, fleet: f}
             exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrfiguredoubted
               summary: The fleet f was sent 2 figures out of all proportion to their sites.
               action: The status page names each, with the correction to send. A real boom needs none.
       - {alertname: CoerrFigureDoubted, eval_time: 2m}
+
+  - name: lasting overload names its site, or else its fleet, and one bad five-minute slot passes
+    interval: 1m
+    input_series:
+      - {series: 'coerr_overload_site_ratio{job="coerr", instance="a", fleet="small", site="lon"}', values: 0.25x7 0}
+      - {series: 'coerr_overload_site_ratio{job="coerr", instance="b", fleet="small", site="lon"}', values: 0.25x7 0}
+      - {series: 'coerr_overload_site_ratio{job="coerr", instance="a", fleet="small", site="fra"}', values: 0.04x8}
+      - {series: 'coerr_overload_ratio{job="coerr", instance="a", fleet="small"}', values: 0.1x7 0.01}
+      - {series: 'coerr_overload_ratio{job="coerr", instance="a", fleet="large"}', values: 0.03x7 0}
+      - {series: 'coerr_overload_ratio{job="coerr", instance="a", fleet="blip"}', values: 0.5x4 0x3}
+    alert_rule_test:
+      - {alertname: CoerrOverload, eval_time: 5m}
+      - alertname: CoerrOverload
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: small, site: lon}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerroverload
+              summary: 25% of the tasks at lon in the fleet small were above capacity.
+              action: &overload >-
+                Give the site more VMs now with an override. Then read its reason on the status page, and raise the
+                money, max_vms or overload_ms.
+          - exp_labels: {severity: warning, job: coerr, fleet: large}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerroverload
+              summary: 3% of the tasks in the fleet large were above capacity.
+              action: *overload
+      - {alertname: CoerrOverload, eval_time: 8m}
+
+  - name: an override with no end alerts after a day, until it is ended
+    interval: 1m
+    input_series:
+      - {series: 'coerr_endless_override_seconds{job="coerr", fleet="f"}', values: 86400 86460 0}
+    alert_rule_test:
+      - {alertname: CoerrOverrideHasNoEnd, eval_time: 0m}
+      - alertname: CoerrOverrideHasNoEnd
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: f}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerroverridehasnoend
+              summary: The fleet f has had an override with no end in force for 1d 0h 1m 0s.
+              action: Find it in GET /fleets/NAME/overrides. End it, or move what it asks for into the fleet's settings.
+      - {alertname: CoerrOverrideHasNoEnd, eval_time: 2m}
+
+  - name: a bill alerts when it heads above the amount, and again when it gets there
+    interval: 1m
+    input_series:
+      - {series: 'coerr_period_bill_limit{job="coerr", fleet="over"}', values: 144x41}
+      - {series: 'coerr_period_bill{job="coerr", fleet="over"}', values: 100x39 180 0}
+      - {series: 'coerr_period_bill_projected{job="coerr", fleet="over"}', values: 216x40 144}
+      - {series: 'coerr_period_bill_limit{job="coerr", fleet="paced"}', values: 144x41}
+      - {series: 'coerr_period_bill{job="coerr", fleet="paced"}', values: 100x39 144 0}
+      - {series: 'coerr_period_bill_projected{job="coerr", fleet="paced"}', values: 146x39 144 144}
+    alert_rule_test:
+      - {alertname: CoerrBillHeadingOverAmount, eval_time: 29m}
+      - alertname: CoerrBillHeadingOverAmount
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: over}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrbillheadingoveramount
+              summary: The bill of the fleet over is heading for 150% of its period's amount.
+              action: >-
+                Look on the status page for overrides and for sites that run more than was decided. Stop those, or
+                raise period_budget.amount.
+      - {alertname: CoerrBillOverAmount, eval_time: 39m}
+      - {alertname: CoerrBillHeadingOverAmount, eval_time: 40m}
+      - alertname: CoerrBillOverAmount
+        eval_time: 40m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: coerr, fleet: over}
+            exp_annotations:
+              runbook: docs/how-to/runbook.md#coerrbilloveramount
+              summary: The bill of the fleet over has reached 125% of its period's amount.
+              action: >-
+                Raise period_budget.amount, since a fleet with no money left rents only its minimum. Set
+                period_budget.charge to rented, so that pacing counts what really ran.
+      - {alertname: CoerrBillOverAmount, eval_time: 41m}

@@ -24,6 +24,11 @@ def test_every_alert_is_tested_both_firing_and_quiet(file):
     assert tested == {(rule["alert"], fires) for rule in CASES[file] for fires in (True, False)}
 
 
+def test_every_alert_of_the_service_links_to_its_own_part_of_the_runbook():
+    for rule in RULES:
+        assert rule["annotations"]["runbook"] == f"docs/how-to/runbook.md#{rule['alert'].lower()}"
+
+
 def test_the_pilots_page_lists_its_alerts():
     listed = re.findall(r"CoerrPilot\w+", (ROOT / "docs/reference/pilot.md").read_text())
     assert set(listed) == {rule["alert"] for rule in PILOT_RULES}

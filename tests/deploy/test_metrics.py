@@ -5,7 +5,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
 from tests.deploy.tools import documented, run
-from tests.support.api import MONDAY
+from tests.support.api import MONDAY, at, open_api, open_backend
 
 HOUR = 3600
 
@@ -24,6 +24,34 @@ def scrape(http, backend, monkeypatch):
         }
 
     return figures
+
+
+@pytest.fixture
+def by_site(http):
+    """One metric of a fleet's sites, at the time of the last `scrape`."""
+
+    def figures(fleet, name):
+        return {
+            sample.labels["site"]: sample.value
+            for family in text_string_to_metric_families(http.get("/metrics").text)
+            for sample in family.samples
+            if sample.name == f"coerr_{name}" and sample.labels["fleet"] == fleet.name
+        }
+
+    return figures
+
+
+@pytest.fixture(scope="module")
+def backend(new_database):
+    """Of its own, since other tests' fleets would use up the series per site."""
+    with open_backend(new_database()) as backend:
+        yield backend
+
+
+@pytest.fixture(scope="module")
+def http(backend):
+    with open_api(backend) as client:
+        yield client
 
 
 @pytest.fixture
@@ -106,3 +134,70 @@ def test_a_decision_made_ahead_does_not_hide_saturated_sites(fleet, scrape):
     fleet.observe(0, {"north": 300, "south": 10}, saturated=["north"])
     fleet.decide(20)
     assert scrape(fleet, hours=2)["saturated_sites"] == 1
+
+
+def test_overload_is_that_of_the_newest_reported_slot_by_fleet_and_site(new_fleet, scrape, by_site):
+    fleet = new_fleet(sites=["north", "south", "east"])  # each explores with 2 VMs, which serve 300
+    for slot in (0, 1, 2):
+        fleet.decide(slot)
+    assert "overload_ratio" not in scrape(fleet, hours=7)
+    fleet.observe(0, {"north": 1000})
+    fleet.observe(1, {"north": 400, "south": 100})
+    figures = scrape(fleet, hours=7)
+    assert (figures["overload_tasks"], figures["overload_ratio"], figures["overload_sites"]) == (800, 0.2, 1)
+    assert by_site(fleet, "overload_site_tasks") == {"north": 100, "south": 0}  # east is unknown, which is not 0
+    assert by_site(fleet, "overload_site_ratio") == {"north": 0.25, "south": 0}
+
+    fleet.observe(1, {"east": 300}, saturated=["east"])
+    assert by_site(fleet, "overload_site_tasks") == {"north": 100, "south": 0, "east": approx(30)}
+    fleet.observe(2, {"north": 1, "south": 1, "east": 1})
+    assert by_site(fleet, "overload_site_ratio") == {"north": 0, "south": 0, "east": 0}
+    assert scrape(fleet, hours=10)["overload_ratio"] == 0
+
+
+def test_a_fleet_above_the_cap_has_overload_but_no_series_per_site(fleet, backend):
+    fleet.decide(0)
+    fleet.observe(0, {"north": 400})
+    with open_api(backend, site_series=1) as capped:
+        lines = [line for line in capped.get("/metrics").text.splitlines() if fleet.name in line]
+    assert f'coerr_overload_tasks{{fleet="{fleet.name}"}} 100.0' in lines
+    assert not [line for line in lines if "site=" in line]
+
+
+def test_the_rental_in_force_is_the_current_slots_within_the_overrides(fleet, scrape, by_site):
+    scrape(fleet, hours=1)
+    assert by_site(fleet, "site_vms_in_force") == {}
+    fleet.decide(0)
+    fleet.decide(32, budget=0)
+    assert fleet.http.post(f"{fleet.path}/overrides", json={"sites": ["north"], "min_vms": 12}).is_success
+    assert by_site(fleet, "site_vms") == {"north": 0, "south": 0}
+    assert by_site(fleet, "site_vms_in_force") == {"north": 12, "south": 2}
+
+
+def test_overrides_are_counted_and_one_with_no_end_is_timed(fleet, scrape):
+    def counts(hours):
+        figures = scrape(fleet, hours)
+        names = ("overrides_in_force", "overrides_to_come", "overrides_total", "endless_override_seconds")
+        return [figures[name] for name in names]
+
+    assert counts(hours=0) == [0, 0, 0, 0]
+    windows = [{"until": at(16)}, {"from": at(1)}]
+    made = [fleet.http.post(f"{fleet.path}/overrides", json={"hold": True, **each}).json() for each in windows]
+    assert counts(hours=1) == [1, 1, 2, 0]
+    assert counts(hours=28) == [2, 0, 2, 25 * HOUR]
+    assert fleet.http.delete(f"{fleet.path}/overrides/{made[1]['id']}").is_success
+    assert counts(hours=29) == [1, 0, 2, 0]
+    assert counts(hours=48) == [0, 0, 2, 0]
+
+
+@pytest.mark.parametrize("charge", ["decided", "rented"])
+def test_the_bill_counts_what_ran_and_runs_on_while_nothing_is_decided(new_fleet, scrape, charge):
+    fleet = new_fleet(budget=None, period_budget={"period": "day", "amount": 40, "charge": charge})
+    assert "period_bill" not in scrape(fleet, hours=1)
+    assert fleet.decide(0)["cost"] == 4
+    fleet.observe(0, {}, rented={"north": 5.5})
+    assert scrape(fleet, hours=1)["period_bill"] == 7.5
+    figures = scrape(fleet, hours=16)
+    assert (figures["period_bill"], figures["period_bill_limit"]) == (6 * 7.5, 40)
+    assert 6 * 7.5 <= figures["period_bill_projected"] <= 8 * 7.5
+    assert scrape(fleet, hours=23)["period_bill_projected"] == 8 * 7.5

@@ -94,7 +94,7 @@ def grafana(stack, admin):
     """Beside the demo's fleets is one with a single slot, long past, whose figures can be worked out by hand."""
     fleet = FleetDriver(admin, BY_HAND, period_budget={"period": "day", "amount": 80})
     assert fleet.decide("00:00")["rental"] == {"north": 2, "south": 2}
-    fleet.observe("00:00", {"north": 100, "south": 50})
+    fleet.observe("00:00", {"north": 400, "south": 100})
     grafana = Grafana(stack)
     wait_until(lambda: grafana.replicas_up() == [2], "Prometheus to scrape both replicas")
     return grafana
@@ -140,6 +140,10 @@ def test_two_replicas_count_nothing_twice(grafana, admin):
         ("Period's money left", "Left"): [76],
         ("The period's money", "At an even pace"): [70],
         ("Rentals by site", "{{site}}"): [2, 2],
+        ("Overload now", "Share"): [0.2],
+        ("Overload by site", "{{site}}"): [0.25, 0],
+        ("Overrides", "In force"): [0],
+        ("The period's bill", "Amount"): [80],
         ("Share of exploration", "So far"): [1],
         ("Utility", "Utility"): [approx(summary["utility"])],
         ("Regret", "Exact"): [approx(summary["regret"])],

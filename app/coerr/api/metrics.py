@@ -8,8 +8,9 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from coerr.model.money import from_millionths
+from coerr.model.money import MILLION, from_millionths
 from coerr.service.reading.metrics import Vitals
+from coerr.service.reporting.score_slot import overload_share
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 
@@ -58,7 +59,9 @@ def _of_period(field: str, convert: Callable[[Any], float | None] = float) -> Ca
 
 
 _FIGURES = (
-    _Figure("budget", "The most that one slot may cost.", lambda f: f.outline["budget"]),
+    _Figure(
+        "budget", "The most that one slot may cost. With no budget, the period's amount.", lambda f: f.outline["budget"]
+    ),
     _Figure("sites", "Sites in the fleet.", lambda f: f.outline["sites"]),
     _Figure("slot_length_seconds", "The length of a slot.", lambda f: f.outline["slot_minutes"] * 60),
     _Figure("slot_budget", "The budget of the latest decision.", lambda f: _money(f.latest_budget)),
@@ -115,7 +118,26 @@ _FIGURES = (
     ),
     _Figure("overdue_reports", "Reports missing from the 8 slots that ended last.", lambda f: f.overdue_reports),
     _Figure("overdue_seconds", "How long ago the oldest slot with overdue reports ended.", lambda f: f.overdue_seconds),
-    _Figure("saturated_sites", "Saturated sites in the latest slot with reports.", lambda f: f.saturated_sites),
+    _Figure("saturated_sites", "Saturated sites in the latest slot with reports.", lambda f: f.scored_saturated_sites),
+    _Figure("overload_tasks", "Tasks above capacity at running sites so far.", lambda f: f.overload),
+    _Figure(
+        "overload_ratio",
+        "Overload as a share of demand, in the latest slot with reports.",
+        lambda f: None if f.scored_slot is None else overload_share(f.scored_overload, f.scored_demand) or 0,
+    ),
+    _Figure(
+        "overload_sites",
+        "Sites above capacity or saturated, in the latest slot with reports.",
+        lambda f: f.scored_overloaded_sites,
+    ),
+    _Figure("overrides_in_force", "Overrides that apply now.", lambda f: f.overrides_in_force),
+    _Figure("overrides_to_come", "Overrides that start later.", lambda f: f.overrides_to_come),
+    _Figure("overrides_total", "Overrides that were ever made.", lambda f: f.overrides),
+    _Figure(
+        "endless_override_seconds",
+        "How long the oldest override with no end has been in force. 0 if there is none.",
+        lambda f: f.endless_override_seconds,
+    ),
     _Figure(
         "solver_degraded",
         "1 if the solver failed or ran out of time in the latest decision.",
@@ -136,6 +158,22 @@ _FIGURES = (
     _Figure("period_end_timestamp_seconds", "When that period ends.", _of_period("end")),
 )
 
+_BILL_FIGURES = (
+    _Figure("period_bill", "What has really run in the current period, to the end of this slot.", lambda b: b.rented),
+    _Figure(
+        "period_bill_projected",
+        "What that bill is expected to be at the period's end.",
+        lambda b: b.rented + b.projected - b.spent,
+    ),
+    _Figure("period_bill_limit", "The fleet's money for the current period.", lambda b: b.amount),
+)
+_SITE_FIGURES = (
+    ("site_vms", "VMs in the latest decision.", "decided"),
+    ("site_vms_in_force", "VMs that should run now: the current decision, within the overrides' bounds.", "in_force"),
+    ("overload_site_tasks", "Tasks above the site's capacity, in the latest slot with reports.", "overload"),
+    ("overload_site_ratio", "That overload as a share of the tasks that reached the site.", "overload_share"),
+)
+
 
 class _FleetCollector(Collector):
     def __init__(self, vitals: Vitals) -> None:
@@ -152,18 +190,32 @@ class _FleetCollector(Collector):
             yield family
 
         decisions = CounterMetricFamily("coerr_decisions_total", "Stored decisions.", labels=["fleet", "phase"])
-        rentals = GaugeMetricFamily("coerr_site_vms", "VMs in the latest decision.", labels=["fleet", "site"])
         unmet = GaugeMetricFamily("coerr_rule_unmet", "1 if the latest decision fell short.", labels=["fleet", "rule"])
         for fleet in fleets:
             for rule in fleet.outline.get("rules", ()) if fleet.rounds else ():
                 unmet.add_metric([fleet.name, rule["name"]], rule["name"] in (fleet.latest_unmet_rules or ()))
             decisions.add_metric([fleet.name, "explore"], fleet.explore_rounds)
             decisions.add_metric([fleet.name, "exploit"], fleet.rounds - fleet.explore_rounds)
-            for site, vms in self._vitals.rentals.get(fleet.id, {}).items():
-                rentals.add_metric([fleet.name, site], vms)
         yield decisions
-        yield rentals
         yield unmet
+        yield from self._bills()
+        yield from self._sites()
+
+    def _bills(self) -> Iterator[Metric]:
+        for figure in _BILL_FIGURES:
+            family = GaugeMetricFamily(f"coerr_{figure.name}", figure.meaning, labels=["fleet"])
+            for fleet in self._vitals.fleets:
+                if bill := self._vitals.bills.get(fleet.id):
+                    family.add_metric([fleet.name], (figure.value(bill) or 0) / MILLION)
+            yield family
+
+    def _sites(self) -> Iterator[Metric]:
+        for name, meaning, part in _SITE_FIGURES:
+            family = GaugeMetricFamily(f"coerr_{name}", meaning, labels=["fleet", "site"])
+            for fleet in self._vitals.fleets:
+                for site, value in getattr(self._vitals, part).get(fleet.id, {}).items():
+                    family.add_metric([fleet.name, site], value)
+            yield family
 
 
 def exposition(vitals: Vitals, process: ProcessMetrics | None) -> bytes:

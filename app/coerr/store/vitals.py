@@ -7,7 +7,8 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, Select, bindparam,
 
 from coerr.model.slots import DAY
 from coerr.store.fleets import WITH_OUTLINE
-from coerr.store.tables import AnyRow, decisions, doubts, fleets, reports, versions
+from coerr.store.overrides import NO_END
+from coerr.store.tables import REGRETS, SUMS, AnyRow, decisions, doubts, fleets, overrides, pilots, reports, versions
 
 RECENT_SLOTS = 8
 BASELINE_SLOTS = 56  # those before the recent ones
@@ -24,6 +25,7 @@ _LATEST = (
     "decided_at",
     "pending_sites",
 )
+_SCORED = ("slot", "version", "demand", "overload", "overloaded_sites", "saturated_sites", "pending_sites")
 _slot_seconds = cast(versions.c.outline["slot_minutes"].as_integer(), BigInteger) * 60
 _other = decisions.alias("other")
 _of_fleet = _other.c.fleet_id == fleets.c.id
@@ -36,6 +38,12 @@ def _over_decisions(column: ColumnElement[Any], *where: ColumnElement[bool]) -> 
 
 def _newest(column: ColumnElement[Any], *where: ColumnElement[bool]) -> Select[Any]:
     return _over_decisions(column, *where).order_by(_other.c.slot.desc()).limit(1)
+
+
+def _over_overrides(column: ColumnElement[Any], *where: ColumnElement[bool]) -> Select[Any]:
+    """Of those that are not over."""
+    is_open = (overrides.c.fleet_id == fleets.c.id) & (overrides.c.ends > _now) & overrides.c.ended_at.is_(None)
+    return select(column).where(is_open, *where).correlate(fleets)
 
 
 def _slots_before(slot: ColumnElement[Any], count: int) -> ColumnElement[bool]:
@@ -63,11 +71,18 @@ _doubt_seconds = case((_slot_seconds * RECENT_SLOTS > DAY, _slot_seconds * RECEN
 _doubted = select(func.count()).where(
     doubts.c.fleet_id == fleets.c.id, doubts.c.slot > _reported - _doubt_seconds, ~doubts.c.confirmed
 )
+_started = overrides.c.starts <= _now
+_scored = decisions.alias("scored")
+_scored_slot = _newest(_other.c.slot, _recent, _other.c.scored_slots > 0).scalar_subquery()
 _SUBQUERIES = {
     "unscored_slots": _over_decisions(func.count(), _other.c.unscored.is_not(None)),
     "doubted_figures": _doubted.correlate(fleets, versions),
     "undecided_seconds": _newest(_ended - _other.c.slot, _other.c.slot <= _now),  # below 0 within a decided slot
-    "saturated_sites": _newest(_other.c.saturated_sites, _recent, _other.c.scored_slots > 0),
+    "overrides_in_force": _over_overrides(func.count(), _started),
+    "overrides_to_come": _over_overrides(func.count(), ~_started),
+    "endless_override_seconds": _over_overrides(
+        func.coalesce(_now - func.min(overrides.c.starts), 0), _started, overrides.c.ends == NO_END
+    ),
     "overdue_reports": _over_decisions(func.coalesce(func.sum(_other.c.pending_sites), 0), _overdue),
     "overdue_seconds": _over_decisions(func.coalesce(_ended - func.min(_other.c.slot), 0), _overdue),
     "recent_demand": _mean_per_slot("demand", _recent, RECENT_SLOTS // 2),
@@ -78,18 +93,38 @@ _SUBQUERIES = {
 _STATEMENT = (
     WITH_OUTLINE.add_columns(
         *(decisions.c[name].label(f"latest_{name}") for name in _LATEST),
+        *(_scored.c[name].label(f"scored_{name}") for name in _SCORED),
         *(query.label(name) for name, query in _SUBQUERIES.items()),
     )
     .outerjoin(decisions, (decisions.c.fleet_id == fleets.c.id) & (decisions.c.slot == fleets.c.latest_slot))
+    .outerjoin(_scored, (_scored.c.fleet_id == fleets.c.id) & (_scored.c.slot == _scored_slot))
     .order_by(fleets.c.name)
 )
+_WITH_PILOTS = _STATEMENT.add_columns(pilots.c.at.label("pilot_at"), pilots.c.detail.label("pilot_status")).outerjoin(
+    pilots, pilots.c.fleet_id == fleets.c.id
+)
+_IN_SUMMARY = ("rounds", "observations", "spend", "regret_rounding", "latest_slot", "pruned_before", *SUMS, *REGRETS)
+_TOTALS = select(
+    fleets.c.id,
+    *(fleets.c[name] for name in _IN_SUMMARY),
+    select(_other.c.slot).where(_of_fleet, _other.c.unscored.is_not(None)).exists().label("has_unscored"),
+).where(fleets.c.name == bindparam("name"))
 
 
-def of_fleets(connection: Connection, among: Collection[str] | None, now: int) -> Sequence[AnyRow]:
-    """Each fleet's row, with its outline and, as `latest_*`, the decision that it made last."""
+def of_fleets(
+    connection: Connection, among: Collection[str] | None, now: int, *, with_pilots: bool = False
+) -> Sequence[AnyRow]:
+    """Each fleet's row with its outline, the decision that it made last as `latest_*`, and its newest slot with
+    reports as `scored_*`."""
+    statement = _WITH_PILOTS if with_pilots else _STATEMENT
     return connection.execute(
-        _STATEMENT if among is None else _STATEMENT.where(fleets.c.name.in_(among)), {"now": now}
+        statement if among is None else statement.where(fleets.c.name.in_(among)), {"now": now}
     ).all()
+
+
+def totals(connection: Connection, name: str) -> AnyRow | None:
+    """What a summary needs of the fleet's row, and whether any slot's regret is out of date."""
+    return connection.execute(_TOTALS, {"name": name}).first()
 
 
 def unscored(connection: Connection, among: Collection[str] | None, limit: int) -> Sequence[AnyRow]:

@@ -17,10 +17,11 @@ from coerr.service.deciding.in_force import Overrides
 from coerr.service.deciding.stored_decision import StoredDecision, read_back
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting import outcomes, regrets
+from coerr.service.reporting.score_slot import pending
 from coerr.store import decisions, reports
 from coerr.store import overrides as stored_overrides
 from coerr.store.fleets import FleetRow
-from coerr.store.reports import AS_DECIDED
+from coerr.store.reports import AS_DECIDED, Readings
 
 
 def with_fleet_minima(decided: StoredDecision, present: FleetVersion) -> IntArray:
@@ -102,5 +103,5 @@ def _columns(decided: StoredDecision, vm_seconds: IntArray) -> dict[str, Any]:
         "extra_vm_seconds": packed,
         "extra_cost": total(np.maximum(asked.price - taken(decided.offers.price, decided.detail.choice), 0)),
         "rented_cost": asked.cost,
-        "pending_sites": int(np.count_nonzero(asked.vms)),
+        "pending_sites": int(pending(moved, Readings.blank(len(vm_seconds))).sum()),
     }

@@ -16,7 +16,7 @@ from coerr.service.backend import Backend
 from coerr.service.errors import no_fleet
 from coerr.service.reporting import regrets
 from coerr.service.reporting.score_slot import overload_share
-from coerr.store import audit, cells, decisions, fleets
+from coerr.store import audit, cells, decisions, fleets, vitals
 from coerr.store.fleets import FleetRow
 from coerr.store.tables import AnyRow
 
@@ -63,9 +63,15 @@ def list_fleets(backend: Backend, among: Collection[str] | None, after: str | No
 
 
 def summary(backend: Backend, name: str) -> Summary:
-    with backend.database.read() as connection:
-        row = _find(connection, name)
-        marked = decisions.unscored(connection, row.id)
+    with backend.database.connect() as connection:
+        row = vitals.totals(connection, name)
+    if row is None:
+        raise no_fleet(name)
+    marked: Sequence[AnyRow] = []
+    if row.has_unscored:
+        with backend.database.read() as connection:
+            row = _find(connection, name)
+            marked = decisions.unscored(connection, row.id)
     solved = regrets.current_totals(backend, row, marked)
     return Summary(
         fleet=name,

@@ -1,6 +1,7 @@
 """Solving for a slot's regret after its reports, with no lock held and no report waiting.
 
-A report only marks its slot as unscored. The replica that took it solves once the slot's reports pause, and stores the
+A report that completes an easy slot at once is scored in its own transaction, which costs less than coming back. Any
+other only marks its slot as unscored. The replica that took it solves once the slot's reports pause, and stores the
 result if the mark still stands. Whoever reads a marked slot before then solves for it too, so a reply is right on any
 replica, and after a kill.
 """
@@ -43,7 +44,7 @@ def current(backend: Backend, stored: DecisionRow) -> Columns:
 
 def current_totals(backend: Backend, row: FleetRow, marked: Sequence[DecisionRow]) -> Columns:
     """The same for a fleet, whose unscored decisions were read in one snapshot with its row."""
-    return _totals(row, [(each, current(backend, each)) for each in marked])
+    return totals_with(row, [(_of(each), current(backend, each)) for each in marked])
 
 
 def settle(backend: Backend, fleet_id: int, slot: int) -> None:
@@ -58,7 +59,7 @@ def settle(backend: Backend, fleet_id: int, slot: int) -> None:
         stored = decisions.outline(connection, fleet_id, slot)
         if row and stored and mark is not None and stored.unscored == mark:
             decisions.change(connection, fleet_id, slot, {**columns, "unscored": None})
-            fleets.change(connection, fleet_id, _totals(row, [(stored, columns)]))
+            fleets.change(connection, fleet_id, totals_with(row, [(_of(stored), columns)]))
 
 
 def _of(stored: DecisionRow) -> Columns:
@@ -81,12 +82,15 @@ def _solved(backend: Backend, asked: DecisionRow) -> tuple[int | None, Columns]:
     return backend.regrets.get((asked.fleet_id, asked.slot, asked.unscored), solve)
 
 
-def _totals(row: FleetRow, changes: Sequence[tuple[DecisionRow, Columns]]) -> Columns:
-    """What rounding drops is carried along, so that a total does not depend on when its slots happened to be solved."""
+def totals_with(row: FleetRow, changes: Sequence[tuple[Columns, Columns]]) -> Columns:
+    """The fleet's columns once these slots have changed from the old regret to the new.
+
+    What rounding drops is carried along, so that a total does not depend on when its slots happened to be solved.
+    """
     totals: dict[str, Any] = {"regret_rounding": {}}
     for name in REGRETS:
         terms = [getattr(row, name), (row.regret_rounding or {}).get(name, 0)]
-        terms += [term for old, new in changes for term in (new[name], -getattr(old, name))]
+        terms += [term for old, new in changes for term in (new[name], -old[name])]
         totals[name] = math.fsum(terms)
         totals["regret_rounding"][name] = math.fsum([*terms, -totals[name]])
     return {**totals, "exact_slots": round(totals["exact_slots"])}

@@ -20,6 +20,7 @@ from coerr.store.tables import REGRETS
 
 _LEAST_TO_SERVE = 0.5  # mean VMs. A closed site with fewer was only shutting down
 _LEAST_UNSERVED_SHARE = 0.1  # of a saturated site's figure: what it is taken to have turned away
+_MOST_EASY_OPTIONS, _EASY_SECONDS = 5_000, 0.005
 
 
 @dataclass(frozen=True)
@@ -127,8 +128,21 @@ def accuracy(decided: StoredDecision, positions: IntArray, learned: FloatArray, 
 
 def regret(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
     """The columns that take a solve. `readings` has a row for each site of the decision's version."""
+    return _regret(decided, readings, decided.version.fleet.spec.solver.time_limit_seconds)[0]
+
+
+def easy_regret(decided: StoredDecision, readings: Readings) -> dict[str, Any] | None:
+    """The same, if it is quick enough to solve while the fleet is locked."""
+    fleet = decided.version.fleet
+    if fleet.rules or fleet.network or decided.offers.vms.size > _MOST_EASY_OPTIONS:
+        return None
+    columns, finished = _regret(decided, readings, min(_EASY_SECONDS, fleet.spec.solver.time_limit_seconds))
+    return columns if finished else None
+
+
+def _regret(decided: StoredDecision, readings: Readings, seconds: float) -> tuple[dict[str, Any], bool]:
     if not readings.seen.any():
-        return dict.fromkeys(REGRETS, 0)
+        return dict.fromkeys(REGRETS, 0), True
     fleet = decided.version.fleet
     result = score_slot(
         decided.offers,
@@ -139,11 +153,12 @@ def regret(decided: StoredDecision, readings: Readings) -> dict[str, Any]:
         readings.saturated,
         expected_demand(decided),
         decided.values["pace"],
-        fleet.spec.solver.time_limit_seconds,
+        seconds,
         fleet.network,
     )
-    return {
+    columns = {
         "regret": result.regret,
         "delta_regret": result.regret - result.best * (1 - 1 / fleet.spec.solver.delta),
         "exact_slots": int(result.exact and not readings.shared.any()),
     }
+    return columns, result.finished

@@ -15,9 +15,10 @@ from coerr.model.slots import format_time
 from coerr.service.deciding.stored_decision import StoredDecision
 from coerr.service.errors import Conflict
 from coerr.service.fleet_version import FleetVersion
-from coerr.service.reporting import last_seen, outcomes
-from coerr.service.reporting.deduplicate import Change
+from coerr.service.reporting import last_seen, outcomes, regrets
+from coerr.service.reporting.deduplicate import Change, merged
 from coerr.service.reporting.rebuild_cells import Fold, Rebuilder
+from coerr.service.reporting.score_slot import easy_regret
 from coerr.service.reporting.tally import Tally
 from coerr.service.reporting.update_cells import update_cells
 from coerr.store import audit, decisions, fleets, reports, tables
@@ -106,6 +107,10 @@ def store_reports(
             if slot not in corrected:
                 outcome |= outcomes.moved(decision, change, stand_ins[slot])
                 totals |= {name: totals[name] + (outcome[name] - decision.values[name]) for name in tables.SUMS}
+                is_whole = tally and not tally.holder.any() and not outcome["pending_sites"]
+                if is_whole and (solved := easy_regret(decision, merged(fresh, decision.version.keys))):
+                    outcome |= {**solved, "unscored": None}
+                    totals |= regrets.totals_with(row, [(decision.values, solved)])
             if tally:
                 tally.take_in(decision, [*change.rewritten, *fresh])
                 outcome["tally"] = tally.packed()

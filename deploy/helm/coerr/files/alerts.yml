@@ -10,6 +10,7 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook: docs/how-to/runbook.md#coerrdown
           summary: No replica of coerr can be scraped, so the fleet alerts are blind too.
           action: >-
             Read the target's error in Prometheus. 503 means that the database is away, 401 that the scrape key is
@@ -21,6 +22,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrreplicadown
           summary: The replica {{ $labels.instance }} cannot be scraped, while others can.
           action: Read that replica's log, and check that it can reach the database.
 
@@ -37,6 +39,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrrequestsfailing
           summary: Requests to {{ $labels.route }} keep getting 5xx replies.
           action: Read the cause in the log. If the database is read-only, point coerr at the primary.
 
@@ -50,7 +53,8 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: A request to {{ $labels.route }} met a fault in coerr, which a retry may not cure.
+          runbook: docs/how-to/runbook.md#coerrinternalerror
+          summary: A request to {{ $labels.route }} met a fault in coerr, which a retry may not fix.
           action: Find the exception in the log, and report it.
 
       - alert: CoerrNoDecision
@@ -59,6 +63,7 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook: docs/how-to/runbook.md#coerrnodecision
           summary: The fleet {{ $labels.fleet }} has had no decision in force for {{ $value | humanizeDuration }}.
           action: Check that the orchestrator runs, that its clock is right, and what POST /decide answers it.
 
@@ -68,6 +73,7 @@ groups:
         labels:
           severity: info
         annotations:
+          runbook: docs/how-to/runbook.md#coerrfleetnotstarted
           summary: The fleet {{ $labels.fleet }} is set up, but has never had a decision in force.
           action: Point an orchestrator at the fleet, or delete it.
 
@@ -79,16 +85,46 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrreportsoverdue
           summary: The fleet {{ $labels.fleet }} lacks {{ $value }} reports, some of them over a slot late.
           action: >-
             Find the sites under pending in GET /fleets/NAME/slots/SLOT, and send their demand. Late reports still
             teach.
+
+      # It names the site if it can. A fleet that is too large for series per site is judged as a whole. The wait lets
+      # one bad five-minute slot pass.
+      - alert: CoerrOverload
+        expr: |
+          max by (job, fleet, site) (coerr_overload_site_ratio{job="coerr"} > 0.05)
+          or on (job, fleet) max by (job, fleet) (coerr_overload_ratio{job="coerr"} > 0.02)
+        for: 6m
+        labels:
+          severity: warning
+        annotations:
+          runbook: docs/how-to/runbook.md#coerroverload
+          summary: >-
+            {{ $value | humanizePercentage }} of the tasks {{ with $labels.site }}at {{ . }} {{ end }}in the fleet
+            {{ $labels.fleet }} were above capacity.
+          action: >-
+            Give the site more VMs now with an override. Then read its reason on the status page, and raise the money,
+            max_vms or overload_ms.
+
+      - alert: CoerrOverrideHasNoEnd
+        expr: max by (job, fleet) (coerr_endless_override_seconds{job="coerr"} > 86400)
+        labels:
+          severity: warning
+        annotations:
+          runbook: docs/how-to/runbook.md#coerroverridehasnoend
+          summary: >-
+            The fleet {{ $labels.fleet }} has had an override with no end in force for {{ $value | humanizeDuration }}.
+          action: Find it in GET /fleets/NAME/overrides. End it, or move what it asks for into the fleet's settings.
 
       - alert: CoerrSolverDegraded
         expr: max by (job, fleet) (coerr_solver_gap_ratio{job="coerr"} and coerr_solver_degraded == 1)
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrsolverdegraded
           summary: >-
             The solver failed or ran out of time for the fleet {{ $labels.fleet }}. The rental is within budget, with
             a gap of {{ $value | humanizePercentage }}.
@@ -101,6 +137,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrruleunmet
           summary: The fleet {{ $labels.fleet }} falls short of its rule {{ $labels.rule }}.
           action: Bring its sites back, raise the money, or loosen the rule. The status page says where it falls short.
 
@@ -118,16 +155,50 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrmoneyrunningout
           summary: >-
             The fleet {{ $labels.fleet }} has {{ $value | humanizePercentage }} of its period's money left, under half
             of what an even pace would leave.
-          action: Raise period_budget.amount, or lower budget or min_vms so that the rest lasts.
+          action: Raise period_budget.amount, or lower min_vms and end overrides so that the rest lasts.
+
+      # Pacing aims at the amount itself, so a projection gets a margin and a wait.
+      - alert: CoerrBillHeadingOverAmount
+        expr: |
+          max by (job, fleet) (
+            coerr_period_bill_projected{job="coerr"} / coerr_period_bill_limit > 1.02
+            unless coerr_period_bill / coerr_period_bill_limit > 1.001
+          )
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          runbook: docs/how-to/runbook.md#coerrbillheadingoveramount
+          summary: >-
+            The bill of the fleet {{ $labels.fleet }} is heading for {{ $value | humanizePercentage }} of its period's
+            amount.
+          action: >-
+            Look on the status page for overrides and for sites that run more than was decided. Stop those, or raise
+            period_budget.amount.
+
+      - alert: CoerrBillOverAmount
+        expr: max by (job, fleet) (coerr_period_bill{job="coerr"} / coerr_period_bill_limit > 1.001)
+        labels:
+          severity: warning
+        annotations:
+          runbook: docs/how-to/runbook.md#coerrbilloveramount
+          summary: >-
+            The bill of the fleet {{ $labels.fleet }} has reached {{ $value | humanizePercentage }} of its period's
+            amount.
+          action: >-
+            Raise period_budget.amount, since a fleet with no money left rents only its minimum. Set
+            period_budget.charge to rented, so that pacing counts what really ran.
 
       - alert: CoerrFigureDoubted
         expr: max by (job, fleet) (coerr_doubted_figures{job="coerr"} > 0)
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrfiguredoubted
           summary: The fleet {{ $labels.fleet }} was sent {{ $value }} figures out of all proportion to their sites.
           action: The status page names each, with the correction to send. A real boom needs none.
 
@@ -146,6 +217,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook: docs/how-to/runbook.md#coerrforecasterrorjumped
           summary: Forecast error in the fleet {{ $labels.fleet }} has jumped to {{ $value | humanize }} tasks a slot.
           action: >-
             Check recent reports and contexts for a wrong unit or a dead counter, and resend bad reports with correct
