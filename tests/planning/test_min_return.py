@@ -72,3 +72,11 @@ def test_saving_ms_stands_in_for_the_delay_model_and_is_inherited():
 def test_a_term_that_saving_ms_would_silence_is_refused(site, message):
     with pytest.raises(InvalidInput, match=message):
         make_fleet([{"id": "a", **site}], site_defaults={"saving_ms": 85})
+
+
+def test_a_loss_for_overload_does_not_spend_a_generous_budget_on_idle_vms():
+    demand = daily_demand([1000], 14, noise=0.2)
+    terms = {"max_vms": 200, "min_vms": 1, "tasks_per_vm": 100, "saving_ms": 80}
+    vms = replay(scenario_of(demand, budget=200, overload_ms=1000, site_defaults=terms)).vms[-56:]
+    assert 100 * vms.sum() < 2.2 * demand[-56:].sum()
+    assert np.maximum(demand[-56:] - 100 * vms, 0).sum() < 0.005 * demand[-56:].sum()

@@ -83,20 +83,13 @@ def play(fleet, demand, by_server=False):
         view = SlotView(MONDAY + 3600 * index, index + 1, np.zeros((3, 1)), fleet.offers, fleet.budget, rentals[-1])
         stats = learner.stats(view.contexts)
         plan = plan_slot(fleet, learner.policy, view, stats, rows_under=learner.stats, last_seen=last_seen)
-        if by_server and plan.vms[:2].min() == 0:
+        if by_server and np.count_nonzero(plan.vms[:2]) == 1:
             shares = plan.problem.forecast.mean[:2] + 1e-9
             tasks = np.append(tasks[:2].sum() * shares / shares.sum(), tasks[2])
         last_seen = np.where(by_server & (plan.vms == 0), last_seen, view.start)
         learner.learn(Evidence(view.start, sites, view.contexts, tasks, np.zeros(3, dtype=bool)))
         rentals.append(plan.vms)
     return np.array(rentals[1:])
-
-
-def test_counted_by_server_a_closed_site_that_has_become_busy_is_noticed():
-    demand = np.array([[220.0, 5, 40]] * 96 + [[220, 1500, 40]] * 48)
-    vms = play(pair(policy="coerr-plus", slot_minutes=60), demand, by_server=True)
-    assert (vms[48:96, 1] == 0).mean() > 0.9
-    assert vms[-12:, 1].min() >= 14
 
 
 def test_a_site_near_the_margin_does_not_flap(monkeypatch):

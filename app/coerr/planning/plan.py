@@ -10,6 +10,7 @@ from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.utility import utility
+from coerr.planning.idle import with_idle_charges
 from coerr.planning.loads import expected_load
 from coerr.planning.problem import Problem, quickest
 from coerr.planning.reasons import RuleEffects, reasons_for
@@ -67,7 +68,7 @@ class Plan:
         quick = replace(problem, solver=quickest(fleet, _SHARE_FOR_EXPLAINING * fleet.spec.solver.time_limit_seconds))
         limits = replace(problem.limits, ceiling=budget)
         quick = replace(quick, rules=None, exploration=unruled, limits=limits, ration=None, routing=None)
-        without_rules = with_best_routes(quick).solve()
+        without_rules = with_best_routes(with_idle_charges(replace(quick, charges=None))).solve()
         return RuleEffects.of(problem.charged(knapsack), self.choice, without_rules.choice, self._waiting)
 
     @cached_property

@@ -13,6 +13,7 @@ from coerr.model.spec import SolverSpec
 from coerr.planning import pacing
 from coerr.planning.exploration import explore, within_rules
 from coerr.planning.floor import floor_of, naming_broken_maxima
+from coerr.planning.idle import with_idle_charges
 from coerr.planning.loads import expected_load, optimistic_load
 from coerr.planning.minima import with_minima
 from coerr.planning.pacing import Ledger
@@ -43,6 +44,7 @@ def plan_slot(
     problem = with_period_ceiling(problem, ledger)
     problem = with_overrides(problem)
     problem = with_exploration(problem)
+    problem = with_idle_charges(problem)
     problem = with_last_routes(problem)
     problem = with_pacing(problem, ledger)
     problem = with_start_costs(problem, rows_under or (lambda _: stats))
@@ -124,6 +126,6 @@ def worth_of_one_more_unit(
     problem = Problem.of(fleet, policy, slot, forecast, count, load, quickest(fleet), adjustments)
     charges = full_charges(fleet, slot) if start_charges is None else start_charges
     problem = with_exploration(with_overrides(replace(problem, limits=limits, start_charges=charges)))
-    problem = with_best_routes(with_last_routes(problem))
+    problem = with_best_routes(with_last_routes(with_idle_charges(problem)))
     richer = problem.solve(replace(problem.knapsack, budget=limits.ceiling + MILLION, fallback=None))
     return max(float((taken(problem.value, richer.choice) - taken(problem.value, problem.solve().choice)).sum()), 0.0)

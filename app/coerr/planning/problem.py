@@ -45,10 +45,10 @@ class Problem:
     unruled_exploration: Exploration  # as it would be without the rules
     adjustments: Adjustments | None = None  # from the overrides in force
     start_charges: FloatArray | None = None  # site × option
+    charges: FloatArray | None = None  # likewise, for idle VMs and for opening or closing a site
 
     # Under routing:
     running: BoolArray | None = None  # the sites whose pools `value` is worked out on
-    route_charges: FloatArray | None = None  # site × option
     routing: Routing | None = None  # once the sites that run are chosen
     probed: BoolArray | None = None  # those that run only so that their own demand is seen
 
@@ -79,6 +79,9 @@ class Problem:
             fleet, policy, slot, forecast, count, solver, load, value, rules, limits, nothing, nothing, adjustments
         )
 
+    def charging(self, charges: FloatArray) -> "Problem":
+        return replace(self, charges=charges if self.charges is None else self.charges + charges)
+
     def pooled(self, load: Load) -> Load:
         """What reaches each site, from the load of each site's own users."""
         network = self.fleet.network
@@ -101,7 +104,7 @@ class Problem:
         budget, fallback = self.limits.ceiling if self.ration is None else self.ration, self.exploration.least
         if fallback is None and self.floor and self.floor.needed <= budget:
             fallback = self.floor.choice
-        value = self.net_value if self.route_charges is None else self.net_value - self.route_charges
+        value = self.net_value if self.charges is None else self.net_value - self.charges
         return Knapsack(self.slot.offers.price, value, self.exploration.allowed, budget, self.rules, fallback)
 
     def charged(self, knapsack: Knapsack) -> Knapsack:

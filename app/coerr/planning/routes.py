@@ -38,7 +38,7 @@ def with_best_routes(problem: Problem, last_seen: IntArray | None = None) -> Pro
         return problem
     going_rate = max(shadow_price(problem.knapsack), problem.limits.pace)
     steady, probes = _deadband(problem, going_rate), _probe_values(problem, network, last_seen)
-    problem = replace(problem, route_charges=(steady - probes)[:, None] * (offers.vms > 0))
+    problem = problem.charging((steady - probes)[:, None] * (offers.vms > 0))
     besides_utility = problem.charged(replace(problem, value=np.zeros(offers.vms.shape)).knapsack)
     routed = RoutedProblem(network, offers, problem.load, besides_utility)
     with naming_broken_maxima(problem.fleet):

@@ -46,7 +46,7 @@ def _why_nothing(plan: Plan, ledger: Ledger | None) -> str:
 def _wanted(plan: Plan, pace: float) -> int:
     """What the slot would spend at this price of money, if it had no ceiling."""
     problem, offers = plan.problem, plan.problem.slot.offers
-    net = problem.net_value - max(pace, problem.fleet.spec.min_return) * offers.price / MILLION
+    net = problem.knapsack.value - max(pace, problem.fleet.spec.min_return) * offers.price / MILLION
     return offers.cost(np.where(problem.exploration.allowed, net, -np.inf).argmax(axis=1))
 
 
