@@ -46,6 +46,8 @@ def _choose_sheet(sheets: list[Any], state: ReadState) -> Any:
                 return sheet
         raise unknown("--sheet", "sheet", stated, [sheet.title for sheet in sheets])
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
+    if len(visible) == 1:
+        return visible[0]
     timed = [timed_rows(list(islice(_rows(sheet, state), HEAD_ROWS)), state) for sheet in visible]
     with_data = [sheet for sheet, count in zip(visible, timed, strict=True) if count >= _FEWEST_DATA_ROWS]
     if len(with_data) > 1:
