@@ -122,3 +122,8 @@ def test_the_bundled_trace_has_the_small_hours_on_their_true_date():
     by_slot = dict(zip(bundled.slots.tolist(), bundled.demand[:, 0], strict=True))
     assert by_slot[bundled.grid.parse("2019-01-01T06:00:00Z")] == 24
     assert by_slot[bundled.grid.parse("2019-01-02T00:00:00Z")] == 30
+
+
+def test_asking_for_contexts_that_the_file_lacks_is_noted():
+    assert "--contexts had no effect" in run(series(1, 2, 3), "--contexts").stderr
+    assert "--contexts" not in run("time,site,demand,rain\n2026-03-02 09:00,a,1,5\n", "--contexts").stderr

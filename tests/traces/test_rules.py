@@ -78,7 +78,7 @@ FLAGS = {
     "log_start": [format_time(MARCH_2), format_time(MARCH_2 + 6 * HOUR)],
     "decimal": ["point", "comma"],
     "values": ["count", "rate", "counter"],
-    "step_seconds": [HOUR],
+    "step_seconds": [HOUR, 3 * HOUR],
     "stamped": ["start", "end"],
     "repeated": ["sum", "last"],
     "partial": ["sum", "scale"],
