@@ -51,6 +51,10 @@ class _Server:
     def __exit__(self, *_):
         self.stop()
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def start(self):
         with (self._folder / "log").open("a") as log:
             self._process = subprocess.Popen([*self._command(), *self._flags], stdout=log, stderr=log)

@@ -1,7 +1,7 @@
 import pytest
 
 from coerr.model.errors import InvalidInput
-from coerr.pilot.demand.coverage import Scraped, scraped_by
+from coerr.pilot.demand.queries import Scraped, require_whole_slot, scraped_by
 from coerr.pilot.settings import read_settings
 
 DEMAND = "demand: {prometheus: 'http://127.0.0.1:9090', counter: tasks_total%s}\n"
@@ -30,6 +30,10 @@ def read(tmp_path):
         (DEMAND % ", headers: {'a b': c}", "is not a header's name"),
         (DEMAND % ', headers: {a: "b\\r\\nc: d"}', "should be one line of text"),
         (PLAIN + "sites: {a: {label: x}, b: {label: x}}", "whose demand would count twice"),
+        (PLAIN + "sites: {a: {label: [x, y]}, b: {label: [z, y]}}", 'both have the label "y"'),
+        (PLAIN + "sites: {a: {label: []}}", "sites.a.label"),
+        (DEMAND % ", sigv4: {}", "demand.sigv4.region: is needed"),
+        (DEMAND % ", sigv4: {region: eu-west-1}, bearer_token: {env: A}", "leave out the token or password"),
     ],
 )
 def test_bad_demand_settings_are_refused_by_field(read, text, message):
@@ -38,6 +42,44 @@ def test_bad_demand_settings_are_refused_by_field(read, text, message):
     assert message in str(refusal.value)
 
 
+def test_a_sites_earlier_label_cannot_be_another_sites_id(read):
+    settings = read(PLAIN + "sites: {a: {label: [NO, 010, b]}}")
+    assert (settings.label_of("a"), settings.aliases()) == ("NO", {"010": "NO", "b": "NO"})
+    with pytest.raises(InvalidInput, match="would count twice"):
+        settings.sites_by_label(["a", "b"])
+
+
+@pytest.mark.parametrize(
+    ("host", "region"),
+    [
+        ("aps-workspaces.eu-west-1.amazonaws.com", "eu-west-1"),
+        ("vpce-1.aps-workspaces.us-east-2.vpce.amazonaws.com", "us-east-2"),
+        ("aps-workspaces.eu-west-1.amazonaws.com.example.org", None),
+    ],
+)
+def test_only_amazons_own_addresses_are_signed_for_without_a_setting(read, host, region):
+    assert read(f"demand: {{prometheus: 'https://{host}/workspaces/w', counter: a}}").demand.signing_region == region
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "rate(a[5m]) * $slot_seconds",
+        "rate(a[$slot]) * 60 * 60 / 1000",
+        "increase(a[1h])",
+        "increase(a[5m]) * 12",
+        "increase(a[1d]) / 24",
+        "increase(a[$slot]) * rate(b[5m]) / rate(c[5m])",
+        "sum_over_time(increase(a[1m])[$slot:1m])",
+        'avg_over_time(a{path="rate(b[5m])"}[$slot])',
+        "job:a:rate5m * 3600",
+        "generate5m",
+    ],
+)
+def test_a_query_that_may_count_a_whole_slot_is_not_refused(query):
+    assert require_whole_slot(query, 3600, "site") is None
+
+
 def test_a_querys_selectors_are_found_outside_its_strings():
     query = """increase(a{path="/{x}[$slot]"}[$slot]) + avg_over_time( b [$slot]) + rate(c[5m]) # rate(d[$slot])"""
-    assert scraped_by(query) == [Scraped('a{path="/{x}[$slot]"}', True), Scraped("b", False)]
+    assert scraped_by(query, 3600) == [Scraped('a{path="/{x}[$slot]"}', True), Scraped("b", False)]

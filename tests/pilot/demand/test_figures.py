@@ -161,7 +161,8 @@ def test_short_slots_see_short_gaps(server, seconds):
 def test_slots_that_start_off_their_step_are_not_moved(server):
     slots = range(START + 23, SLOT + HOUR, 300)
     demand = source(server).demand(slots)
-    assert max(slot for slot in slots if "stops" in demand[slot].figures) == SLOT + 623
+    found = {slot: each.figures["stops"] for slot, each in demand.items() if "stops" in each.figures}
+    assert found == dict.fromkeys(range(START + 23, SLOT + 924, 300), approx(3000, rel=0.01))
 
 
 def test_the_scrape_interval_is_measured(server):
@@ -181,8 +182,6 @@ def test_a_page_that_is_refused_is_halved(tmp_path, server):
     pods = [pod("plain", str(number), 0.5) for number in range(20)]
     with type(server)(tmp_path, pods, limit[type(server).__name__]) as strict:
         demand = source(strict).demand(range(START + HOUR, END - HOUR, HOUR))
-        with pytest.raises(Refused):
-            source(strict)._page(range(START + HOUR, END - HOUR, HOUR))
     assert [each.figures for each in demand.values()] == [{"plain": approx(36_000)}] * 8
 
 

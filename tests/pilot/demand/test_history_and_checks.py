@@ -81,6 +81,17 @@ def test_a_check_shows_the_figures_and_counts_the_history(shop):
     found = check(shop.settings(demand={"history_days": 1}), shop.client, T + 100)
     assert "would first be taught 72 past figures" in " ".join(finding.text for finding in found.findings)
     assert {site: int(row.demand["last slot's demand"]) for site, row in found.sites.items()} == DEMAND
+    shown = {site: (row.demand["tasks a second"], row.demand["series"]) for site, row in found.sites.items()}
+    assert shown == {"north": ("0.25", "1"), "south": ("0.1", "1"), "east": ("0.01", "1")}
+
+
+def test_a_check_expects_no_series_where_servers_count_and_none_runs(shop):
+    assert shop.problems(demand={"counter": 'tasks{site!="east"}', "counted": "server"}) == ""
+
+
+def test_a_check_names_a_slot_that_is_too_short(shop):
+    shop.configure(slot_minutes=1)
+    assert "too short for two scrapes" in shop.problems()
 
 
 @pytest.mark.parametrize(
@@ -90,7 +101,9 @@ def test_a_check_shows_the_figures_and_counts_the_history(shop):
         ({"demand": {"site_label": "region"}}, "Some series have no label region"),
         ({"demand": {"prometheus": NOWHERE}}, "demand: no reply from 127.0.0.1"),
         ({"demand": {"contexts": {"price": "price"}}}, "demand.contexts.price: the fleet has no such context"),
-        ({"demand": {"scrape_seconds": 1}}, "every recent slot has a gap"),
+        ({"demand": {"counter": None, "query": "increase(tasks[$slot]) * 0 / 0"}}, "the figure is not a number"),
+        ({"demand": {"counter": None, "query": "rate(tasks[$slot])"}}, "use `query: increase(tasks[$slot])`"),
+        ({"demand": {"counter": 'tasks{site!="east"}'}}, 'There is no series for "east"'),
         ({"sites": {"east": {"label": "eats"}}}, 'There is no series for "east"'),
     ],
 )

@@ -1,5 +1,7 @@
 """Answers that the servers in the other tests never give: those of clusters, frontends and proxies."""
 
+import json
+
 import pytest
 
 from coerr.model.errors import InvalidInput
@@ -45,11 +47,23 @@ def test_a_hint_is_no_fault_and_nan_is_no_value(server):
         (200, {"status": "success"}, "is that its PromQL address"),
         (401, {"status": "error", "error": "no"}, "check its credentials"),
         (502, "", "502 Bad Gateway"),
+        (401, "no org id\n", 'said "no org id"; check its credentials'),
+        (429, {"message": "Rate exceeded"}, '429 Too Many Requests and said "Rate exceeded"$'),
+        (403, {"error": {"message": "Permission denied"}}, 'said "Permission denied"'),
     ],
 )
 def test_what_is_not_promql_is_named(server, status, body, message):
     with pytest.raises(SourceAway, match=message):
         ask(server, body, status)
+
+
+def test_samples_are_read_alike_from_compact_and_from_spaced_json(server):
+    odd = 'a"values":[[1,"2"]]'
+    rows = [(odd, [[60, "1e3"], [120, "+Inf"]]), ("b", [[60, "NaN"], [120, "-2.5"]]), ("c", [])]
+    result = [{"values": values, "metric": {"site": site}} for site, values in rows]
+    reply = {"status": "success", "data": {"resultType": "matrix", "result": result}}
+    for text in (json.dumps(reply, separators=",:"), json.dumps(reply, indent=1)):
+        assert ask(server, text, times=range(60, 180, 60)) == {60: {odd: 1000}, 120: {"b": -2.5}}
 
 
 def test_a_range_that_a_frontend_moved_is_asked_for_instant_by_instant(server):

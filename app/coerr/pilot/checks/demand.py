@@ -8,9 +8,10 @@ from coerr.backtest.daily import DAILY_REPORT
 from coerr.client import Client, Denied, Invalid
 from coerr.model.errors import CoerrError, quote, shorten
 from coerr.model.slots import DAY, format_time
-from coerr.pilot.demand.history import mismatches, settled_slots
+from coerr.pilot.demand.figures import JUMPED
+from coerr.pilot.demand.history import copy_notes, mismatches, missing_by_cause, settled_slots
 from coerr.pilot.demand.importer import NEEDS_ADMIN, history_of, needs_history
-from coerr.pilot.demand.source import Source
+from coerr.pilot.demand.source import SlotDemand, Source
 from coerr.pilot.findings import CheckReport, Finding
 from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
@@ -41,7 +42,8 @@ class DemandChecks:
         slots = settled_slots(self._settings, grid, state.now, _SLOTS_READ * grid.seconds / DAY)
         demand = self._source.demand(slots)
         labels, last = set().union(*(each.labels for each in demand.values())), demand[slots[-1]]
-        if not last.labels:
+        self._source.require_counters(slots)
+        if not last.labels and not (labels and self._settings.demand.needs_running_vms):
             since = "" if labels else f" or the {len(slots) - 1} slots before it"
             found.problem(f"demand: the query returns nothing for {format_time(slots[-1])}{since}")
             return
@@ -50,18 +52,38 @@ class DemandChecks:
         is_problem = silence_is_a_fault and bool(by_label.keys() - labels)
         for note in mismatches(self._settings, labels, by_label):
             found.findings.append(Finding(f"demand: {note}", is_problem))
-        for label, site in by_label.items():
-            figure = last.figures.get(label)
-            found.sites[site].demand["last slot's demand"] = "-" if figure is None else f"{figure:,.0f}"
-        usable = set().union(*(each.figures for each in demand.values()))
-        if broken := [site for label, site in by_label.items() if label in labels - usable]:
-            remedy = "if they are scraped less often than the rest, set scrape_seconds"
-            found.problem(f"demand: every recent slot has a gap or no number at {named(broken)}; {remedy}")
-        elif gaps := [site for label, site in by_label.items() if label in labels - last.figures.keys()]:
-            found.note(f"The last slot has no whole figure at {named(gaps)}.")
-        if not self._source.scraped:
+        self._fill_rows(by_label, demand, grid.seconds)
+        usable = {by_label[label] for each in demand.values() for label in each.figures.keys() & by_label.keys()}
+        lately = missing_by_cause([last], by_label)
+        for cause, at in missing_by_cause(demand.values(), by_label).items():
+            if broken := sorted(set(at) - usable):
+                found.problem(f"demand: every recent slot has a gap or no figure at {named(broken)}: {cause}")
+            elif cause == JUMPED:  # it would happen again at each scaling
+                found.problem(f"demand: at {named(sorted(set(at)))}, {cause}")
+            if gaps := sorted(usable.intersection(lately.get(cause, ()))):
+                found.note(f"The last slot has no whole figure at {named(gaps)}: {cause}.")
+        for note in copy_notes(self._settings, demand.values(), by_label):
+            found.note(note)
+        scraped = self._source.scraped(grid.seconds)
+        if not scraped:
             doubts = "its figures may not be a whole slot's, and a gap in its scrapes would go unnoticed"
             found.note(f"The query reads no selector over [$slot], so {doubts}.")
+        for name in (each.selector.partition("{")[0] for each in scraped if each.is_counter):
+            if ":" in name:
+                risk = "If it sums counters, a figure is lost whenever a pod goes. Give the pods' own counter."
+                found.note(f"{quote(name)} is named like a recording rule. {risk}")
+
+    def _fill_rows(self, by_label: dict[str, str], demand: dict[int, SlotDemand], seconds: int) -> None:
+        """The rate is that of the latest slot that has a figure, so that a person can judge it."""
+        newest_first = [demand[slot] for slot in sorted(demand, reverse=True)]
+        for label, site in by_label.items():
+            figure = newest_first[0].figures.get(label)
+            latest = next((each for each in newest_first if label in each.figures), newest_first[0])
+            self.found.sites[site].demand |= {
+                "last slot's demand": "-" if figure is None else f"{figure:,.0f}",
+                "tasks a second": _rate(latest.figures[label] / seconds) if label in latest.figures else "-",
+                "series": f"{latest.series[label]:,}" if label in latest.series else "-",
+            }
 
     def history(self, state: FleetState) -> None:
         if not needs_history(self._client, self._settings):
@@ -75,3 +97,7 @@ class DemandChecks:
                     self._client.import_history(b"")  # the key is judged before the file
             except Denied:
                 raise CoerrError(NEEDS_ADMIN) from None
+
+
+def _rate(rate: float) -> str:
+    return f"{rate:,.0f}" if rate >= 100 else np.format_float_positional(rate, 3, fractional=False, trim="-")

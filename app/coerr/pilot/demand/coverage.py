@@ -1,109 +1,122 @@
-"""Whether the scrapes behind a figure cover its slot. Across a gap, `increase` answers with what it has, unwarned."""
+"""Whether a site's scrapes cover a slot. Across a gap, a server's `increase` gives a low figure and no warning."""
 
-import math
-import re
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
-_STRING = r""""(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*+`"""
-_MATCHERS = rf"""\{{(?:{_STRING}|[^{{}}"'`])*+\}}"""
-SELECTOR = rf"(?:[a-zA-Z_:][a-zA-Z0-9_:]*+(?:\s*+{_MATCHERS})?|{_MATCHERS})"
-# Strings and comments are matched only to be passed over.
-_OVER_A_SLOT = re.compile(
-    rf"{_STRING}|#.*|(?P<counter>\b(?:increase|rate)\s*\(\s*)?(?P<selector>{SELECTOR})\s*\[\s*\$slot\s*\](?!\s*offset)"
-)
+import numpy as np
 
-_STEPS_PER_SLOT = 100  # so a gap of a hundredth of a slot may pass
-_SCRAPES_PER_STEP = 1.1  # as far as Prometheus extrapolates; VictoriaMetrics does not at all
-_SLOTS_AROUND = 3  # how far a silent series is looked for on either side
-_LATEST_START = 0.5  # of the slot
-# How many steps' worth of tasks each doubt may reach. A new series is rightly extrapolated at both its ends.
-_DOUBTS = {"silent_at_start": 1, "silent_at_end": 1, "carried_in": 2, "failing": 1}
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
+from coerr.pilot.demand.samples import Samples
+
+_SCRAPES_TOLERATED = 1.1  # as far as Prometheus extrapolates
+_SHARE_TOLERATED = 0.01  # of a slot
 
 
 @dataclass(frozen=True)
-class Scraped:
-    """Series that a figure is made from."""
+class Timeline:
+    """Samples laid over slots. Its tables have a row for each site and a column for each slot."""
 
-    selector: str
-    is_counter: bool
+    samples: Samples
+    sites: IntArray  # of each series, numbered from 0
+    slots: range
+    scrape_seconds: float | None  # as the user gave it
 
-    def interval(self, slot: int) -> str:
-        """PromQL for the seconds between scrapes. The last two samples tell, unless the value stood still."""
-        whole = f"{self.selector}[{slot}s]"
-        return f"quantile(0.5, idelta({whole}) / irate({whole}) > 0) or {slot} / max(count_over_time({whole}) > 0)"
+    @cached_property
+    def shape(self) -> tuple[int, int]:
+        return int(self.sites.max()) + 1, len(self.slots)
 
+    @cached_property
+    def tolerances(self) -> FloatArray:
+        """The longest silence of each series, at an edge of a slot, that is no gap."""
+        intervals = self.samples.intervals
+        if self.scrape_seconds:
+            intervals = np.full_like(intervals, max(self.scrape_seconds, self.samples.step))
+        return np.maximum(_SCRAPES_TOLERATED * intervals, _SHARE_TOLERATED * self.slots.step)
 
-def scraped_by(query: str) -> list[Scraped]:
-    """The selectors that a query reads over `[$slot]`."""
-    found = (match for match in _OVER_A_SLOT.finditer(query) if match["selector"])
-    return list(dict.fromkeys(Scraped(match["selector"], bool(match["counter"])) for match in found))
+    @cached_property
+    def site_tolerances(self) -> FloatArray:
+        return self.highest(self.sites, self.tolerances)
 
+    @cached_property
+    def lengths(self) -> FloatArray:
+        """Seconds from each sample to the next of its series. The last has 0."""
+        lengths = np.diff(self.samples.times, append=0.0)
+        lengths[self.samples.lasts] = 0
+        return lengths
 
-@dataclass(frozen=True)
-class Coverage:
-    """The questions to ask at a slot's end, and what their answers mean."""
+    @cached_property
+    def gaps(self) -> IntArray:
+        """The samples after which more than one scrape of their series is lost."""
+        return np.flatnonzero(self.lengths > np.repeat(2 * self.tolerances, self.samples.sizes))
 
-    scraped: Scraped
-    site_label: str
-    slot: int  # seconds
-    interval: float  # seconds between scrapes
-    on_rented_vms: bool  # the series come and go with the rental
+    def site_at(self, samples: IntArray) -> IntArray:
+        return self.sites[self.samples.series[samples]]
 
-    @property
-    def step(self) -> int:
-        """The longest silence that is no gap."""
-        return min(math.ceil(max(_SCRAPES_PER_STEP * self.interval, self.slot / _STEPS_PER_SLOT)), self.slot)
+    def highest(self, sites: IntArray, values: FloatArray) -> FloatArray:
+        found = np.full(self.shape[0], -np.inf)
+        np.maximum.at(found, sites, values)
+        return found
 
-    def questions(self) -> dict[str, str]:
-        slot, step, around = self.slot, self.step, _SLOTS_AROUND * self.slot
+    def slot_start(self, times: FloatArray) -> FloatArray:
+        return times - (times - self.slots.start) % self.slots.step
 
-        def over(function: str, seconds: int, back: int = 0) -> str:
-            return f"{function}({self.scraped.selector}[{seconds}s]{f' offset {back}s' if back else ''})"
+    def slot_end(self, times: FloatArray) -> FloatArray:
+        """A time on an edge is the end of the slot before it."""
+        return times + (self.slots.start - times) % self.slots.step
 
-        def heard(back: int = 0) -> str:
-            return f"({over('count_over_time', step, back)} > 0)"
+    def spread(self, sites: IntArray, starts: FloatArray, ends: FloatArray, amounts: FloatArray) -> FloatArray:
+        """A table of amounts, each shared among the slots in proportion to its time in them."""
+        first, last = self._columns(starts, ends)
+        crossing = np.flatnonzero(first < last)
+        whole = amounts.copy()
+        whole[crossing] = 0
+        counts = last[crossing] - first[crossing] + 1
+        each = np.repeat(crossing, counts)
+        columns = first[each] + np.arange(len(each)) - np.repeat(np.cumsum(counts) - counts, counts)
+        edges = self.slots.start + (columns - 1) * self.slots.step
+        inside = np.minimum(ends[each], edges + self.slots.step) - np.maximum(starts[each], edges)
+        shares = amounts[each] * inside / (ends[each] - starts[each])
+        return self._table(sites, last, whole) + self._table(sites[each], columns, shares)
 
-        def by_site(series: str) -> str:
-            return f"sum by ({self.site_label}) ({series})"
+    def count(self, firsts: IntArray, lasts: IntArray) -> FloatArray:
+        """A table of how many of these spans of samples reach into each slot."""
+        first, last = self._columns(self.samples.times[firsts], self.samples.times[lasts])
+        sites, ones = self.site_at(firsts), np.ones(len(firsts))
+        changes = self._table(sites, np.maximum(np.minimum(first, last), 1), ones)
+        return np.cumsum(changes - self._table(sites, np.minimum(last + 1, len(self.slots) + 1), ones), axis=1)
 
-        questions = {
-            "head": by_site(heard(slot - step)),
-            "tail": by_site(heard()),
-            "steps": f"count_over_time(({by_site(heard())})[{slot}s:{step}s])",
-            "first": f"min_over_time(({by_site(heard())} * 0 + time())[{slot}s:{step}s])",
-        }
-        if not self.scraped.is_counter:
-            return questions
+    def spans(self, breaks: IntArray) -> tuple[IntArray, IntArray]:
+        """The first and last sample of each piece, if the series are cut after these samples."""
+        return np.union1d(self.samples.firsts, breaks + 1), np.union1d(self.samples.lasts, breaks)
 
-        # One pod's gap hides behind the others. Each of these counts tasks that may lie on either side of an edge.
-        def jump_across(back: int) -> str:
-            return f"{over('min_over_time', around + back, -around)} - {over('last_over_time', around, back)} > 1"
+    def silences(self, sites: IntArray, starts: FloatArray, ends: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Given when series were heard: the seconds of silence in each slot, and those at its start alone."""
+        margin = 3 * self.site_tolerances.max()
+        earliest, latest = self.slots.start - margin, self.slots[-1] + self.slots.step + margin
+        every = np.arange(self.shape[0])
+        bounds = np.repeat([min(earliest, starts.min()), max(latest, ends.max())], len(every))
+        sites, starts, ends = np.concatenate([every, every, sites]), np.append(bounds, starts), np.append(bounds, ends)
+        order = np.lexsort((starts, sites))
+        sites, starts, ends = sites[order], starts[order], ends[order]
+        offsets = sites * (bounds[-1] - bounds[0] + 1) - bounds[0]  # so that one running maximum serves all sites
+        heard_until = np.maximum.accumulate(ends + offsets) - offsets
+        silent = (sites[1:] == sites[:-1]) & (starts[1:] - heard_until[:-1] > 2 * self.site_tolerances[sites[1:]])
+        sites, starts, ends = sites[1:][silent], heard_until[:-1][silent], starts[1:][silent]
+        edges = self.slot_start(ends)
+        leading = np.where(starts <= edges, ends - edges, 0)
+        return self.spread(sites, starts, ends, ends - starts), self.spread(sites, edges, ends, leading)
 
-        increase, lowest = over("increase", slot), over("min_over_time", slot)
-        beyond_samples = f"{increase} - ({over('max_over_time', slot)} - {lowest}) > 1"
-        lately = increase if self.on_rented_vms else over("increase", around)
-        doubts = {
-            "silent_at_start": f"({jump_across(slot)}) unless {heard(slot - step)}",
-            "silent_at_end": f"({jump_across(0)}) unless {heard()}",
-            # VictoriaMetrics gives all that a series gained while it was silent to the slot in which it returns.
-            "carried_in": f"({beyond_samples}) unless {heard(slot)} unless ({over('resets', slot)} > 0)",
-            "failing": f"{lately} and on (job, instance) (max_over_time(up[{step}s]) == 0)",
-        }
-        questions |= {name: by_site(series) for name, series in doubts.items()}
-        return questions | {"tasks": by_site(increase), "lowest": by_site(lowest)}
+    def too_slow(self) -> BoolArray:
+        """The series for which a slot is too short to hold two scrapes."""
+        return 2 * self.samples.intervals > (1 + _SHARE_TOLERATED) * self.slots.step
 
-    def share_seen(self, answers: Mapping[str, float], end: int) -> float | None:
-        """1 for a covered slot, less where the site's VMs started late, and None for a gap."""
-        if not {"tail", "steps", "first"} <= answers.keys():
-            return None
-        if answers["steps"] < (end - answers["first"]) // self.step:  # one step may be empty
-            return None
-        slack = answers.get("tasks", 0) * self.step / self.slot
-        if any(answers.get(name, 0) > steps * slack for name, steps in _DOUBTS.items()):
-            return None
-        if "head" in answers:
-            return 1
-        share = min((end - answers["first"] + self.step / 2) / self.slot, 1)
-        from_nothing = answers.get("lowest", math.inf) <= slack / share
-        return share if self.on_rented_vms and from_nothing and share >= _LATEST_START else None
+    def _columns(self, starts: FloatArray, ends: FloatArray) -> tuple[IntArray, IntArray]:
+        """Slots are numbered from 1. All earlier time is in column 0, and all later time in one more column."""
+        start, step, after = self.slots.start, self.slots.step, len(self.slots) + 1
+        first = np.clip((starts - start) / step + 1, 0, after).astype(np.int64)
+        return first, np.clip(np.ceil((ends - start) / step), 0, after).astype(np.int64)
+
+    def _table(self, sites: IntArray, columns: IntArray, amounts: FloatArray) -> FloatArray:
+        rows, width = self.shape[0], self.shape[1] + 2
+        sums = np.bincount(sites * width + columns, amounts, rows * width)
+        return np.asarray(sums, dtype=np.float64).reshape(rows, width)[:, 1:-1]

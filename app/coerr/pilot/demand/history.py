@@ -1,7 +1,7 @@
 """The source's past, as a trace."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from coerr.model.arrays import FloatArray
 from coerr.model.errors import InvalidInput
 from coerr.model.fields import check_name
 from coerr.model.slots import DAY, SlotGrid, format_time
-from coerr.pilot.demand.source import UNLABELLED, Source
+from coerr.pilot.demand.source import UNLABELLED, SlotDemand, Source
 from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
 from coerr.traces.trace import Trace
@@ -40,14 +40,17 @@ def pull(
 
     table = _table([demand[slot].figures for slot in slots], list(by_label))
     notes = mismatches(settings, labels, by_label)
-    if gaps := [label for each in demand.values() for label in each.unusable & by_label.keys()]:
-        where = named(sorted({by_label[label] for label in gaps}))
-        notes.append(f"Left out {len(gaps):,} figures with a gap in their scrapes or no number, at {where}.")
+    for cause, at in missing_by_cause(demand.values(), by_label).items():
+        figures = "1 figure" if len(at) == 1 else f"{len(at):,} figures"
+        notes.append(f"Left out {figures} at {named(sorted(set(at)))}: {cause}.")
+    notes += copy_notes(settings, demand.values(), by_label)
     if settings.demand.needs_running_vms:
         table[table == 0] = np.nan
         notes.append("Left out figures of 0, since a site that ran nothing saw nothing.")
     if settings.demand.counts == "served":
         notes.append("These figures are what was served: where a site was full, its demand was higher.")
+    if settings.demand.counted == "server":
+        notes.append("These figures are what reached each site, which includes the users of sites that did not run.")
     if len(known := np.flatnonzero(~np.isnan(table).all(axis=1))):
         span = f"{format_time(slots[known[0]])} to {format_time(slots[known[-1]])}"
         notes.insert(0, f"Read {len(known):,} slots of {grid.seconds // 60} minutes at {len(sites):,} sites, {span}.")
@@ -69,6 +72,25 @@ def mismatches(settings: PilotSettings, labels: set[str], by_label: Mapping[str,
     if silent := [site for label, site in by_label.items() if label not in labels]:
         notes.append(f"There is no series for {named(silent)}.")
     return notes
+
+
+def missing_by_cause(demand: Collection[SlotDemand], by_label: Mapping[str, str]) -> dict[str, list[str]]:
+    """By cause, the site of each figure that is missing although it has series."""
+    found: dict[str, list[str]] = {}
+    for each in demand:
+        for label, cause in each.unusable.items():
+            if label in by_label:
+                found.setdefault(cause, []).append(by_label[label])
+    return found
+
+
+def copy_notes(settings: PilotSettings, demand: Collection[SlotDemand], by_label: Mapping[str, str]) -> list[str]:
+    copies = {label: names for each in demand for label, names in each.copies.items() if label in by_label}
+    if not copies:
+        return []
+    sites, names = named(sorted(by_label[label] for label in copies)), named(sorted(set().union(*copies.values())))
+    outcome = "The query must count each once." if settings.demand.query else "Each is counted once."
+    return [f"Some series at {sites} are stored more than once, with a different {names}. {outcome}"]
 
 
 def _can_be_an_id(label: str) -> bool:

@@ -1,97 +1,113 @@
-"""Asking a PromQL server, and taking only a whole answer."""
+"""Asking a PromQL server."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import httpx
+import numpy as np
 
-from coerr.model.errors import CoerrError
-from coerr.pilot.access import Access, no_reply
-from coerr.pilot.messages import one_line
+from coerr.pilot.access import no_reply
+from coerr.pilot.demand.errors import Refused, SourceAway, SourceError
+from coerr.pilot.demand.replies import read_reply
+from coerr.pilot.demand.samples import Labels, Samples
+from coerr.pilot.demand.settings import DemandSettings
+from coerr.pilot.demand.sigv4 import Signer
+
+__all__ = ["SLOTS_PER_PAGE", "Point", "PromQL", "Refused", "SourceAway", "SourceError", "in_pages"]
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
-# Thanos and VictoriaMetrics would answer in part, and the second would move a range onto its cache's steps.
-_WHOLE_AND_UNMOVED = {"partial_response": "false", "deny_partial_response": "1", "nocache": "1"}
+SLOTS_PER_PAGE = 240
+# Without these, Thanos and VictoriaMetrics may answer in part, and the second moves a range onto its cache's steps.
+_EXTRA_PARAMETERS = {"partial_response": "false", "deny_partial_response": "1", "nocache": "1"}
+_GOOGLE = "monitoring.googleapis.com"
+_NAMES_AN_EXTRA = re.compile("partial_response|nocache|INVALID_ARGUMENT")
 _LONGEST_GET = 2000  # characters of a query; proxies limit an address to 8 KiB, and some let only GET through
-_SLOTS_PER_PAGE = 240  # with a hundred steps inside each, under VictoriaMetrics' 30,000
 _SERVER_SHARE_OF_TIMEOUT = 0.9  # so that a slow query is refused, and can be told from a server that is away
-_LIMIT_STATUSES = (400, 413, 422)
-
-
-class SourceError(CoerrError):
-    """The source gave no whole answer."""
-
-
-class SourceAway(SourceError):
-    """No other query would fare better."""
-
-
-class Refused(SourceError):
-    """The query is wrong, or asks for too much at once."""
+_SHORTEST_SECRET = 8  # a shorter one could be any word of a message
 
 
 class Point(NamedTuple):
     time: int
-    labels: dict[str, str]
+    labels: Labels
     value: float
 
 
 class PromQL:
-    def __init__(self, url: str, access: Access, timeout: float) -> None:
-        self._url, self._access, self._timeout = httpx.URL(url), access, timeout
+    def __init__(self, settings: DemandSettings) -> None:
+        self._settings, self._url = settings, httpx.URL(settings.prometheus)
+        self._extras = {} if self._url.host == _GOOGLE else _EXTRA_PARAMETERS
+        region = settings.signing_region
+        self._signer = Signer(region, settings.sigv4.profile if settings.sigv4 else None) if region else None
+
+    def instant(self, query: str, time: int) -> Samples:
+        return self._ask("query", query, time=time)
+
+    def over(self, query: str, times: range) -> Samples | None:
+        """None if the answer is for other times. A query frontend may move a range onto multiples of its step."""
+        found = self._ask("query_range", query, start=times[0], end=times[-1], step=times.step)
+        on_a_step = np.rint(found.times - times[0]).astype(np.int64) % times.step == 0
+        return found if on_a_step.all() else None
 
     def evaluate(self, query: str, times: range) -> list[Point]:
-        if len(times) > 1:
-            points = self._ask("query_range", query, start=times[0], end=times[-1], step=times.step)
-            if all(point.time in times for point in points):
-                return points
-        # A query frontend may move a range onto multiples of its step. It leaves single instants alone.
-        return [point._replace(time=time) for time in times for point in self._ask("query", query, time=time)]
+        if len(times) > 1 and (found := self.over(query, times)) is not None:
+            return [point for point in _points(found) if point.time in times]
+        return [point._replace(time=time) for time in times for point in _points(self.instant(query, time))]
 
-    def _ask(self, route: str, query: str, **times: int) -> list[Point]:
-        timeout = f"{self._timeout * _SERVER_SHARE_OF_TIMEOUT:.3f}"
-        fields = {"query": query, **times, "timeout": timeout, **_WHOLE_AND_UNMOVED}
+    def _ask(self, route: str, query: str, **times: int) -> Samples:
+        timeout = f"{self._settings.timeout_seconds * _SERVER_SHARE_OF_TIMEOUT:.3f}"
+        fields = {"query": query, **{name: str(time) for name, time in times.items()}, "timeout": timeout}
+        response = self._send(route, fields | self._extras)
+        if self._signer and response.status_code in (401, 403):
+            self._signer.forget_credentials()
+            response = self._send(route, fields | self._extras)
+        # Behind its proxy, Google's service can be told only by its refusal of parameters that it does not know.
+        if self._extras and response.status_code == 400 and _NAMES_AN_EXTRA.search(response.text):
+            response = self._send(route, fields)
+            if response.is_success:
+                self._extras = {}
+        return read_reply(response if response.is_success else self._without_secrets(response))
+
+    def _send(self, route: str, fields: dict[str, str]) -> httpx.Response:
         url = self._url.copy_with(path=f"{self._url.path.rstrip('/')}/api/v1/{route}")
+        send, timeout = self._settings.send, self._settings.timeout_seconds
         try:
-            if len(query) <= _LONGEST_GET:
-                response = self._access.send("GET", str(url.copy_merge_params(fields)), self._timeout)
-            else:
-                response = self._access.send("POST", str(url), self._timeout, data=fields)
+            # A signed body avoids the rules by which Amazon encodes an address again.
+            if self._signer or len(fields["query"]) > _LONGEST_GET:
+                return send("POST", str(url), timeout, data=fields, auth=self._prepare)
+            return send("GET", str(url.copy_merge_params(fields)), timeout, auth=self._prepare)
         except httpx.RequestError as error:
             raise SourceAway(no_reply(str(url), error)) from None
-        try:
-            return _points(response)
-        except (ValueError, LookupError, TypeError, AttributeError):
-            remedy = "check its credentials" if response.status_code in (401, 403) else "is that its PromQL address?"
-            said = f"{response.status_code} {response.reason_phrase}"
-            raise SourceAway(f"{url.netloc.decode()} answered {said}, with no result; {remedy}") from None
+
+    def _prepare(self, request: httpx.Request) -> httpx.Request:
+        # Plain HTTP means a private network. There, compressing samples takes longer than sending them.
+        if request.url.scheme == "http" and "accept-encoding" not in map(str.lower, self._settings.headers):
+            request.headers["Accept-Encoding"] = "identity"
+        if self._signer:
+            self._signer.sign(request)
+        return request
+
+    def _without_secrets(self, response: httpx.Response) -> httpx.Response:
+        """A server's explanation may repeat what it was sent."""
+        text, sent = response.text, response.request.headers
+        credentials = sent.get("Authorization", "").partition(" ")[2], sent.get("X-Amz-Security-Token", "")
+        for secret in (*credentials, *self._settings.secret_values()):
+            text = text.replace(secret, "[redacted]") if len(secret) >= _SHORTEST_SECRET else text
+        return httpx.Response(response.status_code, text=text, request=response.request)
 
 
-def _points(response: httpx.Response) -> list[Point]:
-    reply = response.json()
-    if reply["status"] == "error" and response.status_code not in (401, 403):
-        too_much = response.status_code in _LIMIT_STATUSES or reply.get("errorType") == "timeout"
-        raise (Refused if too_much else SourceAway)(f"the source refused the query: {one_line(reply['error'])}")
-    # Prometheus 2.48 to 2.53 put mere hints among the warnings.
-    warnings = [text for text in reply.get("warnings") or () if not text.startswith("PromQL info")]
-    if warnings or reply.get("isPartial"):
-        raise SourceError(f"the source's reply may be partial: {one_line('; '.join(warnings) or 'isPartial')}")
-    data = reply["data"]
-    series: Any = [{"metric": {}, "value": data["result"]}] if data["resultType"] == "scalar" else data["result"]
-    return [
-        Point(round(time), each["metric"], float(value))
-        for each in series or ()
-        for time, value in (each["values"] if "values" in each else [each["value"]])
-    ]
+def _points(found: Samples) -> Iterator[Point]:
+    for series, time, value in zip(found.series.tolist(), found.times.tolist(), found.values.tolist(), strict=True):
+        yield Point(round(time), found.labels[series], value)
 
 
-def in_pages(slots: range, ask: Callable[[range], Result]) -> Iterator[Result]:
+def in_pages(slots: range, ask: Callable[[range], Result], largest: int = SLOTS_PER_PAGE) -> Iterator[Result]:
     """A server's limits on samples and time are unknown, so a page that it refuses is halved. A slot's own samples can
     break a query too, as a duplicate does a join. Such a slot is left out, provided that the last one is answered."""
-    size, just_refused = _SLOTS_PER_PAGE, False
+    size, just_refused = largest, False
     left_out: list[Refused] = []
     while slots:
         page = slots[:size]
@@ -110,7 +126,7 @@ def in_pages(slots: range, ask: Callable[[range], Result]) -> Iterator[Result]:
         else:
             yield result
             if just_refused:
-                size, just_refused = _SLOTS_PER_PAGE, False
+                size, just_refused = largest, False
         slots = slots[len(page) :]
     if left_out:
         log.warning(f"Left out {len(left_out):,} of the slots, since {left_out[0]}")
