@@ -9,11 +9,12 @@ import httpx
 import numpy as np
 
 from coerr.pilot.access import no_reply
+from coerr.pilot.credentials import forget_aws_sessions
 from coerr.pilot.demand.errors import Refused, SourceAway, SourceError
 from coerr.pilot.demand.replies import read_reply
 from coerr.pilot.demand.samples import Labels, Samples
 from coerr.pilot.demand.settings import DemandSettings
-from coerr.pilot.demand.sigv4 import Signer
+from coerr.pilot.demand.sigv4 import sign
 
 __all__ = ["SLOTS_PER_PAGE", "Point", "PromQL", "Refused", "SourceAway", "SourceError", "in_pages"]
 
@@ -40,8 +41,7 @@ class PromQL:
     def __init__(self, settings: DemandSettings) -> None:
         self._settings, self._url = settings, httpx.URL(settings.prometheus)
         self._extras = {} if self._url.host == _GOOGLE else _EXTRA_PARAMETERS
-        region = settings.signing_region
-        self._signer = Signer(region, settings.sigv4.profile if settings.sigv4 else None) if region else None
+        self._aws_region = settings.signing_region
 
     def instant(self, query: str, time: int) -> Samples:
         return self._ask("query", query, time=time)
@@ -61,8 +61,8 @@ class PromQL:
         timeout = f"{self._settings.timeout_seconds * _SERVER_SHARE_OF_TIMEOUT:.3f}"
         fields = {"query": query, **{name: str(time) for name, time in times.items()}, "timeout": timeout}
         response = self._send(route, fields | self._extras)
-        if self._signer and response.status_code in (401, 403):
-            self._signer.forget_credentials()
+        if self._aws_region and response.status_code in (401, 403):
+            forget_aws_sessions()
             response = self._send(route, fields | self._extras)
         # Behind its proxy, Google's service can be told only by its refusal of parameters that it does not know.
         if self._extras and response.status_code == 400 and _NAMES_AN_EXTRA.search(response.text):
@@ -76,7 +76,7 @@ class PromQL:
         send, timeout = self._settings.send, self._settings.timeout_seconds
         try:
             # A signed body avoids the rules by which Amazon encodes an address again.
-            if self._signer or len(fields["query"]) > _LONGEST_GET:
+            if self._aws_region or len(fields["query"]) > _LONGEST_GET:
                 return send("POST", str(url), timeout, data=fields, auth=self._prepare)
             return send("GET", str(url.copy_merge_params(fields)), timeout, auth=self._prepare)
         except httpx.RequestError as error:
@@ -86,8 +86,8 @@ class PromQL:
         # Plain HTTP means a private network. There, compressing samples takes longer than sending them.
         if request.url.scheme == "http" and "accept-encoding" not in map(str.lower, self._settings.headers):
             request.headers["Accept-Encoding"] = "identity"
-        if self._signer:
-            self._signer.sign(request)
+        if self._aws_region:
+            sign(request, self._aws_region, self._settings.sigv4.profile if self._settings.sigv4 else None)
         return request
 
     def _without_secrets(self, response: httpx.Response) -> httpx.Response:

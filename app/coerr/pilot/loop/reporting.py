@@ -10,7 +10,7 @@ from coerr.model.errors import CoerrError
 from coerr.model.fleet import Fleet
 from coerr.model.replies import SlotRecord
 from coerr.model.slots import WEEK
-from coerr.pilot.demand.history import mismatches
+from coerr.pilot.demand.history import mismatches, missing_by_cause
 from coerr.pilot.demand.promql import Refused
 from coerr.pilot.demand.source import SlotDemand, Source
 from coerr.pilot.messages import named
@@ -63,7 +63,9 @@ class Reporter:
                 report = self._report_of(state.fleet, record, owed[slot], demand, unknown.get(slot, set()))
                 faults += self._send(record, report)
                 if lacking := [site for site in owed[slot] if site not in report.demand]:
-                    log.warning(f"no figure yet for {named(lacking)}", extra={"slot": record.slot})
+                    causes = missing_by_cause([demand], {self._settings.label_of(site): site for site in lacking})
+                    why = "".join(f"; at {named(sites)}, {cause}" for cause, sites in causes.items())
+                    log.warning(f"no figure yet for {named(lacking)}{why}", extra={"slot": record.slot})
                 if slot == latest:
                     self.missing = lacking
                     self._name_mismatches(state, demand, owed[slot])
