@@ -34,3 +34,8 @@ def test_shared_room_goes_to_the_application_at_its_peak(tmp_path):
         night, day = (np.reshape(list(fleet.decide(slot)["rental"].values()), (2, 2)) for slot in (0, 4))
     assert (night.sum(axis=1).tolist(), day.sum(axis=1).tolist()) == ([4, 10], [10, 4])
     assert max(night.sum(axis=0).max(), day.sum(axis=0).max()) == 8
+
+
+@pytest.mark.parametrize("page", ["fleet", "routing"])
+def test_the_references_fleets_are_valid(page):
+    assert all(Fleet(read_fleet(text.encode())).sites for text in blocks(f"reference/{page}.md", "yaml"))

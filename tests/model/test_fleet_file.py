@@ -78,7 +78,7 @@ def test_a_whole_number_may_have_a_point():
 
 def test_anchors_and_merges_work():
     spec = read_fleet(
-        b"budget: 8\nsites:\n- &dear {id: a, price_per_vm: 2}\n- &next {<<: *dear, id: b}\n- {<<: *next, id: c}"
+        b"budget: 8\nsites:\n- &first {id: a, price_per_vm: 2}\n- &next {<<: *first, id: b}\n- {<<: *next, id: c}"
     )
     assert [(site.id, site.price_per_vm) for site in spec.sites] == [("a", 2), ("b", 2), ("c", 2)]
 

@@ -20,7 +20,7 @@ class TestOnEveryRoute:
     def test_passes_over_the_best_value_for_money_when_two_others_fill_the_budget(self):
         assert choice([[6], [5], [5]], [[7], [5], [5]], budget=10) == [0, 1, 1]
 
-    def test_float_rounding_does_not_justify_a_dearer_rental(self):
+    def test_float_rounding_does_not_justify_a_more_expensive_rental(self):
         assert 0.1 + 0.2 > 0.3
         assert choice([[2], [5], [6]], [[0.1], [0.2], [0.3]], budget=7) == [0, 0, 1]
 

@@ -30,7 +30,7 @@ _CLIENT_LEFT = 499
 
 
 class Gate:
-    """A stranger is turned away before any of its body is read."""
+    """A caller with no valid key is refused before any of its body is read."""
 
     def __init__(self, app: ASGIApp, runtime: Runtime) -> None:
         self._app = app

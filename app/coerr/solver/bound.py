@@ -53,14 +53,14 @@ def relax(menu: Menu, room: int) -> Relaxation:
     """Spend `room`, the money beyond the cheapest options, on the best steps."""
     steps = upgrade_steps(menu)
     spent = steps.price.cumsum()  # can overflow, but only after it has passed `room`
-    too_dear = (spent > room).nonzero()[0]
-    taken = int(too_dear[0]) if len(too_dear) else len(spent)
+    over_budget = (spent > room).nonzero()[0]
+    taken = int(over_budget[0]) if len(over_budget) else len(spent)
 
     anchor = menu.is_cheapest.nonzero()[0]
     reached = steps.option[:taken]
     np.maximum.at(anchor, menu.site[reached], reached)
     slack = room - int(spent[taken - 1]) if taken else room
-    return Relaxation(anchor, slack, float(steps.rate[taken]) if len(too_dear) else 0.0)
+    return Relaxation(anchor, slack, float(steps.rate[taken]) if len(over_budget) else 0.0)
 
 
 def spend_curve(knapsack: Knapsack) -> tuple[FloatArray, FloatArray]:

@@ -25,7 +25,7 @@ class Kind:
         return counts
 
     def deal(self, counts: list[int]) -> IntArray:
-        """The moves that put so many sites at each option. Earlier sites get the dearer options."""
+        """The moves that put so many sites at each option. Earlier sites get the more expensive options."""
         options = np.repeat(np.arange(len(counts)), counts)[::-1]
         moves = self.moves[np.arange(len(self.moves)), options]
         return np.extract(moves != _STAY, moves)

@@ -15,8 +15,8 @@ def fill(core: Core) -> Plan:
     moves = ((core.price > 0) & (core.price <= core.slack)).nonzero()[0]
     moves = moves[(-core.gain[moves] / core.price[moves]).argsort(kind="stable")]
     moves = moves[np.sort(np.unique(core.site[moves], return_index=True)[1])]
-    too_dear = (core.price[moves].cumsum() > core.slack).nonzero()[0]
-    return core.plan(moves[: too_dear[0]] if len(too_dear) else moves)
+    over_budget = (core.price[moves].cumsum() > core.slack).nonzero()[0]
+    return core.plan(moves[: over_budget[0]] if len(over_budget) else moves)
 
 
 def exchange(core: Core, best: Plan, good_enough: float) -> Plan:

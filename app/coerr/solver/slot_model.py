@@ -14,7 +14,7 @@ from coerr.solver.cpsat import ChoiceModel, value_exponent, work_to_load
 from coerr.solver.effort import Effort
 from coerr.solver.knapsack import Knapsack
 
-_THRIFT = 2**12  # what the dearest offer is marked down by, out of 2^36, so that the cheaper of two equals wins
+_THRIFT = 2**12  # out of 2^36: the mark-down of the most expensive offer, so that the cheaper of two equals wins
 
 
 def all_rows(knapsack: Knapsack) -> Rows:

@@ -24,13 +24,13 @@ def warm_start(rows: Rows, lowered: Rows, value: FloatArray, found: Multipliers,
 
     best, choice = fallback, found.loss.argmin(axis=1)
     for _ in range(1 + _TRADES * (len(value) > 4 * _NARROW)):  # CP-SAT is as quick on few sites
-        mended = min(mend(lowered, choice, loss), best, key=rows.misses)
-        best = min(best, fill(rows, mended, value, loss), key=merit)
+        repaired = min(repair(lowered, choice, loss), best, key=rows.misses)
+        best = min(best, fill(rows, repaired, value, loss), key=merit)
         choice = trade(lowered, best, found.loss, narrow_price)
     return best
 
 
-def mend(rows: Rows, choice: IntArray, loss: FloatArray) -> IntArray:
+def repair(rows: Rows, choice: IntArray, loss: FloatArray) -> IntArray:
     """Bring a choice within the rows by the moves of least loss. It may fail, which the caller must check."""
     choice, is_maximum = choice.copy(), rows.rank == HARD
     every = np.ones_like(is_maximum)
@@ -40,9 +40,9 @@ def mend(rows: Rows, choice: IntArray, loss: FloatArray) -> IntArray:
     stages += [(is_maximum, rows.rank < rank) for rank in reversed(ranks)]  # the last minima give way first
     stages += [(rows.rank == rank, every) for rank in ranks]
     excess = rows.excess(choice)
-    for mended, kept in stages:
+    for repaired, kept in stages:
         for _ in range(_MOST_PASSES):
-            if not (excess * mended).any() or not _relieve(rows, choice, loss, excess * mended, kept):
+            if not (excess * repaired).any() or not _relieve(rows, choice, loss, excess * repaired, kept):
                 break
             excess = rows.excess(choice)
     return choice
@@ -58,7 +58,7 @@ def fill(rows: Rows, choice: IntArray, value: FloatArray, loss: FloatArray) -> I
 
 
 def trade(rows: Rows, choice: IntArray, loss: FloatArray, row_price: FloatArray) -> IntArray:
-    """In each row, the best pair of moves that fits it, with the other rows only priced. Those may then need mending.
+    """In each row, the best pair of moves that fits it, with the other rows only priced. Those may then need repair.
 
     Single moves leave room unused where a site's next offer is too large for it, unless another site steps down.
     """
@@ -101,9 +101,9 @@ def _relieve(rows: Rows, choice: IntArray, loss: FloatArray, excess: IntArray, k
 
 
 def _move(
-    rows: Rows, choice: IntArray, loss: FloatArray, gain: FloatArray, kept: BoolArray, mended: BoolArray | None = None
+    rows: Rows, choice: IntArray, loss: FloatArray, gain: FloatArray, kept: BoolArray, repaired: BoolArray | None = None
 ) -> bool:
-    """Make each move in turn that harms no kept row and, if rows are being mended, still helps one of them."""
+    """Make each move in turn that harms no kept row and, if rows are being repaired, still helps one of them."""
     change, room = _change(rows, choice), rows.most - rows.use(choice)
     harms = kept[rows.row, None] & (change > np.maximum(room, 0)[rows.row, None])
     site, column = ((gain > 0) & np.isfinite(loss) & (_by_site(rows, harms, len(choice)) == 0)).nonzero()
@@ -113,7 +113,7 @@ def _move(
     first = np.searchsorted(rows.site[entries], np.arange(len(choice) + 1)).tolist()
     row_of, change = rows.row[entries].tolist(), change[entries]
     left, is_kept, moved = room.tolist(), kept.tolist(), set()
-    needy = None if mended is None else set(np.flatnonzero(mended).tolist())
+    needy = None if repaired is None else set(np.flatnonzero(repaired).tolist())
     for at, to in zip(site[order].tolist(), column[order].tolist(), strict=True):
         if at in moved:
             continue

@@ -10,7 +10,7 @@ from coerr.model.arrays import BoolArray, IntArray
 from coerr.model.rules import HARD, Rows
 from coerr.solver.effort import Effort
 from coerr.solver.knapsack import Knapsack
-from coerr.solver.ruled.greedy import mend
+from coerr.solver.ruled.greedy import repair
 from coerr.solver.ruled.multipliers import find_multipliers
 from coerr.solver.slot_model import SlotModel, all_rows, fits
 
@@ -90,7 +90,7 @@ def cheap_choice(knapsack: Knapsack, rows: Rows) -> IntArray:
     """A quick try at meeting the rows for little money."""
     price = np.where(knapsack.allowed, knapsack.price, np.inf)
     cheapest = np.where(knapsack.allowed, knapsack.price, np.iinfo(np.int64).max).argmin(axis=1)
-    return min(mend(rows, cheapest, price), cheapest, key=rows.misses)
+    return min(repair(rows, cheapest, price), cheapest, key=rows.misses)
 
 
 def _out_of_reach(rows: Rows, allowed: BoolArray) -> IntArray:
