@@ -31,7 +31,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_api_pages_examples_work_on_the_fleet_pages_fleet(http):
-    [_, fleet], [decide, observe] = blocks("reference/fleet.md", "yaml"), blocks("reference/api.md", "json")
+    [_, fleet], [decide, observe, *_] = blocks("reference/fleet.md", "yaml"), blocks("reference/api.md", "json")
     assert http.put("/fleets/manual", content=fleet, headers={"content-type": "application/yaml"}).status_code == 201
     decision = http.post("/decide", json={**json.loads(decide), "fleet": "manual"}).json()
     assert decision["rental"] == {"north": 2, "harbour": 0, "ridge": 2, "airport": 1}
