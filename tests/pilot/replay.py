@@ -21,6 +21,7 @@ from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
 from coerr.model.slots import WEEK, format_time
 from coerr.model.spec import FleetSpec
+from coerr.pilot.state import ran
 from coerr.traces.trace import Trace
 from tests.pilot.clouds import REGION, Aws, Cluster, kubeconfig
 from tests.pilot.sources import Series
@@ -199,7 +200,7 @@ def _score(trace, backtest, client, served, result):
         truth = dict(zip(trace.sites, trace.demand[row].tolist(), strict=True))
         whole = records[slot].demand.keys() - set(records[slot].saturated)
         errors += [abs(records[slot].demand[site] - truth[site]) / max(truth[site], 1) for site in whole]
-    as_rented = {slot: row for slot, row in rows.items() if not records[slot].rented}
+    as_rented = {slot: row for slot, row in rows.items() if ran(records[slot]) == records[slot].rental}
     result.figures, result.worst_figure = len(errors), max(errors)
     result.decided, result.as_rented = len(rows), len(as_rented)
     result.utility = sum(records[slot].utility for slot in rows) / backtest.total_utility

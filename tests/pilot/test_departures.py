@@ -81,3 +81,30 @@ def test_a_site_whose_workload_was_deleted_is_not_running(shop, cloud):
     del cloud.size["east"]
     outcome = shop.pilot()(T + HOUR)
     assert (outcome.failed, outcome.departed_sites) == (set(), [])
+
+
+def test_a_site_that_leaves_is_stopped_once_across_restarts(shop):
+    shop.decide(T, north=2, east=2)
+    shop.configure(["north", "south"])
+    posted = []
+    for second in (HOUR, HOUR + 60, 2 * HOUR):
+        shop.pilot()(T + second)
+        posted += shop.hook.posted()
+    assert [vms for site, vms in posted if site == "east"] == [0]
+    assert "scaled to 0" not in " ".join(each.text for each in check(shop.settings(), shop.client, T + 100).findings)
+
+
+def test_a_site_that_still_runs_is_not_forgotten_with_its_last_decision(shop, cloud, monkeypatch):
+    monkeypatch.setattr("coerr.pilot.state._MOST_RECENT", 1)
+    shop.decide(T, north=2, east=2)
+    cloud.size["east"] = 2
+    shop.configure(["north", "south"])
+    shop.hook.answer = lambda request: (500, "") if request.json["site"] == "east" else cloud.answer(request)
+    for hour in range(1, 6):
+        assert shop.pilot()(T + hour * HOUR).departed_sites == ["east"]
+    shop.hook.answer, cloud.stuck_at["east"] = cloud.answer, 1
+    for second in (60, 90):
+        assert (shop.pilot()(T + 5 * HOUR + second).departed_sites, cloud.size["east"]) == (["east"], 0)
+    assert "its size is 0, but 1 VMs run" in shop.client.pilot_status().sites["east"].problem
+    del cloud.stuck_at["east"]
+    assert (shop.pilot()(T + 5 * HOUR + 120).departed_sites, shop.client.pilot_status().sites) == ([], {})

@@ -27,6 +27,23 @@ def test_what_ran_is_the_mean_over_time(shop, cloud):
     assert shop.slot(T).rented == {"north": 5}
 
 
+def test_a_dip_of_30_seconds_takes_off_30_seconds(shop, cloud):
+    """The south serves 360, which two VMs could not have done."""
+    shop.decide(T, south=4)
+    play(shop.pilot(demand={"counts": "served"}), cloud, "south", {30: 0, 60: 4, 1770: 4, 1800: 2, 1830: 4, HOUR: 4})
+    record = shop.slot(T)
+    assert ran(record)["south"] == approx(4 - 2 * 30 / HOUR, abs=0.005) == record.rented_cost
+    assert (record.demand, record.saturated) == ({"south": approx(360)}, [])
+
+
+def test_a_closed_site_that_was_slow_to_stop_is_paid_for_and_owes_no_figure(shop, cloud):
+    shop.decide(T, south=2)
+    cloud.size["north"] = 4
+    outcome = play(shop.pilot(demand={"counts": "rented"}), cloud, "north", {30: 4, 165: 4, 195: 0, HOUR: 0})
+    assert (ran(shop.slot(T))["north"], outcome.missing_figures) == (0.2, [])
+    assert shop.slot(T).demand == {"south": approx(360)}
+
+
 def test_an_ordinary_handover_is_no_difference(shop, cloud):
     shop.decide(T, north=60)
     pass_at = shop.pilot()

@@ -25,16 +25,17 @@ _SIGNALLED = 128  # plus the signal's number, as shells report it
 
 def pilot(
     path: PilotFile,
-    once: Annotated[bool, typer.Option("--once", help="One pass. The status is 0 only if every step worked.")] = False,
+    once: Annotated[bool, typer.Option("--once", help="Make one pass. Exit with 0 only if every step worked.")] = False,
     check: Annotated[
         bool, typer.Option("--check", help="Print what it finds and would do, and change nothing.")
     ] = False,
-    host: Annotated[str, typer.Option(envvar="COERR_HOST", help="The address for --port.")] = "127.0.0.1",
+    host: Annotated[str, typer.Option(envvar="COERR_HOST", help="The address that --port listens on.")] = "127.0.0.1",
     port: Annotated[
         int | None, typer.Option(envvar="COERR_PORT", min=0, max=65535, help="Serve /metrics and /healthz here.")
     ] = None,
     log_level: Annotated[
-        Literal["debug", "info", "warning", "error"], typer.Option(envvar="COERR_LOG_LEVEL", help="The least to log.")
+        Literal["debug", "info", "warning", "error"],
+        typer.Option(envvar="COERR_LOG_LEVEL", help="The lowest level to log."),
     ] = "info",
 ) -> None:
     """Report demand from Prometheus, decide each slot and scale the sites, until stopped. COERR_KEY gives the key."""
@@ -77,15 +78,14 @@ def _run(settings: "PilotSettings", client: "Client", host: str, port: int | Non
 
 def _check(settings: "PilotSettings", client: "Client") -> int:
     from coerr.pilot.checks.run import check
+    from coerr.pilot.messages import redact
 
     found = check(settings, client, time.time())
     problems = [finding.text for finding in found.findings if finding.is_problem]
     notes = [finding.text for finding in found.findings if not finding.is_problem]
     verdict = [f"PROBLEM {text}" for text in problems] or ["No problem found."]
     text = "\n\n".join(filter(None, ["\n".join(notes), _site_table(found), "\n".join(verdict)]))
-    for secret in settings.secret_values():  # a server may echo one
-        text = text.replace(secret, "[redacted]") if len(secret) >= 8 else text
-    print(text)
+    print(redact(text, settings.secret_values()))  # a server may echo one
     return 1 if problems else 0
 
 

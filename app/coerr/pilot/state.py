@@ -1,6 +1,6 @@
 """What the service holds as a pass begins. A pilot can start from this alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from coerr.client import Client
 from coerr.model.errors import InvalidInput
@@ -19,6 +19,7 @@ class FleetState:
     now: float
     records: dict[int, SlotRecord]  # the recent decisions by slot, oldest first, however long ago they were
     sites_by_label: dict[str, str]
+    decided: dict[int, dict[str, int]] = field(default_factory=dict)  # the rentals that this pass has decided since
 
     @classmethod
     def read(cls, client: Client, settings: PilotSettings, now: float) -> "FleetState":
@@ -47,7 +48,7 @@ class FleetState:
 
     def rental_at(self, slot: int) -> dict[str, int]:
         """As decided. Empty if the slot has no decision."""
-        return (self.records[slot].rental or {}) if slot in self.records else {}
+        return (self.records[slot].rental or {}) if slot in self.records else self.decided.get(slot, {})
 
     def rental_before(self) -> dict[str, int]:
         """Each site's VMs in the latest earlier decision that has the site."""
@@ -56,4 +57,4 @@ class FleetState:
 
 
 def ran(record: SlotRecord) -> dict[str, float]:
-    return {**(record.rental or {}), **(record.rented or {})}
+    return {**(record.rental or {}), **(record.rented or {}), **(record.rented_mean or {})}

@@ -1,10 +1,10 @@
 """Running every check, and the checks of the fleet, the decision and the targets."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-from coerr.client import Client
+from coerr.client import Client, NotFound
 from coerr.model.errors import CoerrError, quote, shorten, unknown
 from coerr.model.slots import format_time
 from coerr.pilot.checks.demand import DemandChecks
@@ -31,6 +31,7 @@ def check(settings: PilotSettings, client: Client, now: float) -> CheckReport:
         return checker.found
     for subject, look in (
         ("service", checker.fleet),
+        ("demand", checker.counting),
         ("demand", checker.demand.contexts),
         ("demand", checker.demand.figures),
         ("history", checker.history),
@@ -68,12 +69,26 @@ class _Checker:
             found.findings.append(Finding(text, len(idle) == len(fleet.sites)))
         later = replace(state, now=state.next_slot + state.grid.seconds)  # when every decision has run out
         known = {*fleet.sites, *later.rental_before()}
+        departures, stored = Departures(self._settings), self._client.pilot_status()
+        departures.restore(stored.stopped, stored.sites)
+        known.update(stored.sites)
         for site in self._settings.sites:
             if site not in known:
                 found.problem(str(unknown(f"sites.{shorten(site)}", "site", site, fleet.sites)))
-        if departed := list(filter(self._settings.apply_of, Departures(self._settings).to_stop(later, ()))):
+        if departed := list(filter(self._settings.apply_of, departures.to_stop(later, ()))):
             remedy = "To leave one alone, give it `apply: null` under sites."
             found.note(f"Sites that have left the fleet would be scaled to 0: {named(departed)}. {remedy}")
+
+    def counting(self, state: FleetState) -> None:
+        demand = self._settings.demand
+        if not state.fleet.spec.routing:
+            return
+        if demand.counts != "all" and demand.counted is None:
+            cause = "a running site also counts the users of its closed neighbours"
+            self.found.problem(f"demand.counted: under routing, {cause}; set it to server, or to client if not")
+        if demand.counted == "server" and not self._settings.applies():
+            effect = "they are shared among sites by coerr's routes, which your router does not follow yet"
+            self.found.note(f"In shadow, figures that are counted at the server can mislead: {effect}.")
 
     def history(self, state: FleetState) -> None:
         if not self._source_is_away:
@@ -93,8 +108,15 @@ class _Checker:
         self.found.note(f"The slot {time} {verb} at a cost of {decision.cost:g}, within {decision.budget:g}.")
         for warning in decision.warnings:
             self.found.note(f"The service warns: {warning}.")
+        rental = decision.rental or {}
+        with suppress(NotFound):  # there is no decision yet, and no override
+            current = self._client.current_rental(time)
+            rental = current.rental if current.decided else rental
+            if current.overrides:
+                held = f" The pilot leaves {named(current.hold)} alone." if current.hold else ""
+                self.found.note(f"Overrides in force: {', '.join(map(str, current.overrides))}.{held}")
         for site, row in self.found.sites.items():
-            row.rental = (decision.rental or {}).get(site)
+            row.rental = rental.get(site)
 
     def targets(self, state: FleetState) -> None:
         settings, fleet, found = self._settings, state.fleet, self.found

@@ -14,17 +14,22 @@ log = logging.getLogger(__name__)
 class Departures:
     """Each is scaled to 0 once, since its workload may then get another owner, and is watched until nothing runs."""
 
-    def __init__(self, settings: PilotSettings, stopped: Iterable[str] = (), watched: Iterable[str] = ()) -> None:
+    def __init__(self, settings: PilotSettings) -> None:
         self._settings = settings
-        self.stopped = set(stopped)
-        self.running = dict.fromkeys(watched, "it was not seen to stop")  # why each may still be running
+        self.stopped: set[str] = set()
+        self.running: dict[str, str] = {}  # why each may still be running
+
+    def restore(self, stopped: Iterable[str], with_problems: Iterable[str]) -> None:
+        """From a pilot's last status. `to_stop` drops the sites that are still in the fleet."""
+        self.stopped.update(stopped)
+        self.running = dict.fromkeys(with_problems, "it was not seen to stop") | self.running
 
     def to_stop(self, state: FleetState, rented: Collection[str]) -> list[str]:
         settings, staying = self._settings, {*rented, *state.fleet.sites}
         exempt = {site for site in filter(settings.has_own_apply, settings.sites) if not settings.apply_of(site)}
         gone = {*state.rental_before(), *self.running} - staying - exempt
         self.stopped &= gone
-        if waiting := gone - self.stopped | gone & self.running.keys():
+        if waiting := (gone - self.stopped) | (gone & self.running.keys()):
             # A site that was renamed has handed its target on.
             taken = {target.identity for target in find_targets(settings, staying)[0].values()}
             renamed = {site for site, own in find_targets(settings, waiting)[0].items() if own.identity in taken}
@@ -38,7 +43,7 @@ class Departures:
         last_ran = {site: vms for record in state.records.values() for site, vms in ran(record).items()}
         for site in tried:
             result = results.get(site) or SiteResult(failure="it has no apply" if self._settings.applies() else None)
-            may_run = last_ran.get(site, 1) if result.running is None else result.running
+            may_run = (site in self.running or last_ran.get(site)) if result.running is None else result.running
             if result.failure and may_run and not result.is_missing:
                 self._set_running(site, result.failure, logging.ERROR)
                 continue

@@ -116,6 +116,6 @@ class InputReader:
         records = client.every(
             client.slots, after=format_time(slots.start - slots.step), limit=min(len(slots) + 1, 1000)
         )
-        return {
-            parse(each.slot): each.demand or {} for each in takewhile(lambda each: parse(each.slot) in slots, records)
-        }
+        in_day = takewhile(lambda each: parse(each.slot) in slots, records)
+        # A figure that was counted by server includes other sites' users. Its shares are each site's own.
+        return {parse(each.slot): {**(each.demand or {}), **(each.shares or {})} for each in in_day}

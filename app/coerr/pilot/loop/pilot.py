@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from coerr.client import Client, Unavailable, Unreachable
 from coerr.model.errors import CoerrError
+from coerr.model.overrides import CurrentRental
 from coerr.model.slots import format_time
 from coerr.pilot.clock import Clock
 from coerr.pilot.demand.importer import HistoryImporter
@@ -17,6 +18,7 @@ from coerr.pilot.loop.departures import Departures
 from coerr.pilot.loop.health import SiteHealth
 from coerr.pilot.loop.inputs import InputReader
 from coerr.pilot.loop.reporting import Reporter
+from coerr.pilot.loop.status import StatusReporter
 from coerr.pilot.loop.usage import UsageReporter
 from coerr.pilot.messages import named
 from coerr.pilot.settings import PilotSettings
@@ -54,7 +56,9 @@ class Pilot:
         self._importer = HistoryImporter(settings, client, self._source)
         self._departures = Departures(settings)
         self._health = SiteHealth()
-        self._sites: list[str] = []  # of the last rental
+        self._status = StatusReporter(settings, client, self._departures)
+        self._sites: set[str] = set()  # of the last rental
+        self._overrides: list[int] = []
 
     def run_pass(self) -> Outcome:
         """Never raises. If a slot ends under it, it starts over, so that it leaves no stale rental behind."""
@@ -66,9 +70,13 @@ class Pilot:
                 with self._step(outcome, "report"):
                     self._usage.record_at(self._clock.now(), self._scaler.read(self._sites))
             if until is None or self._clock.now() < until:
-                return outcome
-        log.error("each pass takes longer than the slot has left", extra={"step": "apply"})
-        outcome.failed.add("apply")
+                break
+        else:
+            log.error("each pass takes longer than the slot has left", extra={"step": "apply"})
+            outcome.failed.add("apply")
+        if "service" not in outcome.failed:
+            failures = {site: cause for site, cause in self._scaler.failures.items() if site in self._sites}
+            self._status.send(self._health.problems() | failures, outcome.vms, outcome.running)
         return outcome
 
     def _pass(self, outcome: Outcome) -> float | None:
@@ -79,6 +87,9 @@ class Pilot:
         slots = [state.slot, state.next_slot] if state.now >= lead_from else [state.slot]
         until = state.next_slot if state.now >= lead_from else lead_from
 
+        if not self._status.is_restored:
+            self._status.restore()
+            self._departures.to_stop(state, state.rental_at(state.slot))
         with self._step(outcome, "history"):
             self._importer.run(state)
         with self._step(outcome, "report"):
@@ -92,12 +103,17 @@ class Pilot:
 
         if self._clock.now() >= until:  # an ended slot is not worth paying for
             return until
-        rentals = {}
+        rentals: dict[int, CurrentRental] = {}
         for slot in slots:
             with self._step(outcome, "decide"):
-                rentals[slot] = self._rental(state, slot, outcome)
-            if slot not in rentals:
-                return None
+                if slot not in state.records:
+                    self._decide(state, slot, outcome)
+            with self._step(outcome, "decide"):  # an override holds even if the slot could not be decided
+                rentals[slot] = self._client.current_rental(format_time(slot))
+            if "decide" in outcome.failed:
+                break
+        if not rentals:
+            return None
         with self._step(outcome, "apply"):
             self._apply(state, rentals, until, outcome)
         return until
@@ -121,9 +137,7 @@ class Pilot:
         )
         return min(moment for moment in moments if moment > state.now)
 
-    def _rental(self, state: FleetState, slot: int, outcome: Outcome) -> dict[str, int]:
-        if slot in state.records:
-            return state.records[slot].rental or {}
+    def _decide(self, state: FleetState, slot: int, outcome: Outcome) -> None:
         inputs = self._inputs.read(state, slot, source_is_away=outcome.source_is_away)
         for fault in inputs.faults:
             log.error(fault, extra={"step": "contexts"})
@@ -140,25 +154,41 @@ class Pilot:
             log.warning(warning, extra=about)
         if decision.unmet_rules:
             log.warning(f"the rental cannot meet the rules {named(decision.unmet_rules)}", extra=about)
-        return decision.rental
+        state.decided[slot] = decision.rental
 
-    def _apply(self, state: FleetState, rentals: dict[int, dict[str, int]], until: float, outcome: Outcome) -> None:
+    def _apply(self, state: FleetState, rentals: dict[int, CurrentRental], until: float, outcome: Outcome) -> None:
         """Within the lead a site runs the larger of its two rentals. One that has left the fleet is scaled to 0."""
-        vms: dict[str, int] = {}
-        slots: dict[str, str] = defaultdict(lambda: format_time(state.slot))
-        for slot, rental in rentals.items():
-            for site, count in rental.items():
-                if count > vms.get(site, -1):
-                    vms[site], slots[site] = count, format_time(slot)
+        current, following = rentals[state.slot], rentals.get(state.next_slot)
+        rental = state.rental_at(state.slot) | current.rental  # a site that has just left runs to the slot's end
+        vms = dict(rental)
+        slots: dict[str, str] = defaultdict(lambda: current.slot)
+        if following and following.decided:
+            larger = {site: count for site, count in following.rental.items() if count > vms.get(site, -1)}
+            vms |= larger
+            slots |= dict.fromkeys(larger, following.slot)
+
+        hold = set(current.hold)
         departed = self._departures.to_stop(state, vms)
-        outcome.vms, self._sites = vms, list(vms)
-        results = self._scaler.apply(Order(vms | dict.fromkeys(departed, 0), slots, state.rental_before(), until))
+        if departed:  # another pilot may have stopped them
+            self._status.restore()
+            departed = self._departures.to_stop(state, vms)
+        if hold.issuperset(state.fleet.sites):  # a pause of the whole fleet
+            hold, departed = hold | vms.keys(), []
+        self._log_overrides(current)
+
+        outcome.vms, self._sites = {site: count for site, count in vms.items() if site not in hold}, set(vms)
+        results = self._scaler.apply(Order(vms | dict.fromkeys(departed, 0), slots, state.rental_before(), until, hold))
         self._departures.update(state, departed, results, self._scaler)
         results = {site: result for site, result in results.items() if site in vms}
-        opening = [site for site in results if vms[site] and not rentals[state.slot].get(site)]
-        self._usage.record(state, results, opening)
+        self._usage.record(state, rental, outcome.vms, results)
         self._health.update(state.now, results)
         self._sum_up(results, outcome)
+
+    def _log_overrides(self, current: CurrentRental) -> None:
+        if current.overrides != self._overrides:
+            held = f"; leaving {named(current.hold)} alone" if current.hold else ""
+            log.info(f"overrides in force: {', '.join(map(str, current.overrides)) or 'none'}{held}")
+        self._overrides = current.overrides
 
     def _sum_up(self, results: dict[str, SiteResult], outcome: Outcome) -> None:
         outcome.running = {site: result.running for site, result in results.items() if result.running is not None}

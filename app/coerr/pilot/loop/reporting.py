@@ -20,6 +20,7 @@ from coerr.pilot.state import FleetState, ran
 log = logging.getLogger(__name__)
 
 _FULL = 0.98  # of capacity: a measured figure seldom meets it exactly
+_FEWEST_OPEN = 0.5  # mean VMs at a site that was decided closed; the service has the same limit
 _PAUSE_SHARE = 0.25  # of its age: how long a slot with a gap rests before it is asked for again
 
 
@@ -43,9 +44,7 @@ class Reporter:
         earliest = latest - max(WEEK, 2 * seconds)
         everywhere = not self._settings.demand.needs_running_vms
         return {
-            slot: [
-                site for site, vms in ran(record).items() if (vms or everywhere) and site not in (record.demand or {})
-            ]
+            slot: [site for site in (ran(record) if everywhere else _open(record)) if site not in (record.demand or {})]
             for slot, record in state.records.items()
             if earliest <= slot <= latest
         }
@@ -115,7 +114,9 @@ class Reporter:
         if not report.demand:
             return []
         try:
-            receipt = self._client.observe(record.slot, report.demand, saturated=report.saturated)
+            receipt = self._client.observe(
+                record.slot, report.demand, saturated=report.saturated, counted=self._settings.demand.counted
+            )
         except Conflict:
             log.info("another reporter was first; the rest follows later", extra={"slot": record.slot})
         except (Invalid, NotFound) as error:
@@ -135,6 +136,12 @@ class Reporter:
             if note not in self._notes:
                 log.warning(note)
         self._notes = notes
+
+
+def _open(record: SlotRecord) -> list[str]:
+    """The sites that ran. A closed one whose last VMs were slow to stop is not among them."""
+    decided = record.rental or {}
+    return [site for site, vms in ran(record).items() if vms and (decided.get(site) or vms >= _FEWEST_OPEN)]
 
 
 def _capacity(fleet: Fleet, site: str, vms: float) -> float:

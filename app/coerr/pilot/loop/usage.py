@@ -1,7 +1,7 @@
 """Telling the service what really ran, where that is not what it decided."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 from coerr.client import Client, Conflict, Invalid, NotFound
@@ -13,6 +13,7 @@ from coerr.pilot.targets.scaler import Scaler, SiteResult
 
 log = logging.getLogger(__name__)
 
+_DECIMALS = 2
 _HANDOVER_SECONDS = 30  # after the source has settled
 
 
@@ -25,14 +26,20 @@ class UsageReporter:
         self._unreported: set[int] = set()  # slots with readings
         self._reported: set[int] = set()
         self._failing: set[str] = set()
+        self._bounded: dict[int, set[str]] = {}  # by slot; the service assumes that these ran as overridden
         self.unknown: dict[int, set[str]] = {}  # by slot, the sites of whose targets nothing is known
 
-    def record(self, state: FleetState, results: Mapping[str, SiteResult], opening: Collection[str] = ()) -> None:
-        """`opening` are closed sites that were started for the next slot."""
+    def record(
+        self, state: FleetState, rental: Mapping[str, int], wanted: Mapping[str, int], results: Mapping[str, SiteResult]
+    ) -> None:
+        """`rental` is this slot's, within its bounds. `wanted` is larger where the next slot's VMs start early."""
         time = self._time_of(state)
         self.record_at(time, results)
-        for site in opening:
-            self._meter.start_early(site, state.next_slot, time)
+        for site in results:
+            if wanted.get(site) and not rental.get(site):
+                self._meter.start_early(site, state.next_slot, time)
+        bounded = {site for site, vms in state.rental_at(state.slot).items() if vms != rental.get(site)}
+        self._bounded.setdefault(state.slot, set()).update(bounded)
         self._unreported |= {state.slot} - self._reported
 
     def record_at(self, time: float, results: Mapping[str, SiteResult]) -> None:
@@ -78,15 +85,17 @@ class UsageReporter:
 
     def _send(self, state: FleetState, slot: int) -> None:
         record, rented = state.records[slot], {}
-        for site, decided in state.rental_at(slot).items():
+        bounded, decided = self._bounded.get(slot, ()), state.rental_at(slot)
+        for site in decided.keys() - (record.rented or {}).keys():
             mean = self._meter.mean(site, slot, slot + state.grid.seconds)
-            if mean is None and site in self._failing:
-                self.unknown.setdefault(slot, set()).add(site)
-            if mean is not None and round(mean) != decided and site not in (record.rented or {}):
-                rented[site] = round(mean)
+            if mean is None:
+                if site in self._failing:
+                    self.unknown.setdefault(slot, set()).add(site)
+            elif round(mean, _DECIMALS) != decided[site] or site in bounded:
+                rented[site] = round(mean, _DECIMALS)
         if not rented:
             return
-        log.info("ran other than decided", extra={"slot": record.slot, "rented": rented})
+        log.info("reporting what ran", extra={"slot": record.slot, "rented": rented})
         try:
             with suppress(Conflict):  # another pilot was first
                 self._client.observe(record.slot, rented=rented)
@@ -98,6 +107,7 @@ class UsageReporter:
 
     def _done(self, slot: int) -> None:
         self._unreported.discard(slot)
+        self._bounded.pop(slot, None)
         self._reported.add(slot)
 
     def _is_decided(self, slot: int) -> bool:
