@@ -116,7 +116,7 @@ def test_without_the_flags_it_warns_when_the_fitted_fleet_serves_little(coerr, c
     assert ("can serve at most 0.20% of the demand" in told) == ("--tasks-per-second" in told) == warns
 
 
-@pytest.mark.parametrize("change", [{}, {"saving_ms: 50": "saving_ms: 1"}])
+@pytest.mark.parametrize("change", [{}, {"saving_ms: 50": "saving_ms: 1"}, {"amount: 2200": "amount: 90000"}])
 def test_the_written_file_neither_starves_a_site_nor_wastes_a_generous_budget(coerr, change):
     """Perfect forecasts would take 21.5 VMs on average, for 1,570 a month, and the limits allow 100 VMs."""
     write_trace(daily_wave(5 * 24), 3600)

@@ -16,7 +16,7 @@ from coerr.learning.registry import POLICIES
 from coerr.model.errors import unknown
 
 HINDSIGHT, ORACLE, EVERYTHING = "hindsight", "oracle", "all"
-PLUS, BEST_FIXED, HPA = "coerr-plus", "best-fixed", "hpa"
+PLUS, BEST_FIXED, HPA, BEST_SITES = "coerr-plus", "best-fixed", "hpa", "best-sites"
 Kind = Literal["policy", "baseline", "yardstick"]  # the service can run a policy; a yardstick knows the future
 _ZERO_OR_X = re.compile(r"coerr-or([1-9][0-9]{0,6})")
 
@@ -41,6 +41,9 @@ _USUAL = (
     Contender(ORACLE, "yardstick", "knows the mean demand of every cell", baselines.oracle, True),
     Contender(HINDSIGHT, "yardstick", "knows the demand of every slot", baselines.hindsight, True),
 )
+_ROUTED = Contender(
+    BEST_SITES, "yardstick", "the best fixed set of sites, each with an autoscaler", baselines.best_sites, True
+)
 _ON_REQUEST = (
     Contender("random-spread", "baseline", "the smallest offers, at sites drawn anew", baselines.random_spread),
     Contender("cucb", "baseline", "UCB1, with every feasible rental as an arm", baselines.cucb),
@@ -50,7 +53,7 @@ _ON_REQUEST = (
 
 def contender(name: str) -> Contender:
     """Look a name up, in any letter case."""
-    fixed, key = {each.name: each for each in (*_USUAL, *_ON_REQUEST)}, name.lower()
+    fixed, key = {each.name: each for each in (*_USUAL, _ROUTED, *_ON_REQUEST)}, name.lower()
     if key in POLICIES:
         return Contender(key, "policy", "a policy of the service", partial(_play_policy, key))
     if key in fixed:
@@ -67,6 +70,7 @@ def line_up(scenario: Scenario, names: Sequence[str]) -> list[Contender]:
     everything = len(chosen) < len(names)
     if everything or not chosen:
         chosen += [scenario.fleet.spec.policy.name, *POLICIES, *(each.name for each in _USUAL)]
+        chosen += [BEST_SITES] if scenario.fleet.network else []
     if everything:
         sizes = np.unique(scenario.fleet.offers.vms)[1:3]  # the paper tries its two smallest offers
         chosen += [*(each.name for each in _ON_REQUEST), *(f"coerr-or{vms}" for vms in sizes)]

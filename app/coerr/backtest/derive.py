@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT
-from coerr.backtest.fitting.yaml_text import commented, setting, yaml_value
+from coerr.backtest.fitting.yaml_text import Line, commented, setting, yaml_value
 from coerr.backtest.suggestions import most_expensive_rental, suggested_min_return, suggested_period
 from coerr.model.errors import InvalidInput, quote
 from coerr.model.fields import validate
 from coerr.model.fleet import Fleet
+from coerr.model.site_spec import SiteSpec
 from coerr.model.slots import DAY, WEEK, format_time
 from coerr.model.spec import CLOCK_CONTEXTS, DEFAULT_TERMS, FleetSpec
 from coerr.traces.midnight import midnight_origin
@@ -129,6 +130,7 @@ def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: b
         (f"slot_origin: {spec.slot_origin}", "slots start here, plus a multiple of slot_minutes"),
         (f"timezone: {yaml_value(spec.timezone)}", "for clock contexts, budget periods and times with no offset"),
         (f"policy: {spec.policy.name}", "`coerr backtest` compares the choices"),
+        *routing_lines(spec),
         ("context:", "what is known before a slot starts; you send those with a range"),
         *((f"  - {yaml_value(dimension.model_dump(exclude_none=True))}", "") for dimension in spec.context),
         ("site_defaults:", ""),
@@ -143,11 +145,22 @@ def fleet_file(spec: FleetSpec, most_sites: int | None = None, *, suggestions: b
         (f"task: {yaml_value(spec.task.model_dump())}", ""),
         (f"cloud: {yaml_value(spec.cloud.model_dump(exclude_none=True))}", ""),
         ("sites:", "each may override site_defaults, or set min_vms"),
-        *((f"  - id: {yaml_value(site.id)}", "") for site in shown),
+        *(line for site in shown for line in _site_lines(site)),
     ]
     if len(shown) < len(spec.sites):
         lines.append((f"  # and {len(spec.sites) - len(shown):,} more, which `coerr init` writes out", ""))
     return commented(lines)
+
+
+def routing_lines(spec: FleetSpec) -> list[Line]:
+    return [(setting("routing", spec.routing), "a closed site's users go to the nearest running one")] * bool(
+        spec.routing
+    )
+
+
+def _site_lines(site: SiteSpec) -> list[Line]:
+    location = [(f"    location: {yaml_value(site.location)}", "")] if site.location else []
+    return [(f"  - id: {yaml_value(site.id)}", ""), *location]
 
 
 def settings_file(settings: Mapping[str, object]) -> str:

@@ -8,14 +8,19 @@ To compare it, `coerr.backtest.baselines.hindsight` and `coerr.backtest.baseline
 scenario and give the same kind of run.
 """
 
+import numpy as np
+
+from coerr.backtest.routing import at_hosts
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.timeline import Timeline
+from coerr.backtest.timeline import Timeline, Turn
 from coerr.learning.guard import Guard
 from coerr.learning.learner import Learner
 from coerr.learning.policy import Evidence
 from coerr.learning.registry import Policies
+from coerr.model.network import CLOUD
 from coerr.model.offers import taken
+from coerr.planning.plan import Plan
 from coerr.planning.planner import plan_slot
 
 
@@ -24,16 +29,43 @@ def replay(scenario: Scenario, tick: Tick = silently) -> Run:
     unavailable, and then reports the demand that it sees."""
     fleet, timeline = scenario.fleet, Timeline(scenario, tick)
     memory, guard, largest = _Memory(Policies(fleet)), Guard(fleet), fleet.offers.capacity.max(axis=1)
+    last_seen = np.full(len(fleet.sites), scenario.slots[0] - fleet.grid.seconds)
+    by_server = fleet.network is not None and scenario.reports != "all"
     for turn in timeline:
-        row, view, ledger = turn
+        _, view, ledger = turn
         learner = memory.learner(view.round)
-        plan = plan_slot(fleet, learner.policy, view, learner.stats(view.contexts), ledger, rows_under=learner.stats)
+        stats, seen_at = learner.stats(view.contexts), last_seen if by_server else None
+        plan = plan_slot(fleet, learner.policy, view, stats, ledger, rows_under=learner.stats, last_seen=seen_at)
         timeline.follow(turn, plan)
-        if len(seen := scenario.reporting(row, plan.vms)):
-            demand, saturated = scenario.report(row, seen, taken(view.offers.capacity, plan.choice)[seen])
-            evidence = Evidence(view.start, seen, view.contexts[seen], demand, saturated)
-            memory.learn(view.round, guard.screen(evidence, seen, largest[seen]))
+        last_seen[plan.choice > 0] = view.start
+        evidence = _counted_by_server(scenario, turn, plan) if by_server else _counted_by_site(scenario, turn, plan)
+        if len(evidence.sites):
+            memory.learn(view.round, guard.screen(evidence, evidence.sites, largest[evidence.sites]))
     return timeline.run()
+
+
+def _counted_by_site(scenario: Scenario, turn: Turn, plan: Plan) -> Evidence:
+    row, view, _ = turn
+    seen = scenario.reporting(row, plan.vms)
+    demand, saturated = scenario.report(row, seen, taken(view.offers.capacity, plan.choice)[seen])
+    return Evidence(view.start, seen, view.contexts[seen], demand, saturated)
+
+
+def _counted_by_server(scenario: Scenario, turn: Turn, plan: Plan) -> Evidence:
+    """A running site counts all that reaches it. As in the service, its users' sites share that by their forecasts."""
+    (row, view, _), network, problem = turn, scenario.fleet.network, plan.problem
+    assert network
+    routes, capacity = network.routes(plan.choice > 0), taken(view.offers.capacity, plan.choice)
+    reached = at_hosts(routes, np.nan_to_num(scenario.demand[row]))
+    is_full = (reached >= capacity) & (scenario.reports == "served")
+    weight = np.maximum(problem.forecast.mean, 0)
+    if not (is_new := (problem.count == 0) & (weight == 0)).all():
+        weight = np.where(is_new, weight[~is_new].mean(), weight)
+    weight = np.where(at_hosts(routes, weight)[routes] > 0, weight, 1.0)
+    seen = np.flatnonzero(routes != CLOUD)
+    host = routes[seen]
+    demand = np.where(is_full, capacity, reached)[host] * weight[seen] / at_hosts(routes, weight)[host]
+    return Evidence(view.start, seen, view.contexts[seen], demand, is_full[host])
 
 
 class _Memory:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT, previous_day_totals
+from coerr.backtest.routing import at_hosts, routed_load, routes_by_slot
 from coerr.backtest.steps import split_into_steps
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.contexts import carry_forward
@@ -98,8 +99,12 @@ class Scenario:
     def arrivals(self, running: BoolArray) -> tuple[FloatArray, Load]:
         """The tasks that reach each site while these run: by slot × step × site, and as a load with a row for each
         site in each slot."""
-        demand = np.nan_to_num(self.demand)
-        return demand[:, None] if self.steps is None else np.nan_to_num(self.steps), Load.known(demand.ravel())
+        demand, network = np.nan_to_num(self.demand), self.fleet.network
+        by_step = demand[:, None] if self.steps is None else np.nan_to_num(self.steps)
+        if network is None:
+            return by_step, Load.known(demand.ravel())
+        routes = routes_by_slot(network, running)
+        return at_hosts(routes[:, None], by_step), routed_load(network, routes, demand)
 
     def amended(self, **fields: Any) -> "Scenario":
         """The same demand under other fleet settings, such as `budget`. Sites, slots and contexts must stay."""

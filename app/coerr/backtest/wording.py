@@ -49,7 +49,10 @@ def setting_of(scenario: Scenario) -> str:
     grid = scenario.fleet.grid
     first, last = (grid.local(int(slot)).date() for slot in scenario.slots[[0, -1]])
     seen = _SEEN[scenario.reports]
-    if scenario.reports != "all" and not scenario.blind and DAILY_REPORT in scenario.fleet.contexts.names:
+    if scenario.fleet.network:
+        counted_by = "client" if scenario.reports == "all" else "server"
+        seen = f"Users go to the nearest running site, and demand is counted by {counted_by}"
+    elif scenario.reports != "all" and not scenario.blind and DAILY_REPORT in scenario.fleet.contexts.names:
         seen += ", and every site its daily total"
     return (
         f"{counted(len(scenario.fleet.sites), 'site')}, {counted(len(scenario.slots), 'slot')} of "
@@ -71,6 +74,8 @@ def outcome_table(comparison: Comparison) -> list[list[str]]:
         "at the edge": [percent(each.edge_share) for each in outcomes],
         "VMs started": [number(each.vms_started) for each in outcomes],
         "overload": [small_percent(each.overload_share) for each in outcomes if shows_overload],
+        "sites opened": [number(each.sites_opened) for each in outcomes if spec.routing],
+        "closed": [number(each.sites_closed) for each in outcomes if spec.routing],
         f"δ-regret, δ = {spec.solver.delta:g}": [
             number(each.delta_regret) for each in outcomes if spec.solver.delta > 1
         ],

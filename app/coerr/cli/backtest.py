@@ -23,12 +23,13 @@ if TYPE_CHECKING:
 
 _MOST_SITES_PRINTED = 25
 _POLICY_HELP = (
-    "What to run: coerr, coerr-plus, hpa, last-slot, last-week, yesterday, even, random, best-fixed or oracle, which "
-    "all run by default; or random-spread, cucb, linucb, coerr-or2 (any number) or all. Hindsight always runs. "
-    "You can repeat this flag."
+    "What to run. By default: coerr, coerr-plus, hpa, last-slot, last-week, yesterday, even, random, best-fixed and "
+    "oracle, and under routing also best-sites. The others are random-spread, cucb, linucb, coerr-or2 (any number) "
+    "and all. Hindsight always runs. You can repeat this flag."
 )
 _REPORTS_HELP = (
-    "Which demand a policy learns: that of all sites, that of rented sites (the default), or only what they served."
+    "Which demand a policy learns: that of all sites, that of rented sites (the default), or only what they served. "
+    "Under routing the default is all, which is counting by client, and the other two are counting by server."
 )
 _LOWEST_HPA_TARGET = 0.01
 
@@ -74,9 +75,7 @@ def backtest(
         raise InvalidInput("--hpa-target", f"must be a share from {_LOWEST_HPA_TARGET} to 1; for 70%, give 0.7")
     if report:
         require_writable("--report", report, *trace_files(path), fleet)
-    scenario, notes = _load(
-        path, reading, fleet, blind=blind, reports=reports or "rented", skip_unknown_sites=skip_unknown_sites
-    )
+    scenario, notes = _load(path, reading, fleet, blind=blind, reports=reports, skip_unknown_sites=skip_unknown_sites)
     scenario = replace(scenario, hpa_target=hpa_target)
     _tell(*notes)
     assumed = None if fleet else fleet_file(scenario.fleet.spec, _MOST_SITES_PRINTED, suggestions=True)
@@ -146,7 +145,7 @@ def _load(
     fleet_path: Path | None,
     *,
     blind: bool,
-    reports: "Reports",
+    reports: "Reports | None",
     skip_unknown_sites: bool,
 ) -> tuple["Scenario", list[str]]:
     from coerr.backtest.derive import derive_fleet, unused_columns
@@ -163,6 +162,7 @@ def _load(
         columns = reading.options.context_columns
         fleet = Fleet(derive_fleet(trace, columns=columns, daily_report=not blind, policy=FITTED_POLICY))
         notes = [*trace.notes, *unused_columns(trace, fleet.spec)]
+    reports = reports or ("all" if fleet.network else "rented")
     scenario = Scenario.of(trace, fleet, skip_unknown_sites=skip_unknown_sites, blind=blind, reports=reports)
 
     try:

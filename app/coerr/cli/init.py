@@ -41,6 +41,14 @@ def init(
         float | None, _real_unit("AMOUNT", "The most to spend in a month. By default, what an autoscaler would spend.")
     ] = None,
     currency: Annotated[str | None, _real_unit("LABEL", "A label for money, such as USD.")] = None,
+    routing: Annotated[
+        bool,
+        typer.Option(
+            "--routing",
+            help="The users of a closed site go to the nearest running one, so any site may close. "
+            "Sites that are named after an airport or a cloud region get a location.",
+        ),
+    ] = False,
 ) -> None:
     """Write a fleet file that fits a trace.
 
@@ -48,7 +56,7 @@ def init(
     minutes long if the trace allows it. Without them, it has the prices and delays of the COERR paper.
     """
     from coerr.backtest.derive import derive_fleet, fleet_file, unused_columns
-    from coerr.backtest.fitting import real_units, warnings
+    from coerr.backtest.fitting import places, real_units, warnings
     from coerr.backtest.report.spikes import find_spikes, notes_on
     from coerr.backtest.scenario import Scenario
     from coerr.learning.registry import POLICIES
@@ -66,13 +74,14 @@ def init(
         reading = replace(reading, slot_minutes=real_units.slot_minutes_for(reading.step(path)))
     trace = reading.read(path)
     if terms:
-        spec = real_units.real_fleet(trace, terms, columns=columns, policy=policy)
+        spec = real_units.real_fleet(trace, terms, columns=columns, policy=policy, routing=routing)
     else:
         spec = derive_fleet(trace, columns=columns, policy=policy)
+        spec = places.with_routing(spec) if routing else spec
 
     print_notes(trace)
     scenario = Scenario.of(trace, Fleet(spec), blind=True)  # which spares deriving the daily report
-    notes = [*unused_columns(trace, spec), *notes_on(scenario, find_spikes(scenario))]
+    notes = [*unused_columns(trace, spec), *notes_on(scenario, find_spikes(scenario)), *places.notes_on_places(spec)]
     notes += warnings.on_real_fleet(scenario, terms) if terms else warnings.serves_little(scenario)
     for note in notes:
         print(note, file=sys.stderr)

@@ -1,16 +1,19 @@
 """Yardsticks that know what no live policy could. They are charged `min_return`, but not `start_cost`."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from coerr.backtest.baselines.play import Knapsacks, periods, play, steady_budget
+from coerr.backtest.baselines.rules import following
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
 from coerr.learning.horizon import epoch_of
 from coerr.learning.partition import Partition
-from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet
+from coerr.model.money import total
 from coerr.model.offers import Offers, taken
 from coerr.model.rules import Rows
 from coerr.solver.knapsack import Knapsack
@@ -31,13 +34,19 @@ def oracle(scenario: Scenario, tick: Tick = silently) -> Run:
 
 def best_fixed(scenario: Scenario, tick: Tick = silently) -> Run:
     """The one rental that would have done best if it had never been changed, but where an outage broke a rule."""
-    offers, knapsacks = scenario.offers, Knapsacks(scenario)
-    value = np.zeros(offers.price.shape)
+    offers, knapsacks, budget = scenario.offers, Knapsacks(scenario), steady_budget(scenario)
+    # Under routing, the sites are those that suit the mean demand. They are then sized on every slot.
+    mean = np.nan_to_num(scenario.demand).mean(axis=0)
+    running = knapsacks.for_demand(mean, offers, budget) > 0 if scenario.fleet.network else None
+    value, allowed = np.zeros(offers.price.shape), offers.allowed
     for demand in scenario.demand:
-        value += np.nan_to_num(knapsacks.net_utility(demand, offers))
+        if running is None:
+            value += np.nan_to_num(knapsacks.net_utility(demand, offers))
+        else:
+            net, allowed = knapsacks.with_sites(running, demand, offers)
+            value += net
         tick()
-    budget = steady_budget(scenario)
-    choice = knapsacks.for_values(value, offers, budget)
+    choice = knapsacks.for_values(value, replace(offers, allowed=allowed), budget)
     choices = [knapsacks.nearest(choice * each.available, each, budget) for each in scenario.slot_offers()]
     return Run.of(scenario, np.array(choices), knapsacks.unproved)
 
@@ -66,6 +75,8 @@ def knowing(scenario: Scenario, demand: FloatArray, tick: Tick = silently) -> Ru
         choices = play(scenario, lambda index, *terms: knapsacks.for_demand(demand[index], *terms), tick)
         return Run.of(scenario, choices, knapsacks.unproved)
 
+    # Under routing, the planner's pacing chooses the sites of each slot, and the period's knapsack only sizes them.
+    running = following(scenario, demand, tick).vms > 0 if scenario.fleet.network else None
     choices = np.zeros(demand.shape, dtype=np.int64)
     slot_offers, first, last = scenario.slot_offers(), int(scenario.slots[0]), int(scenario.slots[-1])
     for period, indices in periods(scenario):
@@ -73,21 +84,28 @@ def knowing(scenario: Scenario, demand: FloatArray, tick: Tick = silently) -> Ru
         spanned = range(max(period.start, first), min(period.stop, last + period.step), period.step)
         money = amount * len(spanned) // len(period)
         offers = list(islice(slot_offers, len(indices)))
-        choices[indices] = _pooled(knapsacks, offers, demand[indices], money, scenario.fleet)
-        for _ in indices:
+        sites = None if running is None else running[indices]
+        choices[indices] = _pooled(knapsacks, offers, demand[indices], sites, money, scenario.fleet)
+        for _ in indices if running is None else ():
             tick()
     return Run.of(scenario, choices, knapsacks.unproved)
 
 
-def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, money: int, fleet: Fleet) -> IntArray:
+def _pooled(
+    knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, running: BoolArray | None, money: int, fleet: Fleet
+) -> IntArray:
     """One knapsack over every site in every slot of a period.
 
     A slot that would break the ceiling is held, site by site, to its own best rental under the ceiling, and the
     period is solved again. The answer may then fall a little short of the optimum.
     """
     price = np.stack([each.price for each in offers])
-    value = np.stack([knapsacks.net_utility(row, each) for each, row in zip(offers, demand, strict=True)])
-    allowed = np.stack([each.allowed for each in offers])
+    if running is None:
+        value = np.stack([knapsacks.net_utility(row, each) for each, row in zip(offers, demand, strict=True)])
+        allowed = np.stack([each.allowed for each in offers])
+    else:
+        value, allowed = map(np.stack, zip(*map(knapsacks.with_sites, running, demand, offers), strict=True))
+        money = max(money, total(np.where(allowed, price, price.max()).min(axis=2)))  # pacing may have spent ahead
     value -= np.where(allowed, value, np.inf).min(axis=2, keepdims=True)  # a factor needs values above 0
     rows = demand.size, price.shape[2]
     ceiling, rules = fleet.budget, None
@@ -101,5 +119,6 @@ def _pooled(knapsacks: Knapsacks, offers: list[Offers], demand: FloatArray, mone
         if not over:
             return choices
         for index in over:
-            highest_price = taken(price[index], knapsacks.for_demand(demand[index], offers[index], ceiling))
+            best = knapsacks.for_values(value[index], replace(offers[index], allowed=allowed[index]), ceiling)
+            highest_price = taken(price[index], best)
             allowed[index] &= price[index] <= highest_price[:, None]

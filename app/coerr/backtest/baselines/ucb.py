@@ -70,7 +70,9 @@ def _play_arms(scenario: Scenario, arms: IntArray, bandit: _Bandit, tick: Tick) 
         features = np.append(1.0, np.nan_to_num(scenario.contexts[index], nan=_UNKNOWN_CONTEXT))
         arm = int(bandit.scores(features).argmax())
         choice = np.where(offers.available, arms[arm], 0)
-        earned = taken(offers.utility(np.nan_to_num(scenario.demand[index])), choice).sum()
+        earned = utility(
+            offers.rental(choice), scenario.fleet.load(choice > 0, np.nan_to_num(scenario.demand[index]))
+        ).sum()
         bandit.learn(arm, features, float(earned) / scale)
         return choice
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.baselines import hpa
-from coerr.backtest.derive import fitted_spec, named_contexts
+from coerr.backtest.derive import fitted_spec, named_contexts, routing_lines
+from coerr.backtest.fitting.places import with_routing
 from coerr.backtest.fitting.yaml_text import Line, commented, setting, yaml_value
 from coerr.backtest.report.spikes import as_learned, find_spikes
 from coerr.backtest.scenario import Scenario
@@ -23,6 +24,7 @@ from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
 from coerr.model.limits import MAX_VMS
 from coerr.model.money import MAX_MONEY, MILLION, from_millionths
+from coerr.model.network import Network
 from coerr.model.slots import format_time
 from coerr.model.spec import FleetSpec
 from coerr.traces.trace import Trace
@@ -64,7 +66,9 @@ def slot_minutes_for(reading_step: int | None) -> int | None:
     return math.ceil(_SHORTEST_SLOT_SECONDS / unit) * unit // 60
 
 
-def real_fleet(trace: Trace, terms: Terms, *, columns: Sequence[str] = (), policy: str = "coerr-plus") -> FleetSpec:
+def real_fleet(
+    trace: Trace, terms: Terms, *, columns: Sequence[str] = (), policy: str = "coerr-plus", routing: bool = False
+) -> FleetSpec:
     """Without `terms.monthly`, the money is what an autoscaler would have spent on this trace."""
     saving_ms = terms.saving_ms or DEFAULT_SAVING_MS
     fields: dict[str, Any] = {
@@ -77,20 +81,25 @@ def real_fleet(trace: Trace, terms: Terms, *, columns: Sequence[str] = (), polic
             "price_per_hour": terms.price_per_hour,
             "tasks_per_second": terms.tasks_per_second,
             "saving_ms": saving_ms,
-            "min_vms": 1,
+            "min_vms": None if routing else 1,
         },
     }
 
-    def sized_for(demand: FloatArray) -> Scenario:
-        peak_vms = np.nan_to_num(demand).max(axis=0) / (terms.tasks_per_second * trace.grid.seconds)
+    tasks_per_vm = terms.tasks_per_second * trace.grid.seconds
+
+    def sized_for(demand: FloatArray, network: Network | None = None) -> Scenario:
+        peak_vms = np.nan_to_num(demand).max(axis=0) / tasks_per_vm
+        if network:  # a site may get the users of every neighbour that can reach it
+            peak_vms = (np.nan_to_num(demand) @ np.isfinite(network.detour)).max(axis=0) / tasks_per_vm
         most = np.clip(np.ceil(_ROOM_TO_GROW * peak_vms), _LEAST_MAX_VMS, MAX_VMS).tolist()
         fields["sites"] = [{"id": site, "max_vms": int(vms)} for site, vms in zip(trace.sites, most, strict=True)]
         fields["site_defaults"]["max_vms"] = int(max(most))
-        return Scenario.of(trace, Fleet(fitted_spec(trace, fields)))
+        spec = fitted_spec(trace, fields)
+        return Scenario.of(trace, Fleet(with_routing(spec) if routing else spec))
 
     scenario = sized_for(trace.demand)
-    if spikes := find_spikes(scenario):  # one wrong figure must not set a site's limit
-        scenario = sized_for(as_learned(scenario, spikes))
+    # One wrong figure must not set a site's limit.
+    scenario = sized_for(as_learned(scenario, find_spikes(scenario)), scenario.fleet.network)
 
     fleet = scenario.fleet
     least = from_millionths(fleet.floor_cost * fleet.slots_in_longest_period)
@@ -113,6 +122,7 @@ def _rounded_up(amount: float, digits: int) -> float:
 def real_fleet_file(spec: FleetSpec) -> str:
     """A fleet from `real_fleet` as commented YAML."""
     fields, terms = spec.model_dump(exclude_none=True), spec.site_defaults
+    peak = "peak of all users who can reach the site" if spec.routing else "site's peak"
     usual = FleetSpec.model_fields
     lines: list[Line] = [
         ("# Fitted to a trace. Try it with `coerr backtest TRACE --fleet THIS_FILE`.", ""),
@@ -127,6 +137,7 @@ def real_fleet_file(spec: FleetSpec) -> str:
         ),
         (setting("timezone", spec.timezone), "days and months begin at midnight here"),
         (setting("policy", spec.policy.name), ""),
+        *routing_lines(spec),
     ]
     if spec.context != usual["context"].default:
         lines.append(("context:", "what is known before a slot starts; you send those with a range"))
@@ -138,7 +149,7 @@ def real_fleet_file(spec: FleetSpec) -> str:
         (f"  {setting('saving_ms', terms.saving_ms)}", "the delay that a site saves a task, against the cloud"),
         *([(f"  {setting('min_vms', terms.min_vms)}", "so that no site is ever closed")] if terms.min_vms else []),
         (f"  {setting('max_vms', terms.max_vms)}", "for a site that you add"),
-        ("sites:", f"max_vms is a safety limit, with room for {_ROOM_TO_GROW} times the site's peak"),
+        ("sites:", f"max_vms is a safety limit, with room for {_ROOM_TO_GROW} times the {peak}"),
         *((f"  - {yaml_value({'id': site['id']} | site)}", "") for site in fields["sites"]),
     ]
     return commented(lines)

@@ -20,6 +20,8 @@ def serves_little(scenario: Scenario) -> list[str]:
     steps_paid_for = scenario.fleet.budget // int(offers.price[0, 1])
     by_step = np.diff(np.minimum(demand[..., None], offers.capacity), axis=2).reshape(len(demand), -1)
     served, total = -np.sort(-by_step, axis=1)[:, :steps_paid_for].sum(), demand.sum()
+    if scenario.fleet.network:  # any VM may serve anyone
+        served = np.minimum(demand.sum(axis=1), steps_paid_for * offers.capacity[0, 1]).sum()
     if served >= _LITTLE * total:
         return []
     return [

@@ -13,6 +13,7 @@ from coerr.backtest.compare import Comparison
 from coerr.backtest.contenders import HPA
 from coerr.backtest.report import charts
 from coerr.backtest.report.spikes import as_learned, notes_on
+from coerr.backtest.routing import at_hosts, routes_by_slot
 from coerr.backtest.run import Tick
 from coerr.backtest.savings import frontier_words, words
 from coerr.backtest.savings.estimate import Savings
@@ -21,6 +22,7 @@ from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import number, percent
 from coerr.backtest.workers import Workers
 from coerr.learning.guard import Doubt
+from coerr.model.arrays import FloatArray
 
 MOST_SITES_DRAWN = 12
 MOST_SITES_LISTED = 200
@@ -43,6 +45,11 @@ def render_report(
     scenario, subject = comparison.scenario, comparison.subject.name
     run, outcomes = comparison.runs[subject], comparison.outcomes()
     demand = as_learned(scenario, spikes)
+    load = np.nan_to_num(scenario.demand)
+    if network := scenario.fleet.network:  # a site's capacity is compared with all that reached it
+        routes = routes_by_slot(network, run.vms > 0)
+        load = at_hosts(routes, load)
+        demand = np.where(np.isnan(demand), np.nan, at_hosts(routes, np.nan_to_num(demand)))
     busiest = np.argsort(-np.nansum(demand, axis=0), kind="stable").tolist()
     workers, charged = workers or Workers(), scenario.fleet.spec.min_return > 0
     drawings = [
@@ -68,6 +75,7 @@ def render_report(
         rows=[(each.name, about[each.name], row) for each, row in zip(outcomes, rows, strict=True)],
         table_key=wording.table_key(comparison),
         charged=charged,
+        routed=network is not None,
         frontier=frontier and _frontier(scenario, frontier),
         savings=savings and _savings(comparison, savings),
         more_money=what_more_money_buys(subject, budgets),
@@ -75,8 +83,8 @@ def render_report(
         budget_chart=budget_chart,
         regret_chart=regret_chart,
         site_count=len(busiest),
-        site_charts=[(_site_row(comparison, site), svg) for site, svg in zip(busiest, site_charts, strict=False)],
-        site_rows=[_site_row(comparison, site) for site in busiest[:MOST_SITES_LISTED]],
+        site_charts=[(_site_row(comparison, load, site), svg) for site, svg in zip(busiest, site_charts, strict=False)],
+        site_rows=[_site_row(comparison, load, site) for site in busiest[:MOST_SITES_LISTED]],
         notes=notes,
         warnings=warnings,
         spikes=notes_on(scenario, spikes),
@@ -126,9 +134,9 @@ def _verdict(comparison: Comparison) -> str:
     return text
 
 
-def _site_row(comparison: Comparison, site: int) -> dict[str, str]:
+def _site_row(comparison: Comparison, load: FloatArray, site: int) -> dict[str, str]:
     scenario, run = comparison.scenario, comparison.runs[comparison.subject.name]
-    demand, vms = np.nan_to_num(scenario.demand[:, site]), run.vms[:, site]
+    demand, vms = load[:, site], run.vms[:, site]
     total, served = float(demand.sum()), float(np.minimum(demand, run.capacity[:, site]).sum())
     return {
         "name": scenario.fleet.sites[site],

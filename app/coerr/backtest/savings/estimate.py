@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from coerr.backtest.compare import Comparison, spend_of
-from coerr.backtest.contenders import BEST_FIXED, HPA, PLUS, line_up
+from coerr.backtest.contenders import BEST_FIXED, BEST_SITES, HPA, PLUS, line_up
 from coerr.backtest.run import Run
 from coerr.backtest.savings.money import AmountRange, Settings, Trial, paced, plus_as_it_stands, search_money, start_run
 from coerr.backtest.scenario import Scenario
@@ -14,7 +14,7 @@ from coerr.backtest.workers import Workers
 from coerr.model.slots import Period
 
 MOVERS = ("last-slot", "last-week", "yesterday", "coerr")  # they forecast, so they can move money to busy slots
-RIVALS = (*MOVERS, "even", BEST_FIXED, HPA)  # what a user might run instead
+RIVALS = (*MOVERS, "even", BEST_FIXED, HPA, BEST_SITES)  # what a user might run instead
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def estimate_savings(comparison: Comparison, workers: Workers | None = None) -> 
         *search_money(scenario, [run for run, _ in rivals.values() if run.cost.any()], plain.unmet, workers),
     ]
     # More money than the fleet has makes a rival earn more, but does not make it stronger.
-    money = max(spend_of(run) for name, run in comparison.runs.items() if name != HPA)
+    money = max(spend_of(run) for name, run in comparison.runs.items() if name not in (HPA, BEST_SITES))
     over_budget = HPA if HPA in rivals and spend_of(rivals[HPA][0]) > money and not scenario.in_real_units else None
     rank = {
         name: (name == over_budget, -run.net_utility.sum(), spend_of(run), name) for name, (run, _) in rivals.items()

@@ -8,7 +8,7 @@ import numpy as np
 
 from coerr.backtest.baselines import hpa
 from coerr.backtest.compare import Comparison
-from coerr.backtest.contenders import HPA, PLUS
+from coerr.backtest.contenders import BEST_SITES, HPA, PLUS
 from coerr.backtest.run import Run
 from coerr.backtest.savings.money import AmountRange, plus_with, start_run
 from coerr.backtest.scenario import Scenario
@@ -39,7 +39,7 @@ class Frontier:
     own: Point  # coerr-plus under the fleet's own settings
     pairs: tuple[tuple[Point, Point], ...]  # hpa at each target, and coerr-plus with its money
     warm_up_slots: int
-    others: tuple[Point, ...] = ()
+    others: tuple[Point, ...] = ()  # under routing, the best fixed set of sites
 
     @property
     def points(self) -> list[Point]:
@@ -70,7 +70,8 @@ def trace_frontier(comparison: Comparison, workers: Workers | None = None) -> Fr
     amounts = {target: limits.clamp(round(each.monthly_bill * months, 6)) for target, each in theirs.items()}
     ours = {each: start_run(workers, scenario, PLUS, plus_with(scenario, each)) for each in set(amounts.values())}
     pairs = tuple((theirs[each], point(PLUS, each, workers.result(ours[amounts[each]]))) for each in theirs)
-    return Frontier(theirs[scenario.hpa_target], point(PLUS, None, comparison.runs[PLUS]), pairs, warm_up)
+    others = tuple(point(name, scenario.hpa_target, run) for name, run in comparison.runs.items() if name == BEST_SITES)
+    return Frontier(theirs[scenario.hpa_target], point(PLUS, None, comparison.runs[PLUS]), pairs, warm_up, others)
 
 
 def _point(scenario: Scenario, warm_up: int, name: str, target: float | None, run: Run) -> Point:
