@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from coerr.learning.learner import Learner
-from coerr.learning.plus import distribution
+from coerr.learning.plus import distribution, upgrade
 from coerr.learning.policy import Evidence, SlotView
 from coerr.learning.registry import Policies
 from coerr.planning.planner import plan_slot
@@ -60,10 +60,9 @@ def test_an_offer_is_valued_over_the_spread_of_demand(dispersion):
     capacity = np.array([[0, 30, 100, 900.0]])
     expected = [integrate.quad(lambda tasks: root.sf(np.sqrt(tasks)), 0, most)[0] for most in capacity[0]]
     mean, dispersions = np.array([root.moment(2)]), np.array([dispersion])
-    assert distribution.served(mean, dispersions, capacity)[0] == pytest.approx(expected, rel=1e-6)
+    assert upgrade.gamma_served(mean, dispersions, capacity)[0] == pytest.approx(expected, rel=1e-6)
+    assert distribution.served(mean, dispersions, np.zeros(1), capacity)[0] == pytest.approx(expected, rel=0.03)
     assert distribution.interval(np.array([10.0]), dispersions)[1] == pytest.approx(root.ppf(0.9) ** 2, rel=1e-3)
-    levels = np.array([0.3, 0.5, 0.9, 0.999])
-    assert distribution.quantiles(mean, dispersions, levels)[0] == pytest.approx(root.ppf(levels) ** 2, rel=1e-2)
     above = root.expect(lb=12, conditional=True)
     assert distribution.tail_mean(np.array([10.0]), dispersions, np.array([12.0])) == pytest.approx(above, rel=1e-6)
 

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from coerr.learning.plus import constants as const
-from coerr.model.slots import DAY, SlotGrid
+from coerr.model.slots import DAY, WEEK, SlotGrid
 
 PARTS = 8  # of a day
 HOURS = 24
 DAYS = 7
+HOUR = DAY // HOURS
 _PART = DAY // PARTS
 _SATURDAY = 5
+_SHORTEST_STEP = 300  # shorter slots share an entry of the day's table, so that a row stays small
 
 
 class Moment(NamedTuple):
@@ -22,6 +24,7 @@ class Moment(NamedTuple):
     season: int  # the part of a working day, or of a day of the weekend
     of_week: int  # the part of this very weekday
     hour: int
+    second: int  # of the week, on the wall clock
 
 
 class Clock:
@@ -32,7 +35,14 @@ class Clock:
         self.slot = slot = grid.seconds
         self.hours = HOURS if slot < _PART else 0
         self.share_of_part = min(slot / _PART, 1.0)
-        self.share_of_hour = min(slot * HOURS / DAY, 1.0)
+        self.share_of_hour = min(slot / HOUR, 1.0)
+
+        # The slots ahead that the short-term forecast reaches. Where there are none, its tables take no room.
+        self.reach = math.ceil(const.SHORT_TERM_HOURS * HOUR / slot) - 1
+        self.step = max(slot, _SHORTEST_STEP)
+        self.steps_of_day = math.ceil(DAY / self.step) if self.reach else 0
+        self.slots_of_hour = math.ceil(HOUR / slot) if self.reach else 0
+        self.burst_periods = np.array([period for period in (DAY, WEEK) if slot < period], dtype=np.int64)
 
         self.profile_tau = max(const.PROFILE_DAYS * DAY, 40 * slot)
         self.recent_tau = max(const.RECENT_DAYS * DAY, 8 * slot)
@@ -44,10 +54,10 @@ class Clock:
 
     def moment(self, start: int) -> Moment:
         if self.slot > DAY:
-            return Moment(0, 0, 0, 0)
+            return Moment(0, 0, 0, 0, self._grid.second_of_week(start))
         # A clock change can move the start of a day-long slot across midnight, but not its middle.
         whole_day = self.slot == DAY
         weekday, second = divmod(self._grid.second_of_week(start + DAY // 2 if whole_day else start), DAY)
-        part = 0 if whole_day else second // _PART
-        kind = PARTS if weekday >= _SATURDAY else 0
-        return Moment(part, kind + part, weekday * PARTS + part, second * HOURS // DAY)
+        second = 0 if whole_day else second
+        part, kind = second // _PART, PARTS if weekday >= _SATURDAY else 0
+        return Moment(part, kind + part, weekday * PARTS + part, second // HOUR, weekday * DAY + second)

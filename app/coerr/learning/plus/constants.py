@@ -42,7 +42,45 @@ ERROR_PRIOR = 8.0  # reports that hold the recent error to the usual one
 WORST_ERROR = 4.0  # one miss must not widen the interval for weeks
 NOISE_POWER = 0.65  # Taylor's law: errors grow more slowly than the forecast
 
+TAIL_FROM = 2.0  # standard deviations: misses beyond this measure the weight of the upper tail
+TAIL_TO = 8.0  # one wild report must not set that weight
+TAIL_WINDOW = 1000.0  # reports, since only a few in a hundred say anything about the tail
+TAIL_FADE = 4.0  # halves the stretch at a dispersion of a quarter, since a wide Gamma has a long tail of its own
+TAIL_PRIOR = 100.0  # reports that hold the weight to 1, which is typical of real traffic
+
+# Short-term forecast
+SHORT_TERM_HOURS = 3  # after this long, the last report says no more than the levels do
+# In the order of the regressors in `short_term`: stay near the last report, and make the usual change.
+SHORT_PRIOR = np.array([0.8, 0.1, 1.0, 0.0, 0.0, 0.3, 0.2, 0.3, 0.0])
+SHORT_RIDGE = 10.0  # reports that hold the coefficients to the prior
+SHORT_WINDOW = 700.0  # reports: enough for nine coefficients
+SHORT_LEVERAGE = 0.01  # keeps one report with wild regressors from settling the coefficients
+HUBER = 2.4  # standard deviations, beyond which a miss counts in proportion and not as its square
+SMOOTHING_GAIN = 0.25  # the smoothed root averages about four reports
+DAILY_CHANGE_GAIN = 0.12  # about a week of days
+HOURLY_CHANGE_GAIN = 0.02  # about two days of hours
+CHANGE_LIMIT = 3.2  # standard deviations: one outage must not become a usual change
+SHORT_ERROR_GAINS = np.array([0.25, 0.04, 0.003])  # errors come in clusters, of minutes and of hours
+SHORT_ERROR_WEIGHTS = np.array([0.4, 0.35, 0.25])
+SHORT_WORST_ERROR = 12.0  # standard deviations: a jump widens the next few forecasts, but not the whole day's
+HOURLY_ERROR_GAIN = 0.18  # for each day
+HOURLY_ERROR_RANGE = 5.0  # an hour counts as at most this much calmer or wilder than the others
+HOURLY_ERROR_POWER = 0.7  # an hour's errors rest on few reports, so they are followed only in part
+UNUSUAL = 3.0  # standard deviations from the seasonal forecast: what lies beyond has a coefficient of its own
+
+# Level shifts and bursts
+SURPRISE = 4.0  # standard deviations above the forecast
+LEAST_SHIFT = 1.25  # of the root, so about half as much demand again: the levels follow anything less
+KNOWN_DAYS = 2.5  # of reports on a season, before which a surprise is more likely the season's own shape
+LARGEST_BURST = 10.0  # times the level, in roots: a site that wakes from silence has no level to measure by
+BURST_GAIN = 0.35  # a burst on working days is still expected after a weekend without it
+FIRST_CHANCE = 0.2  # of a burst that was seen once
+LEAST_CHANCE = 0.15  # under this a burst is forgotten, so one that was seen once goes when it first fails to come
+EXPECTED_CHANCE = 0.3  # over this it enters the forecast, so from its third time on
+
 # Censored reports
+SEARCH_STEP = 0.1  # of the root: added for each further saturated report in a row
+LONGEST_SEARCH_STEP = 0.5  # so demand is taken to a little more than double in a slot
 HEADROOM = 3.0  # the most that a saturated report's root is raised by, so that saturation cannot compound
 TAIL_DISPERSION = 0.6  # of the dispersion: imputing with all of it feeds on its own errors
 TAIL_UNCERTAINTY = 0.1  # the dispersion added at a season's first report

@@ -6,7 +6,7 @@ It costs something only where it changes the knapsack's answer, so money goes to
 import numpy as np
 
 from coerr.learning.plus import constants as const
-from coerr.learning.plus.clock import PARTS, Clock
+from coerr.learning.plus.clock import PARTS, Clock, Moment
 from coerr.learning.plus.pooling import PooledProfile
 from coerr.learning.plus.state import TINY, State, mean_of
 from coerr.learning.policy import SlotView
@@ -25,9 +25,10 @@ def upper_bound(standard_error: FloatArray, mean: FloatArray, probe: FloatArray)
     return np.asarray((1 + standard_error) ** 2 + probe / (mean + TINY))
 
 
-def staleness_of(clock: Clock, slot: SlotView, state: State, is_known: BoolArray, pooled: PooledProfile) -> FloatArray:
+def staleness_of(
+    clock: Clock, slot: SlotView, at: Moment, state: State, is_known: BoolArray, pooled: PooledProfile
+) -> FloatArray:
     """Each site's time unseen over its revisit interval, which is short while its reports span little time."""
-    at = clock.moment(slot.start)
     # Time in which the fleet made no decision, as after an imported history, was no chance missed.
     newest = state.latest[is_known].max() if is_known.any() else slot.start
     idle = np.maximum(min(slot.start, newest + slot.round * clock.slot) - state.latest, 0)
@@ -53,6 +54,8 @@ def probes(
     repay a start they would never win, and the probe is forced. So it is where a rule sets one site against a rival's
     larger offer.
     """
+    if is_known.all() and staleness.max() ** const.PROBE_POWER <= const.LEAST_PROBE:
+        return np.zeros(len(mean)), ~is_known
     offers = slot.offers
     gain = np.where(offers.allowed, utility(offers, Load.full()) - fleet.spec.min_return * offers.price / MILLION, 0)
     start_cost, stay = fleet.spec.start_cost * offers.vms, max(fleet.lookahead, default=1)

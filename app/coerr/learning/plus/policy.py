@@ -1,23 +1,41 @@
 """`coerr-plus`: forecast each site from its profile, level and contexts, and value offers over the distribution."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from coerr.learning.cells import CellStats
+from coerr.learning.plus import bursts, distribution, exploration, pooling, shifts, splines, update, upgrade
 from coerr.learning.plus import constants as const
-from coerr.learning.plus import distribution, exploration, pooling, splines, update, upgrade
 from coerr.learning.plus.clock import Clock
-from coerr.learning.plus.regression import Design, dispersion_of, drift_of, level_ratios, pooled_coefficients
+from coerr.learning.plus.distribution import RootForecast
+from coerr.learning.plus.regression import Design, drift_of, level_ratios, pooled_coefficients, recent_error
+from coerr.learning.plus.short_term import ShortTerm
 from coerr.learning.plus.state import VERSION, State, mean_of
 from coerr.learning.policy import Evidence, Forecast, SlotView
-from coerr.model.arrays import FloatArray, IntArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet
 
 _SITES_AT_ONCE = 2048  # so that their rows stay in the processor's cache
 _MEAN_REPORTS = 56  # the window of the mean that people read
+_DISPERSION, _BOUND, _PROBE, _LOW, _HIGH, _TAIL = range(6)  # the columns of a forecast's `shape`
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Each site's demand in one slot, before exploration. `distribution` explains the first three fields."""
+
+    mean: FloatArray
+    dispersion: FloatArray
+    tail: FloatArray
+    standard_error: FloatArray  # of the root, as a share of it
+    interval: tuple[FloatArray, FloatArray]
+    is_known: BoolArray
+    staleness: FloatArray
 
 
 class CoerrPlus:
-    """One row per site. A forecast's `shape` holds the dispersion, the upper bound, the probe and the interval."""
+    """One row per site. A forecast is the seasonal one, corrected by the last reports, plus any burst that is due."""
 
     first_round = 1
     basis = f"coerr-plus {VERSION}"
@@ -30,7 +48,7 @@ class CoerrPlus:
 
     def released_layouts(self) -> dict[str, upgrade.Layout]:
         """How earlier releases held their rows, by the `basis` that they had."""
-        return {"coerr-plus 1": upgrade.first_layout(self._clock, len(self._sent))}
+        return upgrade.released_layouts(self._clock, len(self._sent))
 
     def cells(self, contexts: FloatArray) -> IntArray:
         return np.zeros(len(contexts), dtype=np.int64)
@@ -50,8 +68,13 @@ class CoerrPlus:
         return CellStats(count, mean, numbers)
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
-        state = State(stats.state.copy(), self._clock, len(self._sent))
-        at, is_known = self._clock.moment(slot.start), (stats.count > 0) & ~state.forget_misdated(slot.start)
+        return self.with_probes(slot, self.estimate(slot, stats))
+
+    def estimate(self, slot: SlotView, stats: CellStats) -> Estimate:
+        """The part of a forecast that depends on no money or offer, so that several backtests can share it."""
+        clock = self._clock
+        state = State(stats.state.copy(), clock, len(self._sent))
+        at, is_known = clock.moment(slot.start), (stats.count > 0) & ~state.forget_misdated(slot.start)
         # A report says as little of the far past as of the far future.
         state.discount(np.abs(slot.start - state.latest))
 
@@ -62,32 +85,52 @@ class CoerrPlus:
         ratios = pooling.with_common_shock(*level_ratios(state, average))
         effect = splines.effect_of(state, splines.hat_basis(state, slot.contexts.take(self._sent, axis=1)))
         design = Design.of(state, at, average, seasonal * state.seasonal_index(at), ratios, effect)
-        root = design.root(pooled_coefficients(state))
+        root = design.root(pooled_coefficients(state)) * shifts.lasting_share(state, clock, slot.start)
+        expected = RootForecast(root, recent_error(state) * design.noise_scale(root))
+        if clock.reach:
+            expected = ShortTerm(state, clock, at, slot.start - state.latest, design, expected).forecast
+        expected = bursts.added(state, clock, at, expected, design.level)
 
-        dispersion = dispersion_of(state, design, root)
-        mean = distribution.mean_demand(root, dispersion)
+        root, dispersion = expected.root, expected.dispersion
         sampling = np.minimum(dispersion, 1) / (state.profile[:, 1, at.season] + 0.5)
-        interval = distribution.interval(root, dispersion + sampling + drift_of(state, self._clock, slot.start, at))
+        return Estimate(
+            mean=distribution.mean_demand(root, dispersion),
+            dispersion=dispersion,
+            tail=distribution.tail_weight(state),
+            standard_error=np.sqrt(sampling),
+            interval=distribution.interval(root, dispersion + sampling + drift_of(state, clock, slot.start, at)),
+            is_known=is_known,
+            staleness=exploration.staleness_of(clock, slot, at, state, is_known, pooled),
+        )
 
-        staleness = exploration.staleness_of(self._clock, slot, state, is_known, pooled)
-        probe, is_forced = exploration.probes(self._fleet, slot, staleness, is_known, mean)
-        bound = exploration.upper_bound(np.sqrt(sampling), mean, probe * is_known)
-        shape = np.column_stack([dispersion, bound, probe, *interval])
-        return Forecast(mean, is_forced, shape)
+    def with_probes(self, slot: SlotView, estimate: Estimate) -> Forecast:
+        """Add exploration, which depends on what the fleet can afford."""
+        mean, is_known = estimate.mean, estimate.is_known
+        probe, is_forced = exploration.probes(self._fleet, slot, estimate.staleness, is_known, mean)
+        bound = exploration.upper_bound(estimate.standard_error, mean, probe * is_known)
+        shape = np.array([estimate.dispersion, bound, probe, *estimate.interval, estimate.tail])
+        return Forecast(mean, is_forced, np.ascontiguousarray(shape.T))
 
     def expected_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        return distribution.served(forecast.mean, forecast.shape[:, 0], capacity)
+        return _served(forecast, forecast.mean, capacity)
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        dispersion, bound, probe = forecast.shape.T[:3]
-        optimistic = distribution.served(forecast.mean * bound, dispersion, capacity)
-        return np.asarray(np.maximum(optimistic, np.minimum(probe[:, None], capacity)))
-
-    def quantiles(self, forecast: Forecast, levels: FloatArray) -> FloatArray:
-        """Site × level: quantiles of the distribution that `expected_served` averages over. Levels lie in (0, 1)."""
-        return distribution.quantiles(forecast.mean, forecast.shape[:, 0], np.asarray(levels, dtype=np.float64))
+        optimistic = _served(forecast, forecast.mean * forecast.shape[:, _BOUND], capacity)
+        return np.asarray(np.maximum(optimistic, np.minimum(forecast.shape[:, _PROBE, None], capacity)))
 
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray]:
         if forecast.shape.shape[1] == upgrade.FIRST_SHAPE:
             return upgrade.first_interval(forecast)
-        return forecast.shape[:, 3], forecast.shape[:, 4]
+        return forecast.shape[:, _LOW], forecast.shape[:, _HIGH]
+
+
+def _is_from_a_release(forecast: Forecast) -> bool:
+    """Whether it was stored before forecasts had a tail weight."""
+    return bool(forecast.shape.shape[1] <= _TAIL)
+
+
+def _served(forecast: Forecast, mean: FloatArray, capacity: FloatArray) -> FloatArray:
+    dispersion = forecast.shape[:, _DISPERSION]
+    if _is_from_a_release(forecast):
+        return upgrade.gamma_served(mean, dispersion, capacity)
+    return distribution.served(mean, dispersion, forecast.shape[:, _TAIL], capacity)

@@ -10,11 +10,10 @@ import numpy as np
 
 from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import Clock, Moment
-from coerr.learning.plus.distribution import LEAST_DISPERSION, MOST_DISPERSION
 from coerr.learning.plus.state import REGRESSORS, TINY, State, mean_of
 from coerr.model.arrays import BoolArray, FloatArray
 
-_MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute one
+MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute one
 
 _ROWS, _COLUMNS = np.triu_indices(REGRESSORS)
 _SQUARE = np.zeros((REGRESSORS, REGRESSORS), dtype=np.int64)
@@ -27,6 +26,8 @@ class Design:
     """Roots, one per site."""
 
     average: FloatArray
+    level: FloatArray  # the average, at the level of the last few days
+    usual: FloatArray  # the profile, at that level
     base: FloatArray
     regressors: FloatArray  # site × regressor
 
@@ -42,7 +43,7 @@ class Design:
         regressors[:, 3] = slot - hours  # it will stay as in the last slot
         regressors[:, 4] = hours * state.recent[:, at.part]  # this time of day will be as it has been lately
         regressors[:, 5] = days * effect  # the contexts tell
-        return cls(average, hours, regressors)
+        return cls(average, average * ratios[:, 0] + TINY, days, hours, regressors)
 
     def root(self, coefficients: FloatArray) -> FloatArray:
         corrected = self.base + (coefficients * self.regressors).sum(axis=1)
@@ -82,10 +83,8 @@ def learn_coefficients(state: State, design: Design, seen: FloatArray, reliabili
     state.targets[:] = kept * state.targets + weighted * ((seen - design.base) / size)[:, None]
 
 
-def dispersion_of(state: State, design: Design, root: FloatArray) -> FloatArray:
-    """The dispersion that the site's recent errors imply for this forecast."""
-    recent = mean_of(state.errors[:, :, 1], usual_error(state), const.ERROR_PRIOR)
-    return np.minimum((recent * design.noise_scale(root) / (root + TINY)) ** 2 + LEAST_DISPERSION, MOST_DISPERSION)
+def recent_error(state: State) -> FloatArray:
+    return mean_of(state.errors[:, :, 1], usual_error(state), const.ERROR_PRIOR)
 
 
 def drift_of(state: State, clock: Clock, slot: int, at: Moment) -> FloatArray:
@@ -100,7 +99,7 @@ def drift_of(state: State, clock: Clock, slot: int, at: Moment) -> FloatArray:
 
 def learn_errors(state: State, scaled: FloatArray, saturated: BoolArray, reliability: FloatArray) -> None:
     """An imputed report lies near its forecast by construction, so it may not lower the error."""
-    size = np.minimum(_MEAN_TO_DEVIATION * np.abs(scaled), const.WORST_ERROR)
+    size = np.minimum(MEAN_TO_DEVIATION * np.abs(scaled), const.WORST_ERROR)
     size = np.where(saturated, np.maximum(size, usual_error(state)), size)
     state.errors *= (1 - reliability[:, None] / (const.LONG_WINDOW, const.ERROR_WINDOW))[:, None]
     state.errors[:, 0] += (reliability * size)[:, None]

@@ -15,6 +15,8 @@ _KNOT_AT = np.arange(KNOTS) - (KNOTS - 1) / 2
 
 def hat_basis(state: State, sent: FloatArray) -> FloatArray:
     """Site × context × knot: each knot's share of the value, and none where that is unknown."""
+    if not sent.size:
+        return np.empty((*sent.shape, KNOTS))
     deviation = (sent - state.context_mean) / np.sqrt(state.context_variance + TINY)
     within = np.where(state.context_count > 0, np.minimum(np.maximum(deviation, _KNOT_AT[0]), _KNOT_AT[-1]), np.nan)
     return np.asarray(np.fmax(1 - np.abs(within[:, :, None] - _KNOT_AT), 0))
@@ -26,6 +28,8 @@ def effect_of(state: State, basis: FloatArray) -> FloatArray:
 
 def learn_effects(state: State, sent: FloatArray, basis: FloatArray, miss: FloatArray, reliability: FloatArray) -> None:
     """Share the miss among the knots by how unsure each is, so that contexts that agree are not counted twice."""
+    if not sent.size:
+        return
     weight = basis * reliability[:, None, None]
     gain = weight / (state.effect_weights + const.KNOT_PRIOR)
     state.effects += gain * (miss / (1 + _total(gain * basis)))[:, None, None]

@@ -8,13 +8,15 @@ import math
 
 import numpy as np
 
-from coerr.learning.plus.clock import DAYS, PARTS, Clock, Moment
+from coerr.learning.plus.clock import DAYS, HOURS, PARTS, Clock, Moment
 from coerr.model.arrays import BoolArray, FloatArray
 
-VERSION = 3  # raise it with any change to a released layout or `learn`, and give `upgrade` the old layout
+VERSION = 4  # raise it with any change to a released layout or `learn`, and give `upgrade` the old layout
 LEVELS = 3
 REGRESSORS = 6
+SHORT_TERM_REGRESSORS = 9
 KNOTS = 5
+BURSTS = 6  # remembered for each period
 TINY = 1e-30  # keeps 0 / 0 out of ratios of roots
 
 
@@ -43,10 +45,38 @@ class State:
         self.effects = self._next(contexts, KNOTS)  # how far demand departs from the profile at each knot
         self.effect_weights = self._next(contexts, KNOTS)
 
+        self.tail = self._next(2)  # pair: how far reports have passed the forecast's upper end
+        self.saturated_run = self._next()  # saturated reports in a row
+        self.was_high = self._next()  # 1 if the last report was far above the seasonal forecast
+        self.shift = self._next()  # the log of the factor by which recent level shifts have raised the profile
+        self.shifted_at = self._next()  # the slot of the first of them
+        periods = len(clock.burst_periods)
+        self.burst_time = self._next(periods, BURSTS)  # seconds into the day or the week
+        self.burst_root = self._next(periods, BURSTS)  # as a share of the site's level
+        self.burst_size = self._next(periods, BURSTS)  # the part of that above the forecast
+        self.burst_chance = self._next(periods, BURSTS)  # that it comes again; 0 marks a free entry
+        if clock.reach:
+            self._add_short_term(clock)
+
+    def _add_short_term(self, clock: Clock) -> None:
+        """Changes and errors are shares of the site's level."""
+        count = SHORT_TERM_REGRESSORS
+        self.short_reports = self._next()  # that the short-term forecast has learned from
+        self.last = self._next(5)  # roots that describe the last report; `short_term` names them
+        self.daily_change = self._next(clock.steps_of_day)  # the usual change from one slot to the next, by time of day
+        self.hourly_change = self._next(clock.slots_of_hour)  # the same by minute of the hour
+        self.short_errors = self._next(3)  # the size of errors, over a few reports, dozens and hundreds
+        self.hourly_errors = self._next(HOURS)  # how far each hour's errors depart from that, as a share
+        self.short_sums = self._next(count * (count + 3) // 2)  # X'X of its regression, upper triangle, and X'y
+        self.short_coefficients = self._next(count)  # less their prior
+
     def _next(self, *shape: int) -> FloatArray:
         start = self.width
         self.width += math.prod(shape)
-        return self.rows[:, start : self.width].reshape(len(self.rows), *shape)
+        if not shape:
+            return self.rows[:, start] if len(self.rows) else np.empty(0)
+        numbers = self.rows[:, start : self.width]
+        return numbers if len(shape) == 1 else numbers.reshape(len(numbers), *shape)
 
     @classmethod
     def width_for(cls, clock: Clock, contexts: int) -> int:
@@ -60,8 +90,15 @@ class State:
     def forget_misdated(self, slot: int) -> BoolArray:
         """Clear the rows that rest on a single report from long after this slot, and say which."""
         misdated = (self.earliest == self.latest) & (self.latest - slot > self._clock.profile_tau)
-        self.rows[misdated] = 0
+        if np.count_nonzero(misdated):
+            self.rows[misdated] = 0
         return np.asarray(misdated)
+
+    def rescale(self, factor: FloatArray) -> None:
+        """Make it as if every report so far had had `factor` times its root."""
+        self.profile[:, 0] *= factor[:, None]
+        self.average[:, 0] *= factor
+        self.levels *= factor[:, None, None]
 
     def discount(self, seconds: FloatArray) -> None:
         """Let time pass. Old knowledge still beats none, so a gap counts for one time constant at most."""

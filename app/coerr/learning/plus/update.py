@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from coerr.learning.plus import bursts, distribution, shifts, splines
 from coerr.learning.plus import constants as const
-from coerr.learning.plus import distribution, splines
 from coerr.learning.plus.clock import Clock, Moment
+from coerr.learning.plus.distribution import RootForecast
 from coerr.learning.plus.regression import (
     Design,
-    dispersion_of,
     learn_coefficients,
     learn_errors,
     level_ratios,
+    recent_error,
     usual_error,
 )
+from coerr.learning.plus.short_term import ShortTerm
 from coerr.learning.plus.state import TINY, State, mean_of
 from coerr.model.arrays import BoolArray, FloatArray
 
@@ -40,7 +42,7 @@ def learn(
 
 def _fold(state: State, clock: Clock, slot: int, sent: FloatArray, demand: FloatArray, saturated: BoolArray) -> None:
     at = clock.moment(slot)
-    late = _catch_up(state, clock, at, slot)
+    gap, late = _catch_up(state, clock, at, slot)
 
     # What the site alone would have forecast.
     average = mean_of(state.average)
@@ -52,37 +54,78 @@ def _fold(state: State, clock: Clock, slot: int, sent: FloatArray, demand: Float
     ratios, _ = level_ratios(state, average)
     design = Design.of(state, at, average, seasonal * seasonal_index, ratios, effect)
     root = design.root(const.PRIOR_COEFFICIENTS)
+    noise_scale = design.noise_scale(root)
+    from_profile = RootForecast(root, recent_error(state) * noise_scale)
+    short = ShortTerm(state, clock, at, gap, design, from_profile) if clock.reach else None
+    calm = short.forecast if short else from_profile
+    expected = bursts.added(state, clock, at, calm, design.level)
 
-    seen = np.sqrt(demand)
-    if saturated.any():
-        dispersion = const.TAIL_DISPERSION * dispersion_of(state, design, root) + const.TAIL_UNCERTAINTY / (1 + reports)
-        # The cap comes from the report and the table, not from the forecast, so months of saturation cannot compound.
-        likely = np.minimum(distribution.tail_mean(root, dispersion, seen), np.maximum(const.HEADROOM * seen, seasonal))
-        seen = np.where(saturated, np.maximum(likely, seen), seen)
+    seen = _imputed(state, np.sqrt(demand), saturated, expected, seasonal, reports)
+    is_newest = gap > 0
+    _learn_tail(state, expected, seen, is_newest & ~saturated)
+    bursts.learn(state, clock, at, calm, expected, seen, design.level, saturated)
+    usual_deviation = usual_error(state) * noise_scale
+    ordinary = np.maximum(root, design.usual) + expected.root - calm.root
+    can_shift = (
+        (gap == clock.slot) & (reports * clock.share_of_part > const.KNOWN_DAYS) & (usual_error(state) < const.ERRATIC)
+    )
+    kept, shift = shifts.detect(
+        state, clock, slot, RootForecast(ordinary, usual_deviation), seen, design.level, can_shift
+    )
+    if short:
+        short.learn(seen, expected, saturated, usual_deviation, shift, (late == 0) & (average > TINY))
+    seen = kept
 
     # How that forecast did. A late report is judged against a later state, so it says less.
     credibility = reports / (reports + const.HALF_CREDIBLE)
     reliability = credibility * (average > TINY) * np.exp(late / -clock.level_taus[0])
     winsorized = np.minimum(seen, const.OUTLIER * np.maximum(average, design.base))
-    learn_errors(state, (winsorized - root) / design.noise_scale(root), saturated, reliability)
+    learn_errors(state, (winsorized - root) / noise_scale, saturated, reliability)
     learn_coefficients(state, design, winsorized, reliability)
 
     _learn_means(state, clock, at, seen, late)
-    expected = mean_of(state.profile[:, :, at.season]) * seasonal_index
+    profile = mean_of(state.profile[:, :, at.season]) * seasonal_index
     weight = credibility[:, None] * np.exp(late[:, None] / -clock.level_taus)
     state.levels[:, 0] += weight * seen[:, None]
-    state.levels[:, 1] += weight * expected[:, None]
+    state.levels[:, 1] += weight * profile[:, None]
 
     offset = const.OFFSET * mean_of(state.average) + TINY
-    slow = expected * ratios[:, 0]
+    slow = profile * ratios[:, 0]
     over_days, over_hours = (seen + offset) / (slow + offset), (seen + offset) / (slow * ratios[:, 1] + offset)
     _learn_seasonal_indices(state, clock, at, over_days, over_hours, credibility, late)
     splines.learn_effects(state, sent, basis, np.minimum(over_days, const.MOST_RATIO) - 1 - effect, reliability)
-    _follow_level_drop(state, ratios[:, 0], reliability)
+    state.rescale(shift * _level_drop(state, ratios[:, 0], reliability))
 
 
-def _catch_up(state: State, clock: Clock, at: Moment, slot: int) -> FloatArray:
-    """Discount each row to this slot, unless it is past it already. Returns how late the report is, in seconds."""
+def _imputed(
+    state: State,
+    seen: FloatArray,
+    saturated: BoolArray,
+    expected: RootForecast,
+    seasonal: FloatArray,
+    reports: FloatArray,
+) -> FloatArray:
+    """The likely root behind a saturated report. A run of them is searched in growing steps."""
+    state.saturated_run[:] = (state.saturated_run + 1) * saturated
+    if not np.count_nonzero(saturated):
+        return seen
+    dispersion = const.TAIL_DISPERSION * expected.dispersion + const.TAIL_UNCERTAINTY / (1 + reports)
+    # The cap comes from the report and the table, not from the forecast, so months of saturation cannot compound.
+    cap = np.maximum(const.HEADROOM * seen, seasonal)
+    likely = np.minimum(distribution.tail_mean(expected.root, dispersion, seen), cap)
+    step = np.clip(const.SEARCH_STEP * (state.saturated_run - 1), 0, const.LONGEST_SEARCH_STEP)
+    return np.where(saturated, np.maximum(likely, seen * (1 + step)), seen)
+
+
+def _learn_tail(state: State, expected: RootForecast, seen: FloatArray, counts: BoolArray) -> None:
+    miss = (seen - expected.root) / (expected.deviation + TINY)
+    state.tail *= (1 - counts / const.TAIL_WINDOW)[:, None]
+    state.tail[:, 0] += counts * (np.minimum(np.maximum(miss, const.TAIL_FROM), const.TAIL_TO) - const.TAIL_FROM)
+    state.tail[:, 1] += counts
+
+
+def _catch_up(state: State, clock: Clock, at: Moment, slot: int) -> tuple[FloatArray, FloatArray]:
+    """Discount each row to this slot. Returns the seconds since the row's newest report, and those before it."""
     state.backdated[:] = (state.backdated + 1) * (state.latest - slot > clock.profile_tau)
     state.latest[state.backdated >= _BACKDATED] = slot
     np.minimum(state.earliest, slot, out=state.earliest)
@@ -91,7 +134,7 @@ def _catch_up(state: State, clock: Clock, at: Moment, slot: int) -> FloatArray:
     state.latest += gap
     state.unseen += gap[:, None]
     state.unseen[:, at.part] = np.minimum(state.unseen[:, at.part], late)
-    return late
+    return gap, late
 
 
 def _learn_means(state: State, clock: Clock, at: Moment, seen: FloatArray, late: FloatArray) -> None:
@@ -106,13 +149,10 @@ def _learn_means(state: State, clock: Clock, at: Moment, seen: FloatArray, late:
     state.average += weighted
 
 
-def _follow_level_drop(state: State, level: FloatArray, reliability: FloatArray) -> None:
-    """Scale down a steady site that has died. Discounting alone would keep a giant rented for months."""
+def _level_drop(state: State, level: FloatArray, reliability: FloatArray) -> FloatArray:
+    """The factor that scales down a steady site that has died. Discounting alone would keep it rented for months."""
     is_steady = usual_error(state) < const.ERRATIC
-    factor = np.minimum(level / const.LEVEL_DROP, 1) ** (reliability * is_steady)
-    state.profile[:, 0] *= factor[:, None]
-    state.average[:, 0] *= factor
-    state.levels *= factor[:, None, None]
+    return np.asarray(np.minimum(level / const.LEVEL_DROP, 1) ** (reliability * is_steady))
 
 
 def _learn_seasonal_indices(
