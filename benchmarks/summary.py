@@ -1,5 +1,6 @@
 """python -m benchmarks.summary times /summary beside the earlier releases, in turns. It needs the git history."""
 
+import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
@@ -8,12 +9,18 @@ from statistics import median
 
 from benchmarks.service.harness import KEY, Client, Workload, ms, table
 from coerr.service.background import QUIET_SECONDS
-from tests.compat.releases import FIRST, SECOND, unpack
+from tests.compat.releases import FIRST, SECOND
 from tests.support.postgres import Postgres
 from tests.support.processes import ROOT, Server
 
 SITES, WARM_SLOTS, TURNS = 20, 40, 150
 _PAUSE_SECONDS = 0.02  # so that one server's background work does not slow the next
+
+
+def _unpacked(commit: str, folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", commit, "app", "migrations"], cwd=ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
 
 
 def _report_and_read(client: Client, workload: Workload) -> list[float]:
@@ -32,7 +39,7 @@ def main() -> None:
         postgres = held.enter_context(Postgres(fsync="on"))
         sides = {}
         for commit in (FIRST, SECOND, None):
-            folder = unpack(commit, Path(held.enter_context(tempfile.TemporaryDirectory()))) if commit else ROOT
+            folder = _unpacked(commit, Path(held.enter_context(tempfile.TemporaryDirectory()))) if commit else ROOT
             server = held.enter_context(Server(postgres.new_database(), COERR_ADMIN_KEY=KEY, PYTHONPATH=folder / "app"))
             client, workload = Client(server.port), Workload("summary", SITES)
             client.time("PUT", f"/fleets/{workload.name}", workload.spec)
