@@ -5,6 +5,7 @@ Users of `paris` go to `ams`, 10 ms away, or else to `lon`, 20 ms away. Those of
 """
 
 import json
+import random
 
 import pytest
 from pytest import approx
@@ -145,6 +146,28 @@ def test_a_late_change_ends_as_though_it_had_been_right_from_the_start(routed, l
         assert receipts[-1]["pending"] == fleet.slot(0)["pending"]
         found.append(outcome(fleet))
     assert found[0] == found[1]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(5))
+def test_any_run_of_reports_and_corrections_ends_like_its_last_word_on_each_site(routed, seed):
+    dice, fleet, figures, rented = random.Random(seed), routed(), {}, {}
+    for _ in range(8):
+        counted = dice.choice(["client", "server", "server"])
+        demand = {site: dice.choice([30, 150, 260]) for site in dice.sample(list(FORECASTS), dice.randrange(3))}
+        full = [site for site in demand if dice.random() < 0.2]
+        ran = {site: dice.choice([0, 0.2, 1.5]) for site in dice.sample(list(FORECASTS), dice.randrange(2))}
+        fleet.observe(0, demand, saturated=full, rented=ran, counted=counted, correct=True)
+        figures |= {site: (tasks, site in full, counted) for site, tasks in demand.items()}
+        rented |= ran
+
+    at_once = routed()
+    for counted in ("client", "server"):
+        demand = {site: tasks for site, (tasks, _, way) in figures.items() if way == counted}
+        full = [site for site in demand if figures[site][1]]
+        at_once.observe(0, demand, saturated=full, rented=rented, counted=counted)
+    assert outcome(fleet) == outcome(at_once)
+    assert fleet.slot(0)["demand"] == {site: tasks for site, (tasks, _, _) in figures.items()}
 
 
 def test_a_visitors_own_figure_is_taken_off_its_servers(routed):
