@@ -92,6 +92,14 @@ def play(fleet, demand, by_server=False):
     return np.array(rentals[1:])
 
 
+def test_counted_by_server_a_closed_site_that_has_become_busy_is_noticed():
+    demand = np.array([[220.0, 5, 40]] * 96 + [[220, 1500, 40]] * 48)
+    terms = {"max_vms": 60, "tasks_per_vm": 100, "saving_ms": 100}
+    vms = play(pair(policy="coerr-plus", slot_minutes=60, site_defaults=terms, budget=200), demand, by_server=True)
+    assert (vms[48:96, 1] == 0).mean() > 0.9
+    assert vms[-12:, 1].min() >= 14
+
+
 def test_a_site_near_the_margin_does_not_flap(monkeypatch):
     demand = np.array([250.0, 60, 40]) * np.random.default_rng(0).lognormal(0, 0.1, (168, 3))
     fleet = pair(policy="coerr-plus", slot_minutes=60)
