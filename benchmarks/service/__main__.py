@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.service import crowds, sizes, trickle, years
+from benchmarks.service import crowds, month, sizes, trickle, years
 from tests.support.postgres import Postgres
 
 PARTS = {
@@ -14,6 +14,7 @@ PARTS = {
         trickle.trickle,
         trickle.hard_regret,
         years.flat,
+        month.month,
         years.rebuilds,
         years.storage,
         crowds.burst,
