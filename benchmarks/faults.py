@@ -32,6 +32,7 @@ def main() -> None:
         "decisions": sum(summary["decisions"] for summary in summaries),
         "readings": sum(summary["observations"] for summary in summaries),
         "corrections": sum(len(final["corrections"]) for final in history.final.values()),
+        "overrides made or ended": sum(len(final["overrides"]) for final in history.final.values()),
         "violations": len(broken),
         "seconds": round(time.monotonic() - began),
     }

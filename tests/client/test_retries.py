@@ -32,6 +32,14 @@ def test_a_report_whose_reply_is_lost_counts_once(server, client, connect):
     assert (receipt.accepted, receipt.duplicates, client.summary().observations) == (0, 1, 1)
 
 
+def test_an_override_whose_reply_is_lost_is_made_once_and_ended_once(server, client, connect):
+    with Relay(server, LOSE_REPLY, None, LOSE_REPLY) as relay:
+        made = connect(relay.url).add_override(["north"], max_vms=0)
+        connect(relay.url).end_override(made.id)
+    assert len(relay.requests) == 4
+    assert [entry.action for entry in client.audit().items] == ["create", "override", "end override"]
+
+
 @pytest.mark.parametrize(("fault", "error"), [(LOSE_REPLY, Unreachable), (BAD_GATEWAY, Unavailable)])
 def test_a_delete_that_may_have_arrived_is_not_repeated(server, client, connect, fault, error):
     with Relay(server, fault) as relay, pytest.raises(error):

@@ -94,3 +94,8 @@ def test_other_callers_see_every_default(agent, fleet, http):
 )
 def test_httpx_sees_the_second_releases_settings_only_where_they_differ_from_the_default(given, seen, new_fleet, http):
     assert later_settings(http, new_fleet(**given), HTTPX) == seen
+
+
+def test_a_fleet_that_gave_a_budget_gets_it_back_beside_a_period_budget(new_fleet, http):
+    driver = new_fleet(budget=6, period_budget={"period": "day", "amount": 40})
+    assert driver.configure()["budget"] == body(http.get(driver.path))["budget"] == 6

@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.chaos.model import violations
 from tests.support.chaos.run import run_calmly, run_with_faults
-from tests.support.chaos.workload import DAILY_AMOUNT
+from tests.support.chaos.workload import COAST_VMS, DAILY_AMOUNT, STEERED
 from tests.support.postgres import Postgres
 
 pytestmark = pytest.mark.long
@@ -29,6 +29,7 @@ def test_killed_replicas_break_no_guarantee(runs):
     for final in history.final.values():
         assert final["summary"]["spend"] > 0
         assert final["corrections"]
+    assert ["end override", 1] in history.final[STEERED]["overrides"]
 
 
 def first(exchanges, route, status):
@@ -84,6 +85,24 @@ def audit_twice(exchanges, final):
     final["corrections"].append(final["corrections"][0])
 
 
+def make_an_override_twice(exchanges, final):
+    next(each for each in exchanges if each.status == 201).reply["id"] += 1000
+
+
+def lose_an_override(exchanges, final):
+    final["overrides"].pop()
+
+
+def ignore_an_override(exchanges, final):
+    for each in exchanges:
+        if each.status == 201:
+            each.request = {**each.request, "min_vms": 99}
+
+
+def break_a_rule(exchanges, final):
+    final["slots"][0]["rental"]["east"] = COAST_VMS + 1
+
+
 def drift(exchanges, final):
     final["summary"]["regret"] += 0.01
 
@@ -106,12 +125,16 @@ def fail(exchanges, final):
         (accept_a_report_twice, "accepted twice"),
         (learn_twice, "did not learn each reading once"),
         (audit_twice, "each correction once"),
+        (make_an_override_twice, "was made twice"),
+        (lose_an_override, "each override and each end once"),
+        (ignore_an_override, "is outside its override"),
+        (break_a_rule, "maximum is broken"),
         (drift, "differs from the calm run in summary"),
         (fail, "unexpected status 500"),
     ],
 )
 def test_the_checker_catches_a_doctored_history(runs, doctor, finding):
     history, calm = copy.deepcopy(runs)
-    exchanges = [each for wave in history.waves for each in wave if each.request["fleet"] == "coerr-paced"]
-    doctor(exchanges, history.final["coerr-paced"])
+    exchanges = [each for wave in history.waves for each in wave if each.fleet == STEERED]
+    doctor(exchanges, history.final[STEERED])
     assert any(finding in line for line in violations(history, calm))

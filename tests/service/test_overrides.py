@@ -331,3 +331,21 @@ def test_pruning_drops_those_that_are_over_and_no_id_is_used_again(fleet, backen
     refusal(fleet.http.delete(f"{fleet.path}/overrides/{over}"), 404)
     assert fleet.decide(2)["rental"]["north"] == 3
     assert add(fleet, hold=True) == lasting + 2
+
+
+def test_routes_follow_the_rental_that_they_come_with(new_fleet):
+    terms = {"saving_ms": 50, "min_vms": 2}
+    fleet = new_fleet(routing="nearest", sites=["fra", "ams", "syd"], site_defaults=terms, rtt_ms={"fra": {"ams": 7}})
+    own = {site: site for site in ("fra", "ams", "syd")}
+    assert fleet.decide(0)["routes"] == own
+    add(fleet, sites=["fra", "syd"], max_vms=0)
+    drained = {"fra": "ams", "ams": "ams", "syd": None}
+    assert (fleet.get("rental")["routes"], fleet.slot(0)["routes"]) == (drained, own)
+    assert [item["routes"] for item in fleet.get("outlook", slots=2)["items"]] == [own, drained]
+    assert fleet.get("outlook", start=at(1), slots=1, site="fra")["items"][0]["routes"] == {"fra": "ams"}
+    assert fleet.decide(1)["routes"] == drained
+
+
+def test_an_unrouted_fleet_with_no_override_has_none_of_the_new_fields(fleet):
+    replies = [fleet.decide(0), fleet.slot(0), fleet.get("rental"), *fleet.get("outlook")["items"]]
+    assert not {"routes", "on_top", "on_top_cost", "same_as"} & set().union(*replies)

@@ -213,7 +213,7 @@ def _warn_of_holds(client: "Client", made: "Override") -> None:
     except NotFound:  # it has ended already
         return
     if held := [site for site in held if made.sites is None or site in made.sites]:
-        print(f"The pilot will not touch {_some(held)} until the hold there ends. See: coerr override list")
+        print(f"Note: the pilot does not touch held sites, and a hold is in force at {_some(held)}.")
 
 
 def _effect(override: "Override") -> str:

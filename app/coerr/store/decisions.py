@@ -5,13 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import orjson
 from sqlalchemy import Connection, bindparam, case, func, insert, select, update
 
 from coerr.learning.policy import Forecast
 from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.store import charges
+from coerr.store.database import is_postgres
 from coerr.store.packing import pack, unpack
+from coerr.store.postgres import Integers
 from coerr.store.tables import AnyRow, decisions, fleets, reports
 
 DecisionRow = AnyRow
@@ -77,9 +80,14 @@ _LATEST = (
     .order_by(decisions.c.slot.desc())
     .limit(1)
 )
-_CURVES = select(decisions.c.slot, decisions.c.curve).where(
-    _OF_FLEET, decisions.c.slot.in_(bindparam("slots", expanding=True)), decisions.c.curve.is_not(None)
-)
+# The slots go as one value, since a parameter for each would cost more than reading them.
+_CURVES_POSTGRES = """
+SELECT wanted, (SELECT curve FROM coerr_decisions WHERE fleet_id = %(fleet)s AND slot = wanted)
+FROM unnest(%(slots)s) AS wanted
+"""
+_CURVES_SQLITE = """
+SELECT slot, curve FROM json_each(?) AS wanted CROSS JOIN coerr_decisions ON fleet_id = ? AND slot = wanted.value
+"""
 
 
 def find(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
@@ -167,8 +175,13 @@ def pack_curve(curve: FloatArray | None) -> bytes | None:
 
 def curves(connection: Connection, fleet_id: int, slots: Sequence[int]) -> dict[int, FloatArray]:
     """In the order of `slots`, so that sums over them do not depend on the database's plan."""
-    found = {row.slot: row.curve for row in connection.execute(_CURVES, {"of_fleet": fleet_id, "slots": list(slots)})}
-    return {slot: unpack(found[slot])["curve"] for slot in slots if slot in found}
+    if is_postgres(connection):
+        wanted = Integers(np.array(slots, dtype=np.int64))
+        rows = connection.exec_driver_sql(_CURVES_POSTGRES, {"fleet": fleet_id, "slots": wanted})
+    else:
+        rows = connection.exec_driver_sql(_CURVES_SQLITE, (orjson.dumps(list(slots)).decode(), fleet_id))
+    found = {row[0]: row[1] for row in rows}
+    return {slot: unpack(packed)["curve"] for slot in slots if (packed := found.get(slot))}
 
 
 def page(

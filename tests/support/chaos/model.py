@@ -3,8 +3,9 @@
 import math
 from collections import Counter, defaultdict
 
-from tests.support.chaos.workload import BUDGET, DAILY_AMOUNT, FLEETS, PRICES
+from tests.support.chaos.workload import BUDGET, COAST, COAST_VMS, DAILY_AMOUNT, FLEETS, PRICES
 
+_EXPECTED = (200, 201, 204, 409)
 _ROUNDING = 1e-9  # totals are summed in the order of arrival, which a race leaves open
 
 
@@ -12,14 +13,16 @@ def violations(history, calm):
     """One line for each broken guarantee."""
     found = []
     for fleet, final in history.final.items():
-        exchanges = [each for wave in history.waves for each in wave if each.request["fleet"] == fleet]
+        exchanges = [each for wave in history.waves for each in wave if each.fleet == fleet]
         decisions = [each for each in exchanges if each.route == "/decide"]
         reports = [each for each in exchanges if each.route == "/observe"]
         faults = [
-            *(f"unexpected status {each.status}: {each.reply}" for each in exchanges if each.status not in (200, 409)),
+            *(f"unexpected status {each.status}: {each.reply}" for each in exchanges if each.status not in _EXPECTED),
             *_one_decision_a_slot(decisions, final),
             *_within_budget(decisions, final, paced="period_budget" in FLEETS[fleet]),
             *_counted_once(reports, final, averages=FLEETS[fleet]["policy"] != "coerr-plus"),
+            *_overrides_hold(exchanges, final),
+            *(_rules_hold(final) if "rules" in FLEETS[fleet] else ()),
             *(f"differs from the calm run in {part}" for part in final if not _same(final[part], calm[fleet][part])),
         ]
         found += [f"{fleet}: {fault}" for fault in faults]
@@ -71,6 +74,48 @@ def _within_budget(exchanges, final, paced):
     yield from (f"the day {day} is over its amount" for day, cost in days.items() if paced and cost > DAILY_AMOUNT)
     if final["summary"]["spend"] != sum(costs.values()):
         yield "the spend is not the sum of the decisions"
+
+
+def _overrides_hold(exchanges, final):
+    """The exchanges are in the order of their waves, and no wave both decides and changes overrides."""
+    standing, ids, expected = {}, defaultdict(set), set()
+    for each in exchanges:
+        if each.status == 201:
+            standing[each.reply["id"]] = each.request
+            ids[each.headers["Idempotency-Key"]].add(each.reply["id"])
+            expected.add(("override", each.reply["id"]))
+        elif each.status == 204:
+            standing.pop(number := int(each.route.rpartition("/")[2]), None)
+            expected.add(("end override", number))
+        elif (each.route, each.status) == ("/decide", 200):
+            yield from _within_bounds(each.reply, [standing[number] for number in sorted(standing)])
+    if any(len(made) > 1 for made in ids.values()):
+        yield "a repeated override was made twice"
+    if final["overrides"] != sorted(map(list, expected)):
+        yield "the audit trail does not hold each override and each end once"
+
+
+def _within_bounds(decision, overrides):
+    """Of a site's overrides the newest always holds. With none, nothing comes on top."""
+    newest = {each["sites"][0]: each for each in overrides if each["from"] <= decision["slot"] < each["until"]}
+    on_top = decision.get("on_top", {})
+    for site, terms in newest.items():
+        if (
+            not terms.get("min_vms", 0)
+            <= decision["rental"][site] + on_top.get(site, 0)
+            <= terms.get("max_vms", math.inf)
+        ):
+            yield f"{site} is outside its override in {decision['slot']}"
+    if not on_top.keys() <= newest.keys():
+        yield f"VMs came on top with no override in {decision['slot']}"
+
+
+def _rules_hold(final):
+    for record in final["slots"]:
+        if sum(record["rental"][site] for site in COAST) > COAST_VMS:
+            yield f"a rule's maximum is broken in {record['slot']}"
+        if sum(map(bool, record["rental"].values())) < 2 and "two" not in record["unmet_rules"]:
+            yield f"a rule's minimum is missed without a word in {record['slot']}"
 
 
 def _counted_once(exchanges, final, averages):

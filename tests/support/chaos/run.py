@@ -17,7 +17,7 @@ from tests.support.forking import ForkedServer
 REPLICAS = 4
 _FEWEST_SERVING = 2  # after a kill, so that there is always a race between replicas
 _FLAGS = ("--database-timeout", 30, "--log-level", "error", "--workers", len(FLEETS))
-_THREADS = 16 + REPLICAS  # the largest wave, and the restarts
+_THREADS = 4 * len(FLEETS) + REPLICAS  # the largest wave, and the restarts
 _LONGEST_JITTER_SECONDS = 0.01
 _GIVE_UP_SECONDS = 120
 
@@ -54,7 +54,7 @@ class _Cluster:
             self._in_flight[replica] += 1
         exchange.attempts += 1
         try:
-            reply = replica.http.post(exchange.route, json=exchange.request)
+            reply = exchange.send(replica.http)
         except httpx.ConnectError:
             return False
         except httpx.TransportError:
@@ -68,7 +68,7 @@ class _Cluster:
             with self._lock:
                 self.unavailable += 1
             return False
-        exchange.status, exchange.reply = reply.status_code, reply.json()
+        exchange.status, exchange.reply = reply.status_code, reply.json() if reply.content else {}
         return True
 
     def kill_a_busy_replica(self):
@@ -129,9 +129,9 @@ def run_calmly(database_url, history):
     with ForkedServer(database_url, *_FLAGS) as server:
         _create_fleets(server.http)
         for wave in history.waves:
-            winners = {str(each.request): each for each in wave if each.status == 200}
+            winners = {(each.route, str(each.request)): each for each in wave if each.status < 300}
             for exchange in winners.values():
-                server.http.post(exchange.route, json=exchange.request)
+                exchange.send(server.http)
         return _final_state(server.http)
 
 
@@ -155,6 +155,11 @@ def _final_state(http):
             "summary": body(http.get(f"/fleets/{name}/summary")),
             "slots": items(f"/fleets/{name}/slots"),
             "estimates": items(f"/fleets/{name}/estimates"),
+            "overrides": sorted(
+                [entry["action"], entry["detail"]["id"]]
+                for entry in items(f"/fleets/{name}/audit")
+                if entry["action"].endswith("override")
+            ),
             "corrections": [
                 correction
                 for entry in items(f"/fleets/{name}/audit")

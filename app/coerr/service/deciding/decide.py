@@ -30,6 +30,7 @@ from coerr.service.deciding.totals import adopt, totals_with
 from coerr.service.errors import Conflict, require_unpruned
 from coerr.service.fleet_version import FleetVersion
 from coerr.service.reporting import outcomes, regrets
+from coerr.service.reporting.last_seen import last_seen
 from coerr.service.reporting.rebuild_cells import Rebuilder
 from coerr.store import decisions, fleets, reports
 from coerr.store.decisions import Detail
@@ -135,8 +136,10 @@ def _plan(
     charges = charges_before(connection, row, version, slot, locked=True)
     ledger = read_ledger(connection, row, version, charges) if charges else None
 
+    seen = last_seen(row.own_demand, version) if fleet.network else None
+
     began = time.perf_counter()
-    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver, rows_under, adjustments)
+    plan = plan_slot(fleet, policy, view, stats, ledger, fleet.spec.solver, rows_under, adjustments, seen)
     backend.on_solve(time.perf_counter() - began, plan.solution.overruled)
 
     warnings += context_warnings(version, sent, used, offers.available)

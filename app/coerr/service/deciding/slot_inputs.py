@@ -42,10 +42,11 @@ class RowReader:
 def running_before(
     backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slot: int
 ) -> IntArray:
-    """What ran in the previous slot. Only a start cost needs it."""
+    """What ran in the previous slot. Only a start cost and routing need it."""
     running = np.zeros(len(version.keys), dtype=np.int64)
     previous = slot - version.fleet.grid.seconds
-    stored = decisions.find(connection, row.id, previous) if version.fleet.spec.start_cost else None
+    is_needed = version.fleet.spec.start_cost or version.fleet.network
+    stored = decisions.find(connection, row.id, previous) if is_needed else None
     if stored and stored.detail:
         decided = read_back(backend, connection, stored)
         ran = decided.running(merged(reports.of_slot(connection, row.id, previous), decided.version.keys).rented)

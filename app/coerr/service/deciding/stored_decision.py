@@ -12,7 +12,9 @@ from coerr.learning.policy import SlotView
 from coerr.model.adjustments import Adjustments
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import shorten
+from coerr.model.fleet import Fleet
 from coerr.model.money import from_millionths
+from coerr.model.network import CLOUD
 from coerr.model.offers import Offer, Offers, Rental
 from coerr.model.replies import Decision, MarginalBudget, PeriodState, SiteExplanation, SolverResult
 from coerr.model.site_spec import SiteOverride
@@ -59,6 +61,14 @@ def _period_state(period: Mapping[str, int], pace: float) -> PeriodState:
         shadow_price=pace,
         projected=from_millionths(period["projected"]) if "projected" in period else None,
     )
+
+
+def named_routes(fleet: Fleet, vms: IntArray) -> dict[str, str | None] | None:
+    """The site that serves each site's users under this rental, or None for the cloud. None without routing."""
+    if fleet.network is None:
+        return None
+    hosts = fleet.network.routes(vms > 0).tolist()
+    return {site: None if host == CLOUD else fleet.sites[host] for site, host in zip(fleet.sites, hosts, strict=True)}
 
 
 def _mean_offer(tariff: Tariff, vms: float, field: str) -> Offer:
@@ -134,10 +144,11 @@ class StoredDecision:
 
     def rental_fields(self) -> dict[str, Any]:
         """For a decision's reply and a slot's record."""
-        fields: dict[str, Any] = {"rental": self.rental()}
-        if self.adjustments and (on_top := self.on_top()):
-            with_all = self.terms_of(self.adjustments.clamp(self.detail.vms)).cost
-            fields.update(on_top=on_top, on_top_cost=from_millionths(max(with_all - self.values["cost"], 0)))
+        vms = self.detail.vms if self.adjustments is None else self.adjustments.clamp(self.detail.vms)
+        fields: dict[str, Any] = {"rental": self.rental(), "routes": named_routes(self.version.fleet, vms)}
+        if on_top := self.on_top():
+            cost = max(self.terms_of(vms).cost - self.values["cost"], 0)
+            fields.update(on_top=on_top, on_top_cost=from_millionths(cost))
         return fields
 
     def reply(self, name: str, explain: bool) -> Decision:

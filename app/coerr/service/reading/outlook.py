@@ -1,6 +1,6 @@
 """Looking ahead: the planner run on slot after slot, with nothing stored and nothing more learned."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,16 +14,16 @@ from coerr.model.money import from_millionths
 from coerr.model.offers import taken
 from coerr.model.outlook import Outlook, OutlookSlot
 from coerr.model.slots import LAST_YEAR, SlotGrid, format_time, to_datetime
-from coerr.planning.pacing import Ledger, lookback
 from coerr.planning.planner import plan_slot
 from coerr.planning.problem import quickest
 from coerr.service.backend import Backend
 from coerr.service.deciding import in_force
 from coerr.service.deciding.contexts import LastContexts
-from coerr.service.deciding.slot_inputs import RowReader, charges_before, read_ledger, running_before
-from coerr.service.deciding.stored_decision import StoredDecision, read_back
+from coerr.service.deciding.slot_inputs import RowReader, running_before
+from coerr.service.deciding.stored_decision import StoredDecision, named_routes, read_back
 from coerr.service.errors import require_unpruned
 from coerr.service.fleet_version import FleetVersion
+from coerr.service.reading.planned_ledgers import PlannedLedgers
 from coerr.service.reporting.upgrade_cells import layout_of
 from coerr.store import decisions
 from coerr.store.fleets import FleetRow
@@ -31,6 +31,8 @@ from coerr.store.fleets import FleetRow
 MOST_SLOTS = 336
 _MOST_FIGURES = 2_000_000  # slots × sites
 _LEAST_SOLVER_SECONDS = 0.25
+# Planning a slot takes a good part of a decision's time, so a long outlook on short slots plans them in groups.
+_SINGLE_SLOTS, _GROUPS, _LONGEST_GROUP_SECONDS = 12, 48, 1800
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Prospect:
     capacity: FloatArray
     forecast: Forecast  # as learned. `mean` and `interval` have the factor of any override
     adjustments: Adjustments | None
+    same_as: int | None = None  # the earlier slot whose plan it repeats
 
     @classmethod
     def of(cls, decision: StoredDecision) -> "Prospect":
@@ -75,22 +78,26 @@ class OutlookSimulator:
     """It reads all that it needs when it is made, so that no connection is held while it plans."""
 
     def __init__(
-        self, backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slots: range
+        self,
+        backend: Backend,
+        connection: Connection,
+        row: FleetRow,
+        version: FleetVersion,
+        slots: range,
+        *,
+        exact: bool = False,
     ) -> None:
+        """With `exact`, every slot is planned on its own."""
         fleet = version.fleet
         self._version, self._slots, self._rounds = version, slots, row.rounds
         self._policy = version.policies.at(row.basis_round)
         stored = decisions.among(connection, row.id, list(slots))
         self._decided = {each.slot: Prospect.of(read_back(backend, connection, each)) for each in stored}
-        open_slots = [slot for slot in slots if slot not in self._decided]
-        self._ledgers = {
-            slot: read_ledger(connection, row, version, c)
-            if (c := charges_before(connection, row, version, slot))
-            else None
-            for slot in open_slots
-        }
         self._now, self._overrides = backend.clock(), in_force.standing(connection, row, slots.start, slots.stop)
-        after_decided = (slot for slot in open_slots if slot - slots.step not in self._ledgers)
+        open_slots = [slot for slot in slots if slot not in self._decided]
+        self._leaders = set(open_slots) if exact else self._first_of_each_group(open_slots)
+        self._ledgers = PlannedLedgers(connection, row, version, open_slots, self._leaders)
+        after_decided = (slot for slot in open_slots if slot == slots.start or slot - slots.step in self._decided)
         self._running = {slot: running_before(backend, connection, row, version, slot) for slot in after_decided}
 
         sent = LastContexts(version, decisions.last_contexts(connection, row.id)).values
@@ -100,54 +107,46 @@ class OutlookSimulator:
         for slot in {slot + offset * slots.step for slot in open_slots for offset in [0, *fleet.lookahead]}:
             self._rows_under(fleet.contexts.moved(slot, self._contexts))
 
+    def _first_of_each_group(self, open_slots: Sequence[int]) -> set[int]:
+        """A group never reaches across a decided slot, or the start or the end of an override."""
+        grid, step = self._version.fleet.grid, self._slots.step
+        size = max(min(-(-(len(open_slots) - _SINGLE_SLOTS) // _GROUPS), _LONGEST_GROUP_SECONDS // step), 1)
+        edges = {edge for each in self._overrides for edge in (each.starts, each.ends)}
+        breaks = {grid.start_of(edge) + after for edge in edges for after in (0, step)}
+        breaks |= {slot + step for slot in self._decided}
+        return {
+            slot
+            for index, slot in enumerate(open_slots)
+            if index < _SINGLE_SLOTS or slot // step % size == 0 or slot in breaks
+        }
+
     def __iter__(self) -> Iterator[Prospect]:
-        fleet, policy = self._version.fleet, self._policy
-        seconds = fleet.spec.solver.time_limit_seconds
-        solver = quickest(fleet, min(max(seconds / len(self._slots), _LEAST_SOLVER_SECONDS), seconds))
-        costs: dict[int, int] = {}
-        curves: dict[int, FloatArray] = {}
-        vms = np.zeros(len(fleet.sites), dtype=np.int64)
+        last: Prospect | None = None
+        planned = 0
         for slot in self._slots:
             if slot in self._decided:
                 yield self._decided[slot]
                 continue
-            contexts, round_ = fleet.contexts.moved(slot, self._contexts), self._rounds + 1 + len(costs)
-            adjustments = in_force.for_decision(fleet, self._overrides, slot, self._now)
-            offers = fleet.offers_with({}, adjustments)
-            view = SlotView(slot, round_, contexts, offers, fleet.budget, self._running.get(slot, vms))
-            ledger = _as_if_decided(self._ledgers[slot], costs, curves, lookback(fleet.grid, slot))
-            plan = plan_slot(
-                fleet, policy, view, self._rows_under(contexts), ledger, solver, self._rows_under, adjustments
-            )
-            costs[slot], vms = plan.cost, plan.vms
-            if plan.problem.curve is not None:
-                curves[slot] = plan.problem.curve
-            yield Prospect(
-                slot,
-                False,
-                self._version,
-                policy,
-                plan.cost,
-                vms,
-                taken(offers.capacity, plan.choice),
-                plan.problem.forecast,
-                adjustments,
-            )
+            planned += 1
+            if last and slot not in self._leaders and self._ledgers.repeat_last(slot):
+                yield replace(last, slot=slot, same_as=last.slot)
+                continue
+            running = last.vms + last.on_top if last and slot not in self._running else self._running[slot]
+            last = self._plan(slot, self._rounds + planned, running)
+            yield last
 
-
-def _as_if_decided(
-    ledger: Ledger | None, costs: Mapping[int, int], curves: Mapping[int, FloatArray], recent: range
-) -> Ledger | None:
-    if ledger is None or not costs:
-        return ledger
-    planned, known = [slot for slot in costs if slot in ledger.period], {**ledger.curves, **curves}
-    return replace(
-        ledger,
-        first_slot=min(ledger.first_slot, *costs),
-        decided=np.union1d(ledger.decided, np.array(planned, dtype=np.int64)),
-        spent=ledger.spent + sum(costs[slot] for slot in planned),
-        curves={slot: known[slot] for slot in recent if slot in known},
-    )
+    def _plan(self, slot: int, round_: int, running: IntArray) -> Prospect:
+        fleet, policy, rows_under = self._version.fleet, self._policy, self._rows_under
+        seconds = fleet.spec.solver.time_limit_seconds
+        solver = quickest(fleet, min(max(seconds / len(self._slots), _LEAST_SOLVER_SECONDS), seconds))
+        adjustments = in_force.for_decision(fleet, self._overrides, slot, self._now)
+        offers, contexts = fleet.offers_with({}, adjustments), fleet.contexts.moved(slot, self._contexts)
+        view, ledger = SlotView(slot, round_, contexts, offers, fleet.budget, running), self._ledgers.of(slot)
+        plan = plan_slot(fleet, policy, view, rows_under(contexts), ledger, solver, rows_under, adjustments)
+        self._ledgers.record(plan)
+        capacity = taken(offers.capacity, plan.choice)
+        forecast = plan.problem.forecast
+        return Prospect(slot, False, self._version, policy, plan.cost, plan.vms, capacity, forecast, adjustments)
 
 
 def slots_from(grid: SlotGrid, first: int, count: int) -> range:
@@ -156,7 +155,9 @@ def slots_from(grid: SlotGrid, first: int, count: int) -> range:
     return slots[: sum(to_datetime(slot).year <= LAST_YEAR for slot in slots) or 1]
 
 
-def outlook(backend: Backend, name: str, start: str | None, count: int, site: str | None) -> Outlook:
+def outlook(
+    backend: Backend, name: str, start: str | None, count: int, site: str | None, exact: bool = False
+) -> Outlook:
     """Contexts that are sent keep their last values."""
     with backend.database.read() as connection:
         row, version = backend.find(connection, name)
@@ -167,20 +168,31 @@ def outlook(backend: Backend, name: str, start: str | None, count: int, site: st
             raise InvalidInput("slots", f"a fleet of this size can look {most} slots ahead at once; ask for no more")
         first = fleet.grid.start_of(int(backend.clock())) if start is None else fleet.grid.parse(start, "start")
         require_unpruned(row, first)
-        simulator = OutlookSimulator(backend, connection, row, version, slots_from(fleet.grid, first, count))
-    return Outlook(items=[_item(prospect, site) for prospect in simulator])
+        simulator = OutlookSimulator(
+            backend, connection, row, version, slots_from(fleet.grid, first, count), exact=exact
+        )
+    items: list[OutlookSlot] = []
+    for prospect in simulator:
+        if prospect.same_as is None:
+            items.append(_item(prospect, site))
+        else:
+            times = {"slot": format_time(prospect.slot), "same_as": format_time(prospect.same_as)}
+            items.append(items[-1].model_copy(update=times))
+    return Outlook(items=items)
 
 
 def _item(prospect: Prospect, site: str | None) -> OutlookSlot:
-    fleet = prospect.version.fleet
+    fleet, on_top = prospect.version.fleet, prospect.on_top
     names = [each for each in (fleet.sites if site is None else [site]) if each in fleet.position]
     shown, interval = fleet.positions(names, "site"), prospect.interval
+    routes = named_routes(fleet, prospect.vms + on_top)
     return OutlookSlot(
         slot=format_time(prospect.slot),
         decided=prospect.decided,
         cost=from_millionths(prospect.cost),
         rental=dict(zip(names, prospect.vms[shown].tolist(), strict=True)),
-        on_top={name: more for name, more in zip(names, prospect.on_top[shown].tolist(), strict=True) if more} or None,
+        on_top={name: more for name, more in zip(names, on_top[shown].tolist(), strict=True) if more} or None,
+        routes=routes and {name: routes[name] for name in names},
         demand=dict(zip(names, prospect.mean[shown].tolist(), strict=True)),
         interval=interval and dict(zip(names, np.column_stack(interval)[shown].tolist(), strict=True)),
     )

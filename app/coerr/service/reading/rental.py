@@ -12,7 +12,7 @@ from coerr.service.backend import Backend
 from coerr.service.deciding import in_force
 from coerr.service.deciding.extra_vms import with_fleet_minima
 from coerr.service.deciding.in_force import Overrides
-from coerr.service.deciding.stored_decision import StoredDecision, read_back
+from coerr.service.deciding.stored_decision import StoredDecision, named_routes, read_back
 from coerr.service.errors import NotFound, no_decision, require_unpruned
 from coerr.service.fleet_version import FleetVersion
 from coerr.store import decisions
@@ -48,6 +48,7 @@ def rental_in_force(
         hold=version.names(in_force.held(fleet, applying)),
         overrides=sorted({each.number for each in applying}),
         decided=decided is not None and decided.values["slot"] == slot,
+        routes=named_routes(fleet, vms),
     )
 
 
