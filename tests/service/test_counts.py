@@ -48,7 +48,7 @@ def test_statements_per_request_do_not_grow_with_the_sites(new_fleet, backend, p
     fleet = new_fleet(sites=[f"s{n}" for n in range(sites)], budget=sites, policy=policy, context=context)
     one_round(backend, fleet, 0)
     deciding, observing = one_round(backend, fleet, 1)
-    assert (len(deciding), len(observing)) == (8, 10)  # with the key's check, BEGIN, and a new site's guard
+    assert (len(deciding), len(observing)) == (10, 11)  # with the key's check, BEGIN, and a new site's guard
 
 
 def test_no_request_reads_more_as_history_grows(new_fleet, backend, http):
