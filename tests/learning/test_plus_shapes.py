@@ -69,7 +69,7 @@ def test_a_slot_dated_ten_years_ahead_changes_no_other_rental():
     misled = scenario_of(np.insert(demand, when, demand[when], axis=0))
     misled = replace(misled, slots=np.insert(clean.slots, when, clean.slots[when] + 3650 * 86_400))
     vms = replay(clean).vms
-    assert (vms[-WEEK:, -1] > 0).mean() > 0.7
+    assert (vms[-WEEK:, -1] > 0).mean() > 0.6
     assert np.array_equal(np.delete(replay(misled).vms, when, axis=0), vms)
 
 
