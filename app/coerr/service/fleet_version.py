@@ -17,6 +17,7 @@ from coerr.store import fleets
 from coerr.store.reports import Report
 
 _FLEET_OVERHEAD = 10  # what a fleet weighs in the cache besides its sites, in sites
+_BYTES_PER_SITE = 2_000  # about what a site's settings take in memory
 _CACHED_SITES = 2 * (MAX_SITES + _FLEET_OVERHEAD)  # a slot's reports need its own version and the current one
 
 
@@ -67,13 +68,20 @@ class FleetVersion:
         return evidence if report.capacity is None else guard.screen(evidence, keys, report.capacity[rows])
 
 
+def _weight(version: FleetVersion) -> int:
+    """In sites. Wide offers and a routed fleet's matrices can outweigh the sites themselves. Any two versions fit."""
+    fleet = version.fleet
+    offers = (fleet.offers.vms, fleet.offers.price, fleet.offers.capacity, fleet.offers.saving)
+    matrices = (fleet.network.rtt_ms, fleet.network.detour) if fleet.network else ()
+    tables = sum(table.nbytes for table in (*offers, *matrices)) // _BYTES_PER_SITE
+    return min(len(version.keys) + tables + _FLEET_OVERHEAD, _CACHED_SITES // 2)
+
+
 class FleetVersions:
     """A cache of versions. They never change, so no replica can hold a stale one."""
 
     def __init__(self) -> None:
-        self._cache: LRUCache[int, FleetVersion] = LRUCache(
-            _CACHED_SITES, lambda each: len(each.keys) + _FLEET_OVERHEAD
-        )
+        self._cache: LRUCache[int, FleetVersion] = LRUCache(_CACHED_SITES, _weight)
         self._lock = threading.Lock()
 
     def get(self, connection: Connection, fleet_id: int, number: int) -> FleetVersion:
