@@ -38,6 +38,8 @@ ALLOWED = {
     "GET /fleets/{name}/status/sites": READERS,
     "GET /fleets/{name}/status/series": READERS,
     "GET /fleets/{name}/status/heat-map": READERS,
+    "GET /fleets/{name}/status/map": READERS,
+    "GET /status": READERS,
     "GET /metrics": READERS,
 }
 PUBLIC = {"GET /", "GET /static/{file}", "GET /healthz", "GET /readyz", "GET /docs", "GET /openapi.json"}

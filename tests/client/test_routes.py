@@ -137,6 +137,8 @@ def test_the_client_has_a_method_for_every_route(server, connect):
         assert client.status().current.slot == client.slot(slot).slot
         assert client.sites().items[0].vms == client.rental("north")
         assert client.series().points[0].cost == 2
+        assert client.fleet in [each.name for each in client.statuses(limit=1000).items]
+        assert client.site_map().sites == []
         assert client.outlook(2, start=slot).items[0].rental == {"north": 2}
         assert client.site_course("north", slot).points[0].demand == 9
         assert client.heat_map("north").squares[0].demand == 9

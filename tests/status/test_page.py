@@ -3,13 +3,13 @@
 import re
 import subprocess
 from datetime import UTC, datetime
-from urllib.parse import urlencode
 
 import pytest
 from playwright.sync_api import expect
 
 from coerr.model.roles import Role
 from coerr.service.configuring.keys import create_key, revoke_key
+from tests.status.browsing import enter_key, total, visit
 from tests.status.conftest import ADMIN_KEY
 from tests.support.api import FleetDriver, open_backend
 from tests.support.processes import environment
@@ -23,20 +23,6 @@ ONE_OFFER = {"offers": [{"vms": 1, "price": 1, "capacity": 100, "saving_ms": 100
 def keys(server, database_url):
     with open_backend(database_url) as backend:
         yield backend
-
-
-def enter_key(page, key):
-    page.get_by_label("Key").fill(key)
-    page.get_by_role("button", name="Open").click()
-
-
-def visit(page, key=ADMIN_KEY, **place):
-    page.goto(f"/#{urlencode(place)}" if place else "/")
-    enter_key(page, key)
-
-
-def total(page, name):
-    return page.locator("#totals > div", has=page.get_by_text(name, exact=True))
 
 
 def test_the_empty_state_s_commands_lead_to_a_first_rental(page, keys):
@@ -66,9 +52,9 @@ def test_a_key_opens_only_its_own_fleets_until_it_is_revoked(page, server, keys)
     assert key not in page.url + page.content() + page.evaluate("JSON.stringify(localStorage) + document.cookie")
 
     page.goto("/#fleet=theirs")
-    expect(page.locator("#trouble")).to_contain_text("bound to other fleets")
+    expect(page.locator("#error")).to_contain_text("bound to other fleets")
     expect(page.locator("#fleet-view")).to_be_hidden()
-    for route in ("", "/sites", "/series", "/heat-map?site=north"):
+    for route in ("", "/sites", "/series", "/map", "/heat-map?site=north"):
         reply = server.http.get(f"/fleets/theirs/status{route}", headers={"Authorization": f"Bearer {key}"})
         assert reply.status_code == 403
 
@@ -78,18 +64,16 @@ def test_a_key_opens_only_its_own_fleets_until_it_is_revoked(page, server, keys)
     assert page.evaluate("sessionStorage.length") == 0
 
 
-def test_a_fleet_shows_its_rental_money_regret_and_cells(page, server):
-    weekly = {"period": "week", "amount": 500}
-    fleet = FleetDriver(server.http, budget=2, site_defaults=ONE_OFFER, period_budget=weekly)
+def test_a_fleet_shows_its_rental_regret_and_cells(page, server):
+    fleet = FleetDriver(server.http, budget=2, site_defaults=ONE_OFFER)
     fleet.decide(0)
     fleet.observe(0, {"north": 70, "south": 30})
 
     visit(page, fleet=fleet.name)
     expect(total(page, "Utility")).to_contain_text("10 s")
-    expect(total(page, "Left for the week")).to_contain_text("498 of 500")
     expect(total(page, "Regret").locator(".pill")).to_have_text("exact")
-    expect(page.locator("#rental-title")).to_have_text("Latest rental")
-    page.get_by_role("button", name="south").click()
+    expect(page.locator("#rental-title")).to_have_text("Rental in force")
+    page.locator("#sites").get_by_role("button", name="south").click()
     expect(page.locator(".heat td:not(.unseen)")).to_have_attribute("title", "00:00–03:00: 30 from 1 report")
     page.locator(".utility .plot").hover()
     expect(page.locator(".utility figcaption")).to_contain_text("2 Mar 2026, 00:00: 10")
@@ -97,7 +81,7 @@ def test_a_fleet_shows_its_rental_money_regret_and_cells(page, server):
     fleet.decide(1)
     fleet.observe(1, {"north": 100}, saturated=["north"])
     expect(total(page, "Regret").locator(".pill")).to_have_text("estimated")  # with no reload
-    expect(page.locator("#sites td:last-child")).to_have_text(["≥ 100saturated", "pending"])
+    expect(page.locator("#sites td:last-child")).to_have_text(["≥ 100saturated", "30slot before"])
 
 
 def test_hostile_names_stay_text_and_fit_a_phone(page, server):
@@ -113,9 +97,9 @@ def test_hostile_names_stay_text_and_fit_a_phone(page, server):
     page.get_by_role("link", name=name).click()
     expect(page.locator("#fleet-name")).to_have_text(name)
     for site in sites:
-        page.get_by_role("button", name=site, exact=True).click()
-        expect(page.locator("#heat-title")).to_have_text(f"Demand at {site}")
-    page.get_by_label("Across").select_option(context[2]["name"])
+        page.locator("#sites").get_by_role("button", name=site, exact=True).click()
+        expect(page.locator("#heat-title")).to_have_text(f"Usual demand at {site}")
+    page.get_by_label("Horizontal").select_option(context[2]["name"])
     expect(page.locator(".axis.across")).to_contain_text(context[2]["name"])
     expect(page.locator("main img, main script, main b")).to_have_count(0)
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -130,7 +114,7 @@ def test_ten_thousand_sites_are_paged_and_searched(page, server):
 
     visit(page, fleet=fleet.name, order="fleet")
     expect(page.locator("#page-note")).to_have_text("1–10 of 10,000 sites")
-    expect(page.locator("#rental-title")).to_have_text("Current rental")
+    expect(page.locator("#rental-title")).to_have_text("Rental in force")
     page.get_by_role("button", name="Next").click()
     expect(page.locator("#sites button")).to_have_text(sites[10:20])
     page.get_by_label("Find a site").fill("E-09999")
@@ -145,10 +129,10 @@ def test_figures_are_marked_as_stale_while_the_service_is_away(page, server):
 
     page.context.set_offline(True)
     page.get_by_label("Order").select_option("fleet")
-    expect(page.locator("#trouble")).to_contain_text("may be out of date")
+    expect(page.locator("#error")).to_contain_text("may be out of date")
     page.context.set_offline(False)
     page.get_by_label("Order").select_option("estimate")
-    expect(page.locator("#trouble")).to_be_hidden()
+    expect(page.locator("#error")).to_be_hidden()
 
 
 def test_the_api_reference_loads_with_no_outside_request(page):
@@ -167,9 +151,9 @@ def test_the_rules_show_their_use_and_which_bind(page, server):
     FleetDriver(server.http, "ruled", sites=sites, rules=rules).decide(0, sites={"c": {"available": False}})
     visit(page, fleet="ruled")
     expected = [
-        "<b>roomat most 2 VMs in each group0–2binds in 1 of 2<i>x",
-        "legsat least 2 sites1unmet",
-        "billa cost of at most 72has room",
+        "<b>roomat most 2 VMs in each group0–2at its limit in 1 of 2<i>x",
+        "legsat least 2 sites1not met",
+        "billa cost of at most 72within its limit",
     ]
     expect(page.locator("#rules tr")).to_have_text(expected)
 
@@ -190,8 +174,7 @@ def test_the_chosen_sites_demand_runs_on_into_the_next_day(page, server):
     page.locator("#demand .plot").hover(position={"x": 1, "y": 50})
     expect(page.locator("#demand figcaption")).to_contain_text(re.compile("demand 90, forecast .* capacity 100"))
     expect(total(page, "Capacity in use")).to_contain_text("75%")
-    expect(total(page, "Left for the day")).to_contain_text("on course to spend 16")
-    page.get_by_role("button", name="south").click()
+    page.locator("#sites").get_by_role("button", name="south").click()
     expect(page.locator("#demand h3")).to_contain_text("south")
 
 
@@ -203,7 +186,8 @@ def test_a_doubted_figure_is_named_with_a_correction_that_runs_and_does_not_swam
         fleet.observe(slot, {site: demand})
     visit(page, fleet="doubted")
     expect(page.locator("#doubts summary")).to_have_text(
-        f"{site} sent 4,294,967,295 tasks for 2 Mar 2026, 06:00, beside a peak of 90. It was learned as 100."
+        f"{site} sent 4,294,967,295 tasks for 2 Mar 2026, 06:00. "
+        "Its highest figure before was 90. coerr learned it as 100."
     )
     expect(page.locator("#demand-chart .line.demand")).to_have_count(1)
     expect(page.locator("#demand-chart")).not_to_contain_text(re.compile(r"\dB"))

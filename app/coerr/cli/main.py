@@ -22,6 +22,7 @@ from coerr.cli.play import play
 from coerr.cli.pull import pull
 from coerr.cli.serve import serve
 from coerr.cli.simulate import simulate
+from coerr.cli.status import status
 from coerr.cli.trace import trace
 from coerr.model.errors import CoerrError
 
@@ -35,7 +36,7 @@ def _register(panel: str, *commands: Callable[..., None]) -> None:
 
 _register("Run", demo, serve, pilot, play, simulate)
 _register("Study past demand", pull, trace, init, backtest, paper)
-_register("Operate", data.import_, data.export, data.restore, data.prune, data.migrate)
+_register("Operate", status, data.import_, data.export, data.restore, data.prune, data.migrate)
 app.add_typer(override.app, name="override", rich_help_panel="Operate")
 app.add_typer(keys.app, name="keys", rich_help_panel="Operate")
 

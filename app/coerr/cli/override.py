@@ -11,6 +11,7 @@ import typer
 from coerr.cli.service import DEFAULT_URL, FleetOption, Url, connected
 from coerr.cli.tables import format_table
 from coerr.model.errors import InvalidInput, quote, shorten
+from coerr.model.override_words import effect_in_words, sites_in_words, some_names
 from coerr.model.slots import DAY, format_time, parse_time
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ app = typer.Typer(
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": DAY}
 _DURATION_PART = r"(\d{1,4}(?:\.\d+)?)([smhd])"
-_SITES_SHOWN = 5
 
 Sites = Annotated[list[str] | None, typer.Argument(metavar="[SITE]...", help="Site ids.", show_default=False)]
 Where = Annotated[list[str] | None, typer.Option(metavar="LABEL=VALUE", help="Sites by label. May be repeated.")]
@@ -61,7 +61,7 @@ class _Scope:
             made = client.add_override(
                 self.sites or None, where=where, start=self.start, until=until, reason=self.reason, **terms
             )
-            print(f"Override {made.id}: {_effect(made)} at {_sites(made)}, {_window(made)}.")
+            print(f"Override {made.id}: {effect_in_words(made)} at {sites_in_words(made)}, {_window(made)}.")
             if made.in_force and (made.min_vms is not None or made.max_vms is not None):
                 _warn_of_holds(client, made)
         print(f"To end it: coerr override end {made.id}{self._same_service()}")
@@ -162,8 +162,8 @@ def list_(url: Url = DEFAULT_URL, fleet: FleetOption = "default") -> None:
         (
             str(each.id),
             "in force" if each.in_force else "to come",
-            _sites(each),
-            _effect(each),
+            sites_in_words(each),
+            effect_in_words(each),
             each.from_,
             each.until or "no end",
             shorten(each.actor),
@@ -213,35 +213,7 @@ def _warn_of_holds(client: "Client", made: "Override") -> None:
     except NotFound:  # it has ended already
         return
     if held := [site for site in held if made.sites is None or site in made.sites]:
-        print(f"Note: the pilot does not touch held sites, and a hold is in force at {_some(held)}.")
-
-
-def _effect(override: "Override") -> str:
-    least, most, effects = override.min_vms, override.max_vms, []
-    if most == 0:
-        effects.append("drain")
-    elif least is not None and least == most:
-        effects.append(f"exactly {_vms(least)}")
-    else:
-        effects += [f"{word} {_vms(n)}" for word, n in (("at least", least), ("at most", most)) if n is not None]
-    if override.demand_factor is not None:
-        effects.append(f"expect {override.demand_factor:g} times the forecast")
-    return " and ".join([*effects, "hold"] if override.hold else effects)
-
-
-def _vms(count: int) -> str:
-    return "1 VM" if count == 1 else f"{count:,} VMs"
-
-
-def _sites(override: "Override") -> str:
-    if override.where:
-        return " and ".join(f"{shorten(label)}={_some(values)}" for label, values in override.where.items())
-    return _some(override.sites) if override.sites else "all sites"
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - _SITES_SHOWN:,} more" if len(names) > _SITES_SHOWN else ""
-    return ", ".join(map(shorten, names[:_SITES_SHOWN])) + more
+        print(f"Note: the pilot does not touch held sites, and a hold is in force at {some_names(held)}.")
 
 
 def _window(override: "Override") -> str:

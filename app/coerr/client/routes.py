@@ -36,7 +36,7 @@ from coerr.model.replies import (
 )
 from coerr.model.requests import PilotSite
 from coerr.model.spec import FleetSpec
-from coerr.model.status import FleetStatus, HeatMap, Series, SiteCourse, SiteListing
+from coerr.model.status import FleetHealth, FleetStatus, HeatMap, Series, SiteCourse, SiteListing, SiteMap
 from coerr.traces.folders import as_one_file
 
 Http = TypeVar("Http", httpx.Client, httpx.AsyncClient)
@@ -282,8 +282,19 @@ class Routes(Generic[Http]):
 
     @Operation
     def status(self) -> Steps[FleetStatus]:
-        """The fleet's totals, with its current and its latest decision."""
+        """What is wrong now, the rental and the overrides in force, the bill, and the fleet's totals."""
         return self._get(FleetStatus, "/status")
+
+    @Operation
+    def statuses(self, *, limit: int | None = None, after: str | None = None) -> Steps[Page[FleetHealth]]:
+        """The fleets that the key may see, each with what is wrong now."""
+        response = yield from self._send("GET", "/status", query=given(limit=limit, after=after))
+        return wire.parsed(Page[FleetHealth], response)
+
+    @Operation
+    def site_map(self, slot: Time | None = None) -> Steps[SiteMap]:
+        """Every site of a routed fleet, with its place, size, load and route."""
+        return self._get(SiteMap, "/status/map", slot=None if slot is None else wire.time_text(slot))
 
     @Operation
     def sites(

@@ -1,9 +1,14 @@
 """Figures as they are written in a sentence."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from coerr.model.errors import shorten
-from coerr.model.spec import FleetSpec
+
+if TYPE_CHECKING:  # `coerr --help` imports this, and must stay quick
+    from coerr.model.spec import FleetSpec
+
+_SECONDS_IN = {"day": 86_400, "hour": 3600, "minute": 60}
 
 
 def figure(value: float) -> str:
@@ -15,6 +20,12 @@ def figure(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    """Rounded down, in the largest unit that gives at least 2."""
+    unit, size = next((each for each in _SECONDS_IN.items() if seconds >= 2 * each[1]), ("second", 1))
+    return counted(int(seconds // size), unit)
 
 
 def money(amount: float, currency: str | None) -> str:
@@ -32,7 +43,7 @@ class TaskUnit:
     per_slot: int
 
     @classmethod
-    def of(cls, spec: FleetSpec) -> "TaskUnit":
+    def of(cls, spec: "FleetSpec") -> "TaskUnit":
         per_second = any(terms.tasks_per_second is not None for terms in (spec.site_defaults, *spec.sites))
         return cls("second", spec.slot_minutes * 60) if per_second else cls("slot", 1)
 

@@ -13,6 +13,20 @@ def outlines(connection: Connection, fleet_id: int, slots: Sequence[int]) -> dic
     return {row.slot: row for row in connection.execute(statement)}
 
 
+def outline_up_to(connection: Connection, fleet_id: int, slot: int) -> DecisionRow | None:
+    """This slot's decision, or else the latest earlier one."""
+    statement = select(*WITHOUT_DETAIL).where(decisions.c.fleet_id == fleet_id, decisions.c.slot <= slot, COUNTS)
+    return connection.execute(statement.order_by(decisions.c.slot.desc()).limit(1)).first()
+
+
+def neighbours(connection: Connection, fleet_id: int, slot: int) -> tuple[int | None, int | None]:
+    """The nearest decided slots before and after this one."""
+    column = decisions.c.slot
+    slots = select(column).where(decisions.c.fleet_id == fleet_id, COUNTS).limit(1)
+    earlier = connection.scalar(slots.where(column < slot).order_by(column.desc()))
+    return earlier, connection.scalar(slots.where(column > slot).order_by(column))
+
+
 def extent(connection: Connection, fleet_id: int) -> range | None:
     """From the decided slot that starts first to the one that starts last, which need not be the last decided."""
     slots = select(decisions.c.slot).where(decisions.c.fleet_id == fleet_id, COUNTS).limit(1)

@@ -2,9 +2,11 @@
 
 import { html, svg } from "./dom.js";
 import { amount, compact } from "./format.js";
+import { timeAxis } from "./time-axis.js";
 
 const SIZE = 100; // of the plot in both directions, so that coordinates are percentages
 const TICKS = 4;
+const DAY = 86_400_000;
 
 /** Round values that enclose 0 and all of these. */
 function ticksFor(values) {
@@ -52,18 +54,22 @@ function gridLine(value, top) {
 
 function followPointer(plot, note, time, describe, x) {
   const cursor = plot.appendChild(html("div", { class: "cursor", hidden: "" }));
-  const resting = note.textContent;
-  plot.addEventListener("pointermove", (event) => {
+  const [caption, label] = [note.textContent, time.step < DAY ? time.clock.moment : time.clock.day];
+  function nearest(event) {
     const box = plot.getBoundingClientRect();
     const pointer = (SIZE * (event.clientX - box.left)) / box.width;
     const distances = time.starts.map((_, index) => Math.abs(x(index) - pointer));
-    const index = distances.indexOf(Math.min(...distances));
-    note.textContent = `${time.label(time.starts[index])}: ${describe(index)}`;
+    return distances.indexOf(Math.min(...distances));
+  }
+  if (time.choose) plot.addEventListener("click", (event) => time.choose(nearest(event)));
+  plot.addEventListener("pointermove", (event) => {
+    const index = nearest(event);
+    note.textContent = `${label(time.starts[index])}: ${describe(index)}`;
     cursor.style.left = `${x(index)}%`;
     cursor.hidden = false;
   });
   plot.addEventListener("pointerleave", () => {
-    note.textContent = resting;
+    note.textContent = caption;
     cursor.hidden = true;
   });
 }
@@ -71,7 +77,10 @@ function followPointer(plot, note, time, describe, x) {
 const figuresOf = (lines) => (index) =>
   lines.map(({ values }) => (values[index] === null ? "no report" : amount(values[index]))).join(" of ");
 
-/** `time.ahead` is the index from which the chart looks into the future. */
+/**
+ * `time` holds the points' `starts`, their `step` and the fleet's `clock`. It may also give the index from which the
+ * chart looks `ahead`, the index that is `chosen`, and a function to `choose` another.
+ */
 export function chart(kind, title, caption, time, lines, describe = figuresOf(lines)) {
   const known = lines.flatMap((line) => line.values).filter((value) => value !== null);
   const ticks = ticksFor(known);
@@ -84,13 +93,13 @@ export function chart(kind, title, caption, time, lines, describe = figuresOf(li
   const plot = html("div", { class: "plot" }, ...ticks.map((tick) => gridLine(tick, y(tick))), drawing);
   const note = html("span", { class: "quiet" }, known.length ? caption : "no reports yet");
   if (time.ahead > 0) {
-    const future = html("div", { class: "future" }, "ahead");
+    const future = html("div", { class: "future" }, "outlook");
     future.style.left = `${(x(time.ahead - 1) + x(time.ahead)) / 2}%`;
     plot.prepend(future);
   }
+  if (time.chosen >= 0) plot.appendChild(html("div", { class: "cursor chosen" })).style.left = `${x(time.chosen)}%`;
   followPointer(plot, note, time, describe, x);
 
-  const ends = [...new Set([first, last])].map((start) => html("span", {}, time.label(start)));
   const heading = html("figcaption", {}, html("h3", {}, title), note);
-  return html("figure", { class: `chart ${kind}` }, heading, plot, html("div", { class: "ends" }, ...ends));
+  return html("figure", { class: `chart ${kind}` }, heading, plot, timeAxis(first, last, time.clock));
 }

@@ -3,17 +3,17 @@
 import { Refusal, get, statusPath } from "./api.js";
 import { chart } from "./chart.js";
 import { byId, html, isolated } from "./dom.js";
-import { tasks } from "./format.js";
+import { move } from "./place.js";
 
 let last = {};
 
-/** Looking ahead runs the planner, so it is asked for again only when the fleet has moved on. */
-export async function loadDemand(here, site, decision, status) {
-  if (!site || !decision) return null;
-  const key = JSON.stringify([here.fleet, site, decision.slot, status]);
+/** Looking ahead runs the planner, so it is asked for again only when the fleet has changed. */
+export async function loadDemand(here, site, slot, status) {
+  if (!site || !slot) return null;
+  const key = JSON.stringify([here.fleet, site, slot, { ...status, health: null }]);
   try {
     if (last.key === key) return last.course;
-    const course = await get(statusPath(here.fleet, "/site-course"), { site, slot: decision.slot });
+    const course = await get(statusPath(here.fleet, "/site-course"), { site, slot });
     last = { key, course };
     return course;
   } catch (error) {
@@ -22,16 +22,16 @@ export async function loadDemand(here, site, decision, status) {
   }
 }
 
-function describe({ demand, learned, saturated, forecast, interval, capacity, decided }) {
+function describe({ demand, learned, saturated, forecast, interval, capacity, decided }, { tasks }) {
   return [
     ...(demand === null ? [] : [`demand ${saturated ? "≥ " : ""}${tasks(demand)}`]),
-    ...(learned === null ? [] : [`doubted, and drawn as ${tasks(learned)}`]),
+    ...(learned === null ? [] : [`unusually high, so drawn as ${tasks(learned)}`]),
     forecast === null ? "imported" : `forecast ${tasks(forecast)}${interval ? ` (${interval.map(tasks).join("–")})` : ""}`,
     ...(capacity === null ? [] : [`${decided ? "capacity" : "likely capacity"} ${tasks(capacity)}`]),
   ].join(", ");
 }
 
-export function drawDemand(course, status, times) {
+export function drawDemand(course, status, here, units) {
   byId("demand").hidden = !course?.points.length;
   if (byId("demand").hidden) return;
 
@@ -39,19 +39,22 @@ export function drawDemand(course, status, times) {
   const time = {
     starts: points.map((point) => Date.parse(point.slot)),
     step: status.slot_minutes * 60_000,
-    label: times.moment,
+    clock: units.times,
     ahead: points.findIndex((point) => point.slot > slot),
+    chosen: points.findIndex((point) => point.slot === here.slot),
+    choose: (index) => points[index].decided && move({ slot: points[index].slot, which: "" }),
   };
-  const column = (name) => points.map((point) => point[name]);
-  const end = (side) => points.map((point) => point.interval?.[side] ?? null);
+  const column = (pick) => points.map(pick).map((value) => (value === null ? null : units.rate(value)));
+  const end = (side) => column((point) => point.interval?.[side] ?? null);
   const lines = [
     { values: end(1), lows: end(0) },
-    { values: column("capacity"), style: "capacity", held: true },
-    { values: column("forecast"), style: "forecast" },
-    { values: points.map((point) => point.learned ?? point.demand), style: "demand" },
+    { values: column((point) => point.capacity), style: "capacity", held: true },
+    { values: column((point) => point.forecast), style: "forecast" },
+    { values: column((point) => point.learned ?? point.demand), style: "demand" },
   ];
   const title = html("span", {}, "Demand and capacity at ", isolated(site));
-  const figure = chart("wide", title, "tasks a slot", time, lines, (index) => describe(points[index]));
+  const caption = `tasks ${units.per}${status.routed ? ", with the users of the sites that it serves" : ""}`;
+  const figure = chart("wide", title, caption, time, lines, (index) => describe(points[index], units));
   byId("demand-chart").replaceChildren(figure);
   byId("band-key").hidden = !points.some((point) => point.interval);
 }

@@ -1,5 +1,7 @@
 // Building the page. Strings only ever become text nodes, so no name can be read as markup.
 
+import { move } from "./place.js";
+
 export const byId = (id) => document.getElementById(id);
 
 function filled(node, attributes, children) {
@@ -18,6 +20,24 @@ export function svg(tag, attributes = {}, ...children) {
 
 /** A user's text, which may run right to left without turning its neighbours round. */
 export const isolated = (text) => html("bdi", {}, text);
+
+/** A site's name, which shows that site's demand when it is pressed. */
+export function siteButton(site) {
+  const button = html("button", { type: "button", class: "link" }, isolated(site));
+  button.addEventListener("click", () => {
+    move({ site });
+    byId("demand").scrollIntoView({ block: "nearest" });
+  });
+  return button;
+}
+
+export const unit = (text) => html("small", {}, " ", isolated(text));
+
+/** A large figure, with its name above it and a note below. */
+export function total(name, value, note, urgent = false) {
+  const figure = html("dd", { class: `figure ${urgent ? "urgent" : ""}` }, ...value);
+  return html("div", {}, html("dt", {}, name), figure, html("dd", { class: "quiet" }, ...[note].flat()));
+}
 
 /** Marks the button with this value in a group of choices. */
 export function press(group, value) {

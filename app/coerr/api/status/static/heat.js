@@ -8,17 +8,17 @@ import { move } from "./place.js";
 const ROOMY_COLUMNS = 8; // with more, figures are shown only on hover
 const STRONG = 0.68; // the shade from which a figure needs the opposite colour
 const NOTES = {
-  cells: "Mean tasks a slot in each cell of its contexts.",
-  forecast: "Forecast tasks a slot, for the week after the latest decision.",
+  cells: (per) => `The mean of its reports in each context, in tasks ${per}.`,
+  forecast: (per) => `The forecast for the week after the latest decision, in tasks ${per}.`,
 };
 
 /** A site that has left the fleet has no map, and that must not blank the rest of the page. */
 export async function loadHeatMap(here, site) {
-  if (!site) return { excuse: "Choose a site." };
+  if (!site) return { absence: "Choose a site." };
   try {
     return await get(statusPath(here.fleet, "/heat-map"), { site, x: here.x, y: here.y });
   } catch (error) {
-    if (error instanceof Refusal && error.status === 422) return { excuse: error.message };
+    if (error instanceof Refusal && error.status === 422) return { absence: error.message };
     throw error;
   }
 }
@@ -66,19 +66,20 @@ function drawAxisChoice(id, contexts, chosen, taken) {
   byId(id).value = chosen;
 }
 
-export function drawHeatMap(map) {
+export function drawHeatMap(reply, units) {
+  const map = { ...reply, squares: reply.squares?.map((each) => ({ ...each, demand: units.rate(each.demand) })) };
   const choosable = map.contexts?.length > 2;
-  byId("heat-title").replaceChildren(...(map.site ? ["Demand at ", isolated(map.site)] : ["Demand"]));
+  byId("heat-title").replaceChildren(...(map.site ? ["Usual demand at ", isolated(map.site)] : ["Usual demand"]));
   byId("heat-axes").hidden = !choosable;
   if (choosable) {
     drawAxisChoice("heat-x", map.contexts, map.x.name, map.y.name);
     drawAxisChoice("heat-y", map.contexts, map.y.name, map.x.name);
   }
   if (!map.squares?.length) {
-    byId("heat-note").textContent = map.excuse ?? "Nothing is learned until this site reports its demand.";
+    byId("heat-note").textContent = map.absence ?? "Nothing is learned until this site reports its demand.";
     return byId("heat-map").replaceChildren();
   }
-  byId("heat-note").textContent = NOTES[map.kind] + (choosable ? " The other contexts are averaged over." : "");
+  byId("heat-note").textContent = NOTES[map.kind](units.per) + (choosable ? " It is averaged over the other contexts." : "");
   const highest = Math.max(...map.squares.map((each) => each.demand));
   const title = (axis, side, arrow) =>
     map.kind === "cells" && axis.name ? [html("p", { class: `axis ${side}` }, isolated(axis.name), arrow)] : [];

@@ -17,15 +17,15 @@ function show(view) {
   byId("forget-key").hidden = !key.get();
 }
 
-function complain(text) {
-  byId("trouble").hidden = !text;
-  byId("trouble").textContent = text;
+function showError(text) {
+  byId("error").hidden = !text;
+  byId("error").textContent = text;
 }
 
 function askForKey(refusal) {
   byId("key-refused").textContent = key.get() ? `Refused: ${refusal.message}` : "";
   key.forget();
-  complain("");
+  showError("");
   show("key-view");
   byId("key").focus();
 }
@@ -43,14 +43,14 @@ async function refresh() {
     draw();
     shownFleet = here.fleet;
     document.title = here.fleet ? `${here.fleet} · coerr` : "coerr";
-    complain("");
+    showError("");
   } catch (error) {
     if (turn !== newestTurn) return;
     const status = error instanceof Refusal ? error.status : null;
     if (status === 401 || (status === 403 && key.get() && !here.fleet)) return askForKey(error);
     if (status === 403 || status === 404 || here.fleet !== shownFleet) show(null);
     const stale = VIEWS.some((id) => !byId(id).hidden) ? " What is shown may be out of date." : "";
-    complain(`${status ? error.message : "The service does not answer"}.${stale} Trying again.`);
+    showError(`${status ? error.message : "The service is not answering"}.${stale} Trying again.`);
   }
   if (!document.hidden) timer = setTimeout(refresh, REFRESH_MS);
 }

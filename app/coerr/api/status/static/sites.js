@@ -1,8 +1,8 @@
 // One decision, site by site.
 
 import { get, statusPath } from "./api.js";
-import { byId, html, isolated, onChoice, press } from "./dom.js";
-import { amount, counted, money, percent, tasks, whole } from "./format.js";
+import { byId, html, isolated } from "./dom.js";
+import { counted, money, percent, whole } from "./format.js";
 import { move, place } from "./place.js";
 import { drawRules } from "./rules.js";
 
@@ -12,33 +12,40 @@ let typing;
 
 const offsetOf = (here) => Math.max(parseInt(here.offset, 10) || 0, 0);
 
-export function loadSites(here, decision) {
-  const query = { slot: decision?.slot, search: here.search, order: here.order ?? "vms", offset: offsetOf(here) };
+export function loadSites(here, slot) {
+  const query = { slot, search: here.search, order: here.order ?? "vms", offset: offsetOf(here) };
   return get(statusPath(here.fleet, "/sites"), { ...query, limit: PAGE });
 }
 
-const aside = (text) => (text ? html("small", {}, text) : null);
+const aside = (text, style = "") => (text ? html("small", { class: style }, text) : null);
 
-function vmsCell({ vms, rented, why }) {
+function vmsCell({ vms, in_force: inForce, rented, why }) {
   if (vms === null) return html("td", {}, "–");
-  const badge = html("span", { class: `vms ${vms ? why.code : "none"}` }, amount(vms));
-  return html("td", {}, badge, aside(rented !== null && rented !== vms && `ran ${amount(rented)}`));
+  const shown = inForce ?? vms;
+  const style = shown !== vms || why.code === "override" ? "override" : shown ? why.code : "none";
+  const notes = [shown !== vms && `decided ${whole(vms)}`, rented !== null && rented !== shown && `ran ${whole(rented)}`];
+  return html("td", {}, html("span", { class: `vms ${style}` }, whole(shown)), ...notes.map((note) => aside(note)));
 }
 
-function estimateCell({ why }) {
+function forecastCell({ why, load }, units) {
   if (!why) return html("td", {}, "–");
-  const basis = why.count ? (why.interval?.map(tasks).join("–") ?? counted(why.count, "report")) : "no reports";
-  return html("td", {}, why.count || why.estimate ? tasks(why.estimate) : "–", aside(basis));
+  return html("td", {}, why.count || load ? units.tasks(load) : "–", aside(why.count ? "" : "no reports"));
 }
 
-function demandCell({ demand, saturated, vms, rented }) {
-  if (demand === null) return html("td", { class: "quiet" }, (rented ?? vms) ? "pending" : "–");
-  return html("td", {}, `${saturated ? "≥ " : ""}${amount(demand)}`, aside(saturated && "saturated"));
+/** Until a slot is reported, the one before it is the best that is known. */
+function demandCell({ reached, previous, saturated, overloaded, vms, in_force: inForce, rented }, units) {
+  if (reached !== null) {
+    const state = saturated ? "saturated" : overloaded && "overloaded";
+    return html("td", {}, `${saturated ? "≥ " : ""}${units.tasks(reached)}`, aside(state, "failing"));
+  }
+  if (previous !== null) return html("td", { class: "quiet" }, units.tasks(previous), aside("slot before"));
+  return html("td", { class: "quiet" }, (rented ?? inForce ?? vms) ? "not yet" : "–");
 }
 
-function row(item, chosen) {
+function row(item, chosen, units) {
   const name = html("button", { type: "button", class: "link" }, isolated(item.site));
-  const cells = [html("td", {}, name, aside(item.why?.reason)), vmsCell(item), estimateCell(item), demandCell(item)];
+  const about = html("td", {}, name, aside(item.trouble, "failing"), aside(item.reason_in_force), aside(item.why?.reason));
+  const cells = [about, vmsCell(item), forecastCell(item, units), demandCell(item, units)];
   const line = html("tr", { "aria-current": item.site === chosen }, ...cells);
   line.addEventListener("click", () => {
     move({ site: item.site });
@@ -47,20 +54,33 @@ function row(item, chosen) {
   return line;
 }
 
-function drawDecision(listing, status, decision, here, times) {
-  const isCurrent = decision?.slot === status.current_slot;
-  byId("rental-title").textContent = decision ? `${isCurrent ? "Current" : "Latest"} rental` : "Sites";
+function drawDecision({ slot, decision }, status, units) {
+  const which = { [status.latest?.slot]: "Latest rental", [status.in_force?.slot]: "Rental in force" }[decision?.slot];
+  byId("rental-title").textContent = decision ? (which ?? "Rental") : "Sites";
+  const budget = (limit) => (status.has_slot_budget ? ` of ${units.money(limit)}` : ` ${units.currency ?? ""}`.trimEnd());
   const facts = decision && [
-    times.moment(decision.slot),
-    `cost ${money(decision.cost)} of ${money(decision.budget)}`,
-    decision.phase === "explore" ? "exploring" : "exploiting",
-    decision.solver.status.replace("_", " ") + (decision.solver.gap ? `, gap ${percent(decision.solver.gap)}` : ""),
-    ...(listing.slot ? [] : ["its detail was pruned"]),
+    units.times.moment(decision.slot),
+    `decided cost ${money(decision.cost)}${budget(decision.budget)}`,
+    `tasks ${units.per}`,
+    ...(decision.phase === "explore" ? ["some sites are still being explored"] : []),
+    ...(decision.solver.gap ? [`within ${percent(decision.solver.gap)} of the optimum`] : []),
+    ...(slot ? [] : ["its figures by site were pruned"]),
   ];
   byId("rental-note").textContent = facts?.join(" · ") ?? "";
   byId("warnings").replaceChildren(...(decision?.warnings ?? []).map((text) => html("p", { class: "notice" }, text)));
-  byId("which").hidden = !status.current || status.current.slot === status.latest.slot;
-  press(byId("which"), here.which ?? "");
+}
+
+function drawSlotChoice({ earlier, later }, status, here) {
+  byId("current").parentElement.hidden = !status.latest;
+  for (const [id, slot] of Object.entries({ earlier, later })) {
+    byId(id).disabled = !slot;
+    byId(id).onclick = () => move({ slot, which: "" });
+  }
+  const followsLatest = !here.slot && (Boolean(here.which) || !status.in_force);
+  byId("current").hidden = !status.in_force;
+  byId("latest").hidden = status.in_force?.slot === status.latest?.slot;
+  byId("current").setAttribute("aria-pressed", !here.slot && (!followsLatest || byId("latest").hidden));
+  byId("latest").setAttribute("aria-pressed", followsLatest);
 }
 
 function drawPager({ items, matches }, offset) {
@@ -71,11 +91,12 @@ function drawPager({ items, matches }, offset) {
   byId("next").disabled = offset + PAGE >= matches;
 }
 
-export function drawSites(listing, chosen, status, decision, here, times) {
-  drawDecision(listing, status, decision, here, times);
-  drawRules(listing.rules);
+export function drawSites(listing, chosen, status, here, units) {
+  drawDecision(listing, status, units);
+  drawSlotChoice(listing, status, here);
+  drawRules(listing.rules, units);
   const focused = byId("sites").contains(document.activeElement) && document.activeElement.textContent;
-  byId("sites").replaceChildren(...listing.items.map((item) => row(item, chosen)));
+  byId("sites").replaceChildren(...listing.items.map((item) => row(item, chosen, units)));
   const buttons = [...byId("sites").querySelectorAll("button")];
   buttons.find((button) => button.textContent === focused)?.focus({ preventScroll: true });
   drawPager(listing, offsetOf(here));
@@ -87,7 +108,8 @@ const turnPage = (pages) => move({ offset: Math.max(offsetOf(place()) + pages * 
 
 byId("previous").addEventListener("click", () => turnPage(-1));
 byId("next").addEventListener("click", () => turnPage(1));
-onChoice(byId("which"), (which) => move({ which }));
+byId("current").addEventListener("click", () => move({ slot: "", which: "" }));
+byId("latest").addEventListener("click", () => move({ slot: "", which: "latest" }));
 byId("order").addEventListener("change", (event) => move({ order: event.target.value, offset: 0 }));
 byId("search").addEventListener("input", () => {
   clearTimeout(typing);
