@@ -42,6 +42,7 @@ def test_the_demo_earns_what_a_backtest_does_stays_up_and_leaves_the_user_s_thin
         slots, status = (
             httpx.get(f"{url}fleets/demo/{route}", trust_env=False).json() for route in ("slots?limit=60", "status")
         )
+        world = httpx.get(f"{url}fleets/cdn-made-up/status/map", trust_env=False).json()["sites"]
         [server] = psutil.Process(demo.pid).children()
         demo.terminate()
         assert demo.wait(60) == 0
@@ -50,7 +51,9 @@ def test_the_demo_earns_what_a_backtest_does_stays_up_and_leaves_the_user_s_thin
     assert status["current"]["warnings"] == []
     assert re.search(rf"coerr .* {offline.total_utility:,.0f} ", printed)
     assert re.search(r"hindsight .* 100\.0% .*\n.*\nrandom spreading", printed)
-    assert "CC BY 4.0" in printed
+    assert printed.index("made-up demand") < printed.index("CC BY 4.0")
+    assert all(site["lat"] is not None for site in world)
+    assert sum(site["served_by"] not in (None, site["site"]) for site in world) >= 3
     assert database.read_text() == "mine"
     assert has_ended(server)
     assert not list(scratch.iterdir())
@@ -66,7 +69,7 @@ def test_exit_ends_the_demo_after_the_outcome(tmp_path):
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGTERM, 143), (signal.SIGKILL, -9)])
 def test_a_demo_that_is_stopped_early_leaves_no_server_and_no_file(tmp_path, number, status):
     with running("demo", "--port", 0, TMPDIR=tmp_path) as demo:
-        read_until(demo, "Watch it learn")
+        read_until(demo, "See its map")
         [server] = psutil.Process(demo.pid).children()
         demo.send_signal(number)
         assert demo.wait(60) == status

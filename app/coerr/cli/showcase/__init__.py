@@ -1,1 +1,1 @@
-"""What `coerr demo` and `coerr play` share: an orchestrator whose sites see the bundled trace."""
+"""The fleets, demand and orchestrators behind `coerr demo`, `coerr play` and `coerr simulate`."""

@@ -27,7 +27,7 @@ class OutOfYears(CoerrError):
 
 
 def fleet_for(trace: Trace, policy: str, *, weekly: bool = False, blind: bool = False) -> FleetSpec:
-    """The fleet that `coerr init` fits to the trace. A blind operator cannot know yesterday's whole demand."""
+    """The fleet that `coerr init` fits to the trace. With `blind`, nobody knows yesterday's total demand."""
     if policy not in POLICIES:
         raise unknown("--policy", "policy", policy, POLICIES)
     spec = derive_fleet(trace, daily_report=not blind)
@@ -52,6 +52,10 @@ class Orchestrator:
 
     client: Client
     scenario: Scenario
+
+    @property
+    def slot_seconds(self) -> int:
+        return self.scenario.fleet.grid.seconds
 
     def decide(self, slot: int) -> dict[str, int]:
         if to_datetime(slot).year > LAST_YEAR:
