@@ -29,7 +29,7 @@ FIRST_OF_THE_MONTH = 1_740_787_200  # 1 March 2025
 SITES = tuple(f"site-{number}" for number in range(20))
 _PEAKS = np.random.default_rng(0).lognormal(np.log(800), 0.8, len(SITES))  # tasks a second
 _PRICE_PER_HOUR, _TASKS_PER_SECOND = 0.04, 100
-_TURNS, _OUTLOOKS = 96, 4
+_TURNS, _OUTLOOKS = 60, 3
 
 
 class Month:

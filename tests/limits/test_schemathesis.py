@@ -37,6 +37,7 @@ def test_generated_requests_get_only_documented_replies(postgres, tmp_path):
             fleet.decide(examples.SLOT)
             fleet.observe(examples.SLOT, {"north": 280})
             body(server.http.post("/decide", json={"fleet": name}))
+            body(server.http.post(f"{fleet.path}/overrides", json=examples.OVERRIDE), 201)
         command = [
             Path(sys.executable).with_name("schemathesis"),
             *("run", f"{server.url}/openapi.json", "--header", f"Authorization: Bearer {KEY}"),

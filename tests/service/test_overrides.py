@@ -254,6 +254,15 @@ def test_a_slot_that_was_decided_ahead_pays_for_a_later_override_unless_it_is_ca
     assert fleet.slot(5)["rented_cost"] == 4
 
 
+def test_a_slot_that_was_played_ahead_of_the_clock_keeps_its_outcome(fleet):
+    fleet.decide(5)
+    fleet.observe(5, {"north": 900, "south": 900})
+    before = fleet.state()
+    add(fleet, min_vms=7)
+    fleet.configure(site_defaults={"min_vms": 4})
+    assert fleet.state() == before
+
+
 def test_a_drain_that_holds_now_bounds_the_next_slot_too(fleet):
     fleet.decide(1)
     add(fleet, sites=["north"], max_vms=0, until=at(1))

@@ -18,7 +18,8 @@ def before_call(_context, case, _options):
     toss = zlib.crc32(ascii((case.path_parameters, case.query, case.body)).encode())
     if toss % 2:
         return
-    for name, value in {"name": CHANGING_FLEET if case.method == "PUT" else FLEET, "slot": DECIDED_SLOT}.items():
+    existing = {"name": CHANGING_FLEET if case.method == "PUT" else FLEET, "slot": DECIDED_SLOT, "id": 1}
+    for name, value in existing.items():
         if name in (case.path_parameters or {}):
             case.path_parameters[name] = value
     if "site" in (case.query or {}):
@@ -29,6 +30,10 @@ def before_call(_context, case, _options):
         case.body = {
             name: value for name, value in case.body.items() if name not in ("name", "timezone", "slot_origin")
         }
+        return
+    if case.path.endswith("/overrides"):
+        case.body = {name: value for name, value in case.body.items() if name not in ("where", "from", "until")}
+        case.body["sites"] = list(SITES[: 1 + toss % 3])
         return
     slot = DECIDED_SLOT if case.path == "/observe" else f"{1901 + toss % 120}-01-01T00:00:00Z"
     case.body = body = {**case.body, "fleet": FLEET, "slot": slot}

@@ -31,7 +31,7 @@ class OverrideTerms(Strict):
     """The fewest VMs at each site. It need not be a size on offer, and the budget does not limit it."""
     max_vms: VmCount | None = None
     """The most VMs at each site. 0 drains the site."""
-    hold: bool = False
+    hold: bool | None = None
     """The pilot does not touch the sites."""
     demand_factor: Annotated[float, Field(ge=1 / MAX_FACTOR, le=MAX_FACTOR)] | None = None
     """Expect this many times the forecast. Nothing is learned from the sites' demand in the window."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import orjson
-from sqlalchemy import Connection, bindparam, case, func, insert, select, update
+from sqlalchemy import Connection, bindparam, case, exists, func, insert, select, update
 
 from coerr.learning.policy import Forecast
 from coerr.model.adjustments import Adjustments
@@ -99,10 +99,14 @@ def latest_up_to(connection: Connection, fleet_id: int, slot: int) -> DecisionRo
     return connection.execute(_LATEST, {"of_fleet": fleet_id, "of_slot": slot}).first()
 
 
-def slots_from(connection: Connection, fleet_id: int, start: int) -> Sequence[int]:
-    """The decided slots from this one on, unless they were pruned."""
-    later = (decisions.c.fleet_id == fleet_id, decisions.c.slot >= start, decisions.c.detail.is_not(None), COUNTS)
-    return connection.scalars(select(decisions.c.slot).where(*later).order_by(decisions.c.slot)).all()
+def still_to_run(connection: Connection, fleet_id: int, current: int) -> Sequence[int]:
+    """The decided slots from the current one on. A later one with reports is from a replay, and has run already."""
+    column = decisions.c
+    reported = exists().where(reports.c.fleet_id == fleet_id, reports.c.slot == column.slot)
+    chosen = (column.fleet_id == fleet_id, column.slot >= current, (column.slot == current) | ~reported, COUNTS)
+    return connection.scalars(
+        select(column.slot).where(*chosen, column.detail.is_not(None)).order_by(column.slot)
+    ).all()
 
 
 def last_contexts(connection: Connection, fleet_id: int) -> bytes | None:

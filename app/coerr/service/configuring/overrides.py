@@ -27,7 +27,7 @@ def add_override(
     backend: Backend, name: str, request: OverrideRequest, actor: str, request_key: str | None = None
 ) -> Override:
     """A repeat with the same `request_key` gets the first reply's override, so that a retry does not make a second."""
-    terms = request.model_dump(exclude_defaults=True, exclude={"from_", "until"})
+    terms = request.model_dump(exclude_none=True, exclude={"from_", "until", *([] if request.hold else ["hold"])})
     with backend.database.write() as connection:
         row, version = backend.lock(connection, name)
         fleet, now = version.fleet, int(backend.clock())

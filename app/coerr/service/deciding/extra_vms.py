@@ -62,8 +62,11 @@ def charging_for_change(
     new = stored_overrides.open_at(connection, row.id, now)
     in_both = {each.number for each in old} & {each.number for each in new}
     changed = [each for each in (*old, *new) if each.number not in in_both]
+    has_minima = any(each.fleet.offers.pinned.any() for each in (before, after or before))
+    if not (old or new or has_minima):
+        return
     reported = []
-    for slot in decisions.slots_from(connection, row.id, before.fleet.grid.start_of(now)):
+    for slot in decisions.still_to_run(connection, row.id, before.fleet.grid.start_of(now)):
         since, stop = max(slot, now), slot + before.fleet.grid.seconds
         if after is None and not any(each.starts < stop and each.ends > since for each in changed):
             continue
