@@ -1,57 +1,65 @@
-"""`coerr backtest` beside another install of it, in turns. Wall time means something only on a quiet machine.
+"""The CPU time of a whole report, beside that of another version of coerr, in one run.
 
-python -m benchmarks.backtest_speed OTHER/bin/coerr TRACE [--turns 3] [--only table report same-fleet]
+python -m benchmarks.backtest_speed OTHER/app TRACE [--days 28]
+
+OTHER is a checkout of the other version, which runs with this environment's libraries. TRACE is a wide CSV file with a
+row every ten minutes. The fleet has 64 sizes and keeps a VM at each site, and its budget pays for the mean demand.
 """
 
 import argparse
+import json
+import os
 import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from statistics import median
 
-OURS = Path(sys.executable).with_name("coerr")
-FIRST_POLICIES = ("coerr", "coerr-plus", "yesterday", "even", "random", "best-fixed", "oracle")
-CASES = {
-    "table": [f"--policy={name}" for name in FIRST_POLICIES],
-    "report": ["--report=report.html"],  # each about the policy that it assumes
-    "same-fleet": ["--report=report.html", "--fleet=fleet.yaml"],  # both about coerr-plus
-}
+import numpy as np
+
+OURS = Path(__file__).resolve().parents[1] / "app"
+SLOTS_A_DAY, SIZES = 144, 64
+RUN_COERR = "import sys; from coerr.cli.main import main; sys.argv[0] = 'coerr'; main()"
 
 
-def timed(command: list[object], folder: str) -> tuple[float, float]:
-    """Seconds of wall time, and of CPU time with the workers'."""
-    before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-    subprocess.run(list(map(str, command)), cwd=folder, check=True, capture_output=True)
-    wall, after = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return wall, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def write_inputs(trace: Path, days: int, folder: Path) -> None:
+    header, *rows = trace.read_text(encoding="utf-8").splitlines()[: 1 + days * SLOTS_A_DAY]
+    (folder / "trace.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
+    demand = np.array([row.split(",")[1:] for row in rows], dtype=float)
+    tasks_per_vm = np.maximum(demand.mean(axis=0) / 12, demand.max(axis=0) / 60)  # 12 VMs on average, if the peak fits
+    sites = zip(header.split(",")[1:], tasks_per_vm.round(3).tolist(), strict=True)
+    fleet = {
+        "slot_minutes": 10,
+        "budget": round(float((demand / tasks_per_vm).sum(axis=1).mean())),
+        "policy": "coerr-plus",
+        "site_defaults": {"vm_options": list(range(1, SIZES + 1)), "min_vms": 1, "saving_ms": 100},
+        "sites": [{"id": site, "tasks_per_vm": tasks} for site, tasks in sites],
+    }
+    (folder / "fleet.json").write_text(json.dumps(fleet), encoding="utf-8")
+
+
+def report(source: Path, folder: Path) -> tuple[float, int]:
+    """Seconds of CPU time, and the number of runs."""
+    command = [sys.executable, "-c", RUN_COERR, "backtest", "trace.csv", "--fleet=fleet.json", "--report=report.html"]
+    before, variables = resource.getrusage(resource.RUSAGE_CHILDREN), os.environ | {"PYTHONPATH": str(source)}
+    done = subprocess.run([*command, "--jobs=1"], cwd=folder, env=variables, check=True, capture_output=True, text=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, done.stderr.count("Running ")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("other", type=Path)
     parser.add_argument("trace", type=Path)
-    parser.add_argument("--turns", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
-    arguments = parser.parse_args()
-    programs, trace = (arguments.other.absolute(), OURS), arguments.trace.absolute()
-    print("| case | other: wall | CPU | ours: wall | CPU | ratio: wall | CPU |\n|---|---|---|---|---|---|---|")
+    parser.add_argument("--days", type=int, default=28)
+    arguments, seconds = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as folder:
-        timed([OURS, "init", trace, "--out=fleet.yaml"], folder)
-        for case in arguments.only:
-            turns = [
-                [
-                    seconds
-                    for program in programs
-                    for seconds in timed([program, "backtest", trace, *CASES[case]], folder)
-                ]
-                for _ in range(arguments.turns)
-            ]
-            figures = [median(column) for column in zip(*turns, strict=True)]
-            cells = [*(f"{each:.1f} s" for each in figures), *(f"{figures[2 + at] / figures[at]:.2f}" for at in (0, 1))]
-            print(f"| {case} | {' | '.join(cells)} |", flush=True)
+        write_inputs(arguments.trace, arguments.days, Path(folder))
+        for name, source in (("the other version", arguments.other.absolute()), ("this version", OURS)):
+            cpu, runs = report(source, Path(folder))
+            seconds.append(cpu)
+            print(f"{name}: {cpu:.1f} s of CPU for {runs} runs", flush=True)
+    print(f"{seconds[0] / seconds[1]:.2f} times as fast")
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def test_the_settings_pasted_into_the_file_from_init_give_the_saving_on_any_numb
 @pytest.mark.long
 def test_a_report_opens_with_the_savings_and_ends_with_the_settings(coerr, tmp_path):
     result = json.loads(coerr("backtest demand.csv --report page.html --json").stdout)
-    rivals = {"last-slot", "last-week", "yesterday", "even", "best-fixed", "coerr", "hpa"}
+    rivals = {"last-slot", "last-week", "yesterday", "even", "best-fixed", "coerr"}
     assert {each["against"] for each in result["savings"]} == rivals
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert f"{result['savings'][0]['against']}, the strongest rival" in page.split("<table>")[0]

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from coerr.backtest.account import Account
 from coerr.backtest.contenders import contender
-from coerr.backtest.replay import replay
+from coerr.backtest.replay import can_share_forecasts, replay, share_forecasts
 from coerr.backtest.run import Run, silently
 from coerr.learning.registry import POLICIES
 from tests.backtest.scenarios import NAN, noisy_demand, scenario_of
@@ -72,6 +74,42 @@ def test_a_policy_never_sees_demand_that_nobody_reported(policy, blind):
     assert unseen.any()
     changed = replay(scenario_of(np.where(unseen, 1000, demand), policy=policy, blind=blind))
     assert (changed.vms == run.vms).all()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"budget": 1},
+        {"budget": 3, "min_return": 4},
+        {"budget": 6, "period_budget": {"period": "day", "amount": 16}},
+        {"timezone": "Asia/Tokyo"},  # which needs forecasts of its own
+    ],
+)
+@pytest.mark.parametrize("routing", [{}, {"routing": "nearest", "rtt_ms": {"a": {"b": 100}}}])
+def test_shared_forecasts_change_no_rental(settings, routing):
+    demand = noisy_demand(40, 3, missing=0.1)
+    demand[10:30, 2], demand[35, 0] = NAN, 1e6  # a site that needs a probe, and a figure for the spike guard
+    scenario = replace(scenario_of(demand, policy="coerr-plus", context=CONTEXT, **routing), reports="all")
+    shared = replace(scenario, forecasts=share_forecasts(scenario)).amended(**settings)
+    assert shared.forecasts.suit(shared.fleet.spec) == ("timezone" not in settings)
+    assert (replay(shared).vms == replay(scenario.amended(**settings)).vms).all()
+
+
+@pytest.mark.parametrize(
+    ("reports", "min_vms", "start_cost", "shares"),
+    [
+        ("all", 0, 0, True),
+        ("rented", 1, 0, True),
+        ("rented", 0, 0, False),
+        ("served", 1, 0, False),
+        ("all", 1, 1, False),
+    ],
+)
+def test_forecasts_are_shared_only_where_rentals_cannot_change_them(reports, min_vms, start_cost, shares):
+    scenario = scenario_of(
+        [[1, 1]], sites=[{"id": "a", "min_vms": 1}, {"id": "b", "min_vms": min_vms}], start_cost=start_cost
+    )
+    assert can_share_forecasts(replace(scenario, reports=reports)) == shares
 
 
 def test_the_ledger_holds_this_period_and_the_curves_of_the_last_two_weeks():

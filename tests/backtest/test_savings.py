@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -53,7 +55,7 @@ def test_the_search_stays_within_its_bounds_and_gives_up_only_after_all_the_mone
     ],
 )
 def test_the_printed_settings_give_the_printed_saving(fields):
-    scenario = scenario_of(BUSY_BY_DAY, hours=12, **fields)
+    scenario = replace(scenario_of(BUSY_BY_DAY, hours=12, **fields), reports="all")
     rival = compare(scenario, ["even"]).runs["even"]
     savings = savings_of(scenario, "even")
     run = replay(scenario.amended(**parse_yaml(words.settings_to_paste(savings))))
@@ -73,9 +75,10 @@ def test_a_rival_that_forecasts_moves_money_with_the_same_pacing():
     assert not found.saves or found.percent < 10
 
 
-def test_an_autoscaler_that_outspends_the_fleet_is_not_called_the_strongest_rival():
-    savings = savings_of(scenario_of([[20, 20]] * 14, hours=24), "even", "hpa")
-    assert [(each.against, each.rival_spend) for each in savings.rivals] == [("even", 28), ("hpa", 2 + 13 * 4)]
+@pytest.mark.parametrize(("budget", "rivals"), [(2, {"even"}), (4, {"even", "hpa"})])
+def test_an_autoscaler_that_outspends_the_fleet_is_no_rival_in_the_papers_units(budget, rivals):
+    savings = savings_of(scenario_of([[20, 20]] * 14, hours=24, budget=budget), "even", "hpa")
+    assert {each.against for each in savings.rivals} == rivals
 
 
 def test_the_saving_is_on_what_the_rival_spent_and_not_on_its_budget():

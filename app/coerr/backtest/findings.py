@@ -1,13 +1,14 @@
 """All the runs of one `coerr backtest`, in an order that keeps the workers busy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from coerr.backtest.budgets import BudgetPoint, start_sweep
 from coerr.backtest.compare import Comparison, compare
-from coerr.backtest.contenders import HPA, PLUS, line_up
+from coerr.backtest.contenders import HPA, PLUS, line_up, with_policy
+from coerr.backtest.replay import can_share_forecasts, share_forecasts
 from coerr.backtest.report.spikes import find_spikes
 from coerr.backtest.savings.estimate import Savings, estimate_savings, names_for_savings
 from coerr.backtest.savings.frontier import Frontier, trace_frontier
@@ -40,6 +41,11 @@ def investigate(scenario: Scenario, names: Sequence[str], workers: Workers, *, s
     has_frontier = scenario.in_real_units and {PLUS, HPA} <= _running(scenario, names)
 
     screening = workers.submit(partial(find_spikes, scenario), "the spike guard", can_wait=True)
+    if (savings or has_frontier) and can_share_forecasts(scenario):
+        job = workers.submit(
+            partial(share_forecasts, with_policy(PLUS, scenario)), "the forecasts", len(scenario.slots)
+        )
+        scenario = replace(scenario, forecasts=workers.result(job))
     comparison = compare(scenario, names, workers=workers)
     finish_sweep = start_sweep(comparison, workers) if report else dict
     frontier = trace_frontier(comparison, workers) if has_frontier else None

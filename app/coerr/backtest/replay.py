@@ -13,6 +13,7 @@ import numpy as np
 from coerr.backtest.routing import at_hosts
 from coerr.backtest.run import Run, Tick, silently
 from coerr.backtest.scenario import Scenario
+from coerr.backtest.shared_forecasts import RecordingPolicy, ReplayingPolicy, SharedForecasts
 from coerr.backtest.timeline import Timeline, Turn
 from coerr.learning.guard import Guard
 from coerr.learning.learner import Learner
@@ -20,14 +21,24 @@ from coerr.learning.policy import Evidence
 from coerr.learning.registry import Policies
 from coerr.model.network import CLOUD
 from coerr.model.offers import taken
+from coerr.model.utility import utility
+from coerr.planning.loads import optimistic_load
 from coerr.planning.plan import Plan
 from coerr.planning.planner import plan_slot
+
+_MOST_SHARED_FIGURES = 2_000_000  # slots × sites; each takes about 120 bytes
 
 
 def replay(scenario: Scenario, tick: Tick = silently) -> Run:
     """The rentals of a caller who, in each slot, posts the known contexts, marks the sites that have no reading
     unavailable, and then reports the demand that it sees."""
     fleet, timeline = scenario.fleet, Timeline(scenario, tick)
+    if scenario.forecasts and scenario.forecasts.suit(fleet.spec):
+        policy = ReplayingPolicy(fleet, scenario.forecasts)
+        for turn in timeline:
+            timeline.follow(turn, plan_slot(fleet, policy, turn.view, policy.stats_in(turn.view.round), turn.ledger))
+        return timeline.run()
+
     memory, guard, largest = _Memory(Policies(fleet)), Guard(fleet), fleet.offers.capacity.max(axis=1)
     last_seen = np.full(len(fleet.sites), scenario.slots[0] - fleet.grid.seconds)
     by_server = fleet.network is not None and scenario.reports != "all"
@@ -42,6 +53,29 @@ def replay(scenario: Scenario, tick: Tick = silently) -> Run:
         if len(evidence.sites):
             memory.learn(view.round, guard.screen(evidence, evidence.sites, largest[evidence.sites]))
     return timeline.run()
+
+
+def can_share_forecasts(scenario: Scenario) -> bool:
+    """Whether every site reports its whole demand, whatever is rented. A start cost needs forecasts of later slots."""
+    fleet, offers = scenario.fleet, scenario.offers
+    always_rented = scenario.reports == "rented" and offers.pinned.all() and fleet.network is None
+    fits = scenario.demand.size <= _MOST_SHARED_FIGURES
+    return bool(
+        fits and not scenario.blind and (scenario.reports == "all" or always_rented) and not fleet.spec.start_cost
+    )
+
+
+def share_forecasts(scenario: Scenario, tick: Tick = silently) -> SharedForecasts:
+    """For a scenario on coerr-plus that `can_share_forecasts`."""
+    fleet, policy = scenario.fleet, RecordingPolicy(scenario.fleet)
+    learner, guard, largest = Learner(policy), Guard(fleet), fleet.offers.capacity.max(axis=1)
+    for row, view, _ in Timeline(scenario, tick):
+        forecast = policy.forecast(view, learner.stats(view.contexts))
+        utility(view.offers, optimistic_load(policy, forecast))  # which records the tables that the planner asks for
+        if len(seen := np.flatnonzero(~np.isnan(scenario.demand[row]))):
+            evidence = Evidence(view.start, seen, view.contexts[seen], *scenario.report(row, seen, largest[seen]))
+            learner.learn(guard.screen(evidence, seen, largest[seen]))
+    return policy.shared
 
 
 def _counted_by_site(scenario: Scenario, turn: Turn, plan: Plan) -> Evidence:

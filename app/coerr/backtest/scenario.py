@@ -9,6 +9,7 @@ import numpy as np
 
 from coerr.backtest.daily import DAILY_REPORT, previous_day_totals
 from coerr.backtest.routing import at_hosts, routed_load, routes_by_slot
+from coerr.backtest.shared_forecasts import SharedForecasts
 from coerr.backtest.steps import split_into_steps
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.contexts import carry_forward
@@ -39,6 +40,7 @@ class Scenario:
     reports: Reports = "rented"  # whose demand is seen; `blind` makes it "served"
     steps: FloatArray | None = None  # slot × step × site: the demand at the trace's own step, if that is shorter
     hpa_target: float = DEFAULT_HPA_TARGET  # the utilisation that the autoscalers aim for
+    forecasts: SharedForecasts | None = None  # from `replay.share_forecasts`, which spares each run the learning
 
     @classmethod
     def of(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from coerr.backtest.baselines.play import steady_budget
 from coerr.backtest.compare import Comparison, spend_of
 from coerr.backtest.contenders import BEST_FIXED, BEST_SITES, HPA, PLUS, line_up
 from coerr.backtest.run import Run
@@ -11,6 +12,7 @@ from coerr.backtest.savings.money import AmountRange, Settings, Trial, paced, pl
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.suggestions import most_expensive_rental, suggested_min_return, suggested_period
 from coerr.backtest.workers import Workers
+from coerr.model.money import MILLION
 from coerr.model.slots import Period
 
 MOVERS = ("last-slot", "last-week", "yesterday", "coerr")  # they forecast, so they can move money to busy slots
@@ -91,13 +93,8 @@ def estimate_savings(comparison: Comparison, workers: Workers | None = None) -> 
         plain,
         *search_money(scenario, [run for run, _ in rivals.values() if run.cost.any()], plain.unmet, workers),
     ]
-    # More money than the fleet has makes a rival earn more, but does not make it stronger.
-    money = max(spend_of(run) for name, run in comparison.runs.items() if name not in (HPA, BEST_SITES))
-    over_budget = HPA if HPA in rivals and spend_of(rivals[HPA][0]) > money and not scenario.in_real_units else None
-    rank = {
-        name: (name == over_budget, -run.net_utility.sum(), spend_of(run), name) for name, (run, _) in rivals.items()
-    }
-    savings = [saving_against(name, *rivals[name], trials) for name in sorted(rank, key=rank.__getitem__)]
+    ranked = sorted(rivals, key=lambda name: (-rivals[name][0].net_utility.sum(), spend_of(rivals[name][0]), name))
+    savings = [saving_against(name, *rivals[name], trials) for name in ranked]
     floor_saving = _floor_saving(plain, Trial.of(other, workers.result(job)), suggested=not own_floor) if job else None
     return Savings(suggested_period(scenario.fleet), tuple(savings), floor_saving)
 
@@ -106,6 +103,10 @@ def at_their_best(comparison: Comparison, workers: Workers) -> dict[str, tuple[R
     """Each rival's run and settings. One that can move money gets the same money by the period, if that helps it."""
     scenario, fleet = comparison.scenario, comparison.scenario.fleet
     rivals = {name: (run, Settings()) for name, run in comparison.runs.items() if name in RIVALS}
+    # In real units hpa is what a team runs today. In the paper's, it is a rival only if the fleet could pay for it.
+    outspends = HPA in rivals and spend_of(rivals[HPA][0]) > steady_budget(scenario) / MILLION * len(scenario.slots)
+    if outspends and len(rivals) > 1 and not scenario.in_real_units:
+        del rivals[HPA]
     if (
         fleet.spec.period_budget
         or not suggested_period(fleet)

@@ -10,9 +10,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 TOLERANCE = 0.02  # a target is settled once an amount earns it that is within this share of the estimated least
 _AIM_ABOVE = 0.005  # since a run that falls just short proves nothing
 _SHARED_WITHIN = 0.012
-_ROUNDS = 6
-_ROUNDS_LEFT_FOR_THE_MOST = 3  # a target that is still not reached gets all the money, in time to come down from it
-_USUAL_POWER, _FLATTEST_POWER = 0.7, 0.02
+_MOST_ROUNDS = 8
+_ROUNDS_BEFORE_THE_MOST = 3  # a target that is still not reached then gets all the money
+_LEAST_FIRST_SHARE = 0.5  # of the highest target's guess, for the lowest
+_USUAL_POWER, _FLATTEST_POWER, _STEEPEST_POWER = 1.0, 0.02, 4.0
 _LONGEST_STEP = math.log(2)
 _TINY = 1e-9
 
@@ -26,14 +27,16 @@ def search_amounts(
 ) -> None:
     """Call `earn` with the amounts of each round, for their utilities. `guess` is for the highest target."""
     top, earned = max(targets), dict[float, float]()
-    wanted = [guess * (max(target, 0) / max(top, _TINY)) ** (1 / _USUAL_POWER) for target in (top, min(targets))]
-    for rounds_left in reversed(range(_ROUNDS)):
+    wanted = [guess * max(min(targets) / max(top, _TINY), _LEAST_FIRST_SHARE), guess]
+    for round_ in range(_MOST_ROUNDS):
         amounts = _distinct([min(max(float(f"{each:.4g}"), least), most) for each in wanted], earned)
         if not amounts:
             return
+        # Two at a time, from both ends, since each run improves the estimates for the targets between them.
+        amounts = sorted({amounts[0], amounts[-1]})
         earned.update(zip(amounts, earn(amounts), strict=True))
         wanted = [amount for target in targets if (amount := _next_amount(earned, target)) is not None]
-        if rounds_left <= _ROUNDS_LEFT_FOR_THE_MOST and max(earned.values()) < top:
+        if round_ + 1 >= _ROUNDS_BEFORE_THE_MOST and max(earned.values()) < top:
             wanted.append(most)
 
 
@@ -57,7 +60,7 @@ def _next_amount(earned: Mapping[float, float], target: float) -> float | None:
     else:
         nearest, *others = sorted(earned, reverse=short is not None)
         power = _power(earned, nearest, others[0]) if others else _USUAL_POWER
-        step = (_log(target) - _log(earned[nearest])) / min(max(power, _FLATTEST_POWER), 1)
+        step = (_log(target) - _log(earned[nearest])) / min(max(power, _FLATTEST_POWER), _STEEPEST_POWER)
         estimate = nearest * math.exp(min(max(step, -_LONGEST_STEP), _LONGEST_STEP))
     return None if enough <= estimate * (1 + TOLERANCE) else estimate * (1 + _AIM_ABOVE)
 
