@@ -132,7 +132,7 @@ def main() -> None:
     options = parser.parse_args()
 
     apps, cases = [options.old, Path(__file__).parents[1] / "app"], [CASES[n] for n in options.case or []] or CASES
-    rows = [("server", "slots", "reads old", "reads new", "seconds old", "seconds new", "speed-up", "CPU saved")]
+    rows = [("server", "slots", "reads old", "reads new", "seconds old", "seconds new", "speed-up", "CPU speed-up")]
     for name in options.server or SERVERS:
         for shape in dict.fromkeys((case.series, case.every) for case in cases):
             alike = [case for case in cases if (case.series, case.every) == shape]

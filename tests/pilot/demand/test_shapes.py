@@ -113,6 +113,7 @@ SERIES = [
     *(gauge("open", np.full(len(TIMES), 50.0), **POD, replica=replica) for replica in "ab"),
     *(old("latency_bucket", "north", le=le) for le in ("1", "+Inf")),
     old("plain", "north"),
+    gauge("restarts_hourly", (TIMES - START) % HOUR * 1.0),
     *(old("renamed", "was", stop=EVENT, **POD), old("renamed", "is", start=EVENT, late=3, **POD)),
     *(old("overlap", "was", stop=EVENT + HOUR, **POD), old("overlap", "is", start=EVENT - HOUR, **POD)),
     *(old("both", "was", 0.5, instance="a"), old("both", "is", 0.5, instance="b")),
@@ -236,7 +237,7 @@ def test_a_gauge_is_found_even_if_it_is_small_or_changes_slowly(server):
         source(server, counter="few").demand(slots)
     with pytest.raises(SourceError, match="is not a counter"):
         source(server, counter="slow").require_counters(slots)
-    for counter in ("seen", "summed", "churn15", "lazy"):
+    for counter in ("seen", "summed", "churn15", "lazy", "restarts_hourly"):
         source(server, counter=counter).require_counters(slots)
 
 

@@ -10,6 +10,7 @@ from coerr.model.arrays import FloatArray
 from coerr.pilot.demand.counting import Count
 from coerr.pilot.demand.coverage import Timeline
 from coerr.pilot.demand.promql import PromQL
+from coerr.pilot.demand.scrapes import SLOTS_BEFORE
 
 
 def behind_failing_scrapes(server: PromQL, timeline: Timeline, count: Count) -> FloatArray:
@@ -19,6 +20,8 @@ def behind_failing_scrapes(server: PromQL, timeline: Timeline, count: Count) -> 
     series, last_times = samples.series[count.lasts], samples.times[count.lasts]
     # A run is silent until the next one of its series starts.
     resumed = np.append(np.where(np.diff(series) == 0, samples.times[count.firsts[1:]], np.inf), np.inf)
+    # A pod that never recovers must not cost its site every later figure.
+    until = np.minimum(resumed, last_times + (SLOTS_BEFORE + 1) * slots.step)
     silent = defaultdict(list)
     for run in np.flatnonzero((last_times + timeline.tolerances[series] < ends[-1]) & (count.last_rates > 0)).tolist():
         labels = samples.labels[series[run]]
@@ -35,7 +38,7 @@ def behind_failing_scrapes(server: PromQL, timeline: Timeline, count: Count) -> 
             labels = samples.labels[series[run]]
             # Clusters may share a job and an instance, and then differ in the target's other labels.
             is_its_target = all(labels.get(name, value) == value for name, value in target.items() if name[:2] != "__")
-            if is_its_target and last_times[run] < end < resumed[run]:
+            if is_its_target and last_times[run] < end < until[run]:
                 seconds = min(end - last_times[run], slots.step)
                 unseen[timeline.sites[series[run]], ends.index(end)] += count.last_rates[run] * seconds
     return unseen

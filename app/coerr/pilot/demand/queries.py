@@ -111,6 +111,8 @@ def not_a_counter(selector: str, cause: str, slot: int, site_label: str) -> Sour
     level = {"a level, such as open connections": mean}
     choices = choices | level if re.search("rate|increase|second|minute|[qr]ps", name) else level | choices
     offers = " ".join(f"If it is {meaning}, use `query: {query}`." for meaning, query in choices.items())
+    if name.endswith(("total", "sum", "count")):
+        offers = f"If it is a recording rule's sum of counters, give the pods' own counter. {offers}"
     return SourceError(f"{selector} is not a counter: {cause}. {offers}")
 
 

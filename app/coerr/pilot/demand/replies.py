@@ -1,6 +1,5 @@
 """Reading a PromQL server's reply, and taking only a whole one."""
 
-import io
 from contextlib import suppress
 from typing import Any
 
@@ -31,7 +30,7 @@ def read_reply(response: httpx.Response) -> Samples:
 
 
 def _without_samples(body: bytes) -> tuple[bytes, FloatArray]:
-    """Replace each list of samples by its length, and parse them as one column. That is ten times as fast as JSON."""
+    """Replace each list of samples by its length, and parse them as one column, which is much faster than JSON."""
     head, *pieces = body.split(_VALUES)
     if not pieces:
         return body, np.empty((0, 2))
@@ -39,13 +38,16 @@ def _without_samples(body: bytes) -> tuple[bytes, FloatArray]:
     for piece in pieces:
         end = piece.index(b"]]")
         lists.append(piece[:end])
-        rest.append(b'"values":%d%b' % (piece.count(b"[", 0, end) + 1, piece[end + 2 :]))
+        count = np.count_nonzero(np.frombuffer(piece, np.uint8, end) == ord("[")) + 1
+        rest.append(b'"values":%d%b' % (count, piece[end + 2 :]))
     column = csv.read_csv(
-        io.BytesIO(b",".join(lists).translate(_ONE_A_LINE, b'[]"')),
+        pa.BufferReader(b",".join(lists).translate(_ONE_A_LINE, b'[]"')),
         csv.ReadOptions(column_names=["number"], use_threads=False),
-        convert_options=csv.ConvertOptions(column_types={"number": pa.float64()}),
+        convert_options=csv.ConvertOptions(column_types={"number": pa.float64()}, null_values=[]),
     )["number"]
-    return b"".join(rest), column.to_numpy().reshape(-1, 2)
+    # `to_numpy` would import pandas where it is installed, which takes longer than most replies.
+    numbers = np.concatenate([np.from_dlpack(chunk) for chunk in column.chunks], dtype=np.float64)
+    return b"".join(rest), numbers.reshape(-1, 2)
 
 
 def _require_whole(reply: Any) -> None:

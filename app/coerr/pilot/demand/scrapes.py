@@ -9,7 +9,7 @@ from coerr.model.slots import DAY
 from coerr.pilot.demand.promql import SLOTS_PER_PAGE, PromQL
 from coerr.pilot.demand.samples import Samples
 
-_SLOTS_BEFORE, _SLOTS_AFTER = 2, 3  # how far a silent series is looked for
+SLOTS_BEFORE, _SLOTS_AFTER = 2, 3  # how far a silent series is looked for
 _PROBE_SECONDS = 300
 _LONGEST_UNTHINNED = 2 * 3600  # seconds of slots
 _STEPS_PER_SLOT, _FEWEST_STEPS_PER_SLOT = 50, 5
@@ -19,6 +19,8 @@ _FEWEST_STEPS_PER_SERIES = 6
 _MOST_STEPS = 10_000  # Prometheus refuses over 11,000
 _SAMPLES_PER_PAGE, _FEWEST_SLOTS_PER_PAGE = 2_000_000, 10
 _LONGEST_PAGE = 20 * DAY  # managed services limit a query's range
+_DAY_STEP = 1790  # seconds; out of step with restarts on the hour
+_MANY_FALLS, _SHARE_OF_FALLS = 10, 0.3
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def plan_for(server: PromQL, selector: str, slots: range, *, coarse: bool) -> Pl
         step = 0
     size = max(int(_SAMPLES_PER_PAGE * (step or interval) / slot / max(len(probe.sizes), 1)), _FEWEST_SLOTS_PER_PAGE)
     if step:
-        size = min(size, _MOST_STEPS * step // slot - _SLOTS_BEFORE - _SLOTS_AFTER)
+        size = min(size, _MOST_STEPS * step // slot - SLOTS_BEFORE - _SLOTS_AFTER)
     return Plan(max(min(size, SLOTS_PER_PAGE, _LONGEST_PAGE // slot), 1), step, interval, probe)
 
 
@@ -77,17 +79,20 @@ def hides_a_fall(server: PromQL, selector: str, slots: range, samples: Samples) 
     )
 
 
-def across_a_day(server: PromQL, selector: str, end: int) -> Samples:
-    """A few samples from each hour, which show a gauge that rises and falls slowly."""
-    step = DAY // 48
-    end -= end % step
-    found = server.over(f"last_over_time({selector}[{_PROBE_SECONDS // 2}s])", range(end - DAY, end + 1, step))
-    return _usable(found or server.instant(selector, end))
+def often_fell(server: PromQL, selector: str, end: int) -> bool:
+    """Whether many of the series' changes were falls, in a few minutes of each half hour of the day before."""
+    end -= end % _DAY_STEP
+    times = range(end - DAY // _DAY_STEP * _DAY_STEP, end + 1, _DAY_STEP)
+    falls, changes = (
+        sum(point.value for point in server.evaluate(f"sum({function}({selector}[{_PROBE_SECONDS}s]))", times))
+        for function in ("resets", "changes")
+    )
+    return falls >= max(_MANY_FALLS, _SHARE_OF_FALLS * changes)
 
 
 def _around(slots: range) -> tuple[int, int]:
     end = slots[-1] + slots.step
-    return slots.start - _SLOTS_BEFORE * slots.step, max(end, min(end + _SLOTS_AFTER * slots.step, int(time.time())))
+    return slots.start - SLOTS_BEFORE * slots.step, max(end, min(end + _SLOTS_AFTER * slots.step, int(time.time())))
 
 
 def _usable(samples: Samples) -> Samples:

@@ -21,6 +21,7 @@ from coerr.pilot.demand.settings import DemandSettings, SourceSettings
 
 UNLABELLED = ""
 _NO_NUMBER = f"the figure is not a number from 0 to {MAX_DEMAND:g}"
+_FALLS = "its value often falls"
 _DIGITS = 10  # the order of a sum changes the last ones, and a figure sent twice must be the same
 
 
@@ -72,9 +73,8 @@ class Source:
     def require_counters(self, slots: range) -> None:
         """A gauge may rise for hours, so this looks at the whole day before the slots' end."""
         for each in self.scraped(slots.step):
-            if each.is_counter:
-                samples = scrapes.across_a_day(self._server, each.selector, slots[-1] + slots.step)
-                self._require_counter(each.selector, samples, slots.step)
+            if each.is_counter and scrapes.often_fell(self._server, each.selector, slots[-1] + slots.step):
+                raise queries.not_a_counter(each.selector, _FALLS, slots.step, self._settings.site_label)
 
     def values(self, query: str, times: range) -> dict[int, dict[str, float]]:
         """A query's finite values by time and label. The range's step is the slot's length."""
@@ -149,9 +149,8 @@ class Source:
         name, seconds = self._settings.site_label, slots.step
         ends = range(slots.start + seconds, slots[-1] + 2 * seconds, seconds)
         sums: dict[tuple[int, str], float] = {}
-        for end, labels, value in self._server.evaluate(
-            f"sum by ({name}) ({queries.for_slot(query, seconds)}\n)", ends
-        ):
+        by_site = f"sum by ({name}) ({queries.for_slot(query, seconds)}\n)"  # the query may end in a comment
+        for end, labels, value in self._server.evaluate(by_site, ends):
             key = end - seconds, self._label(labels)
             sums[key] = sums.get(key, 0) + value
 
@@ -185,7 +184,7 @@ class Source:
         if queries.recorded_seconds(selector):
             raise queries.not_a_counter(selector, "its name is a recorded rate's", slot, self._settings.site_label)
         if is_gauge(samples):
-            raise queries.not_a_counter(selector, "its value often falls", slot, self._settings.site_label)
+            raise queries.not_a_counter(selector, _FALLS, slot, self._settings.site_label)
 
     def _label(self, labels: Labels) -> str:
         label = labels.get(self._settings.site_label, UNLABELLED)
