@@ -1,4 +1,4 @@
-# Any Debian with python3 (3.11 or later) and its venv module will do as the base.
+# Any Debian with python3 (3.11 or later), its venv module and ca-certificates will do as the base.
 ARG BASE=python:3.11.13-slim-bookworm
 
 FROM ${BASE} AS build
@@ -22,8 +22,10 @@ LABEL org.opencontainers.image.title="coerr" \
 RUN useradd --uid 10001 --user-group --no-create-home --no-log-init --home-dir /tmp coerr \
     && install --directory --owner coerr --group coerr /data
 COPY --from=build /opt/coerr /opt/coerr
+# psycopg's wheel has its own OpenSSL. Without SSL_CERT_FILE, that finds no roots for sslrootcert=system.
 ENV PATH=/opt/coerr/bin:$PATH \
     PYTHONUNBUFFERED=1 \
+    SSL_CERT_FILE=/etc/ssl/certs/ca-certificates.crt \
     COERR_HOST=0.0.0.0 \
     COERR_PORT=8000
 # A number, so that Kubernetes can tell that it is not root.

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Build the image with buildah, and run its main job as the image's user on a read-only root. Needs root and curl.
+# Build the image with buildah, and run its main job as the image's user on a read-only root.
+# It needs root, curl and openssl.
 #   BASE       a local image to build on, in place of the Dockerfile's
 #   CA_BUNDLE  certificates to trust during the build, for a network that inspects TLS
 #   PORT       a free port on 127.0.0.1 (18000)
@@ -8,7 +9,7 @@ cd "$(dirname "$0")/.."
 export STORAGE_DRIVER=${STORAGE_DRIVER:-vfs} BUILDAH_ISOLATION=${BUILDAH_ISOLATION:-chroot}
 image=coerr-check-$$ port=${PORT:-18000} key=check-$RANDOM$RANDOM
 scratch=$(mktemp -d)
-container='' server=''
+container='' server='' trusted=/etc/ssl/certs/ca-certificates.crt
 
 clean_up() {
     [[ -z $server ]] || { kill "$server" && wait "$server"; } || true
@@ -27,7 +28,6 @@ build=(--format docker --tag "$image")  # the OCI format has no health check
 [[ -z ${BASE:-} ]] || build+=(--pull-never --build-arg "BASE=$BASE")
 if [[ -n ${CA_BUNDLE:-} ]]; then
     # uv and pip each carry their own certificates, so each is told to read the system's.
-    trusted=/etc/ssl/certs/ca-certificates.crt
     mkdir "$scratch/uv"
     echo 'system-certs = true' >"$scratch/uv/uv.toml"
     printf '[global]\ncert = %s\n' "$trusted" >"$scratch/pip.conf"
@@ -37,15 +37,15 @@ buildah build "${build[@]}" .
 
 container=$(buildah from --pull-never "$image")
 root=$(buildah mount "$container")
-install -d -o 10001 -g 10001 "$scratch/data"
 touch "$scratch/log"
 configured() { buildah inspect --type image --format "{{range .Docker.Config.$1}}{{println .}}{{end}}" "$image" | grep .; }
 mapfile -t main < <(configured Entrypoint && configured Cmd)
 mapfile -t health < <(configured Healthcheck.Test | tail -n +2)
 
 # `buildah run` has no --read-only, so the image's folders are mounted over themselves, read-only. buildah itself
-# writes to /etc and /run; a check below shows that the image's user cannot.
-run=(buildah run -v "$scratch/data:/data" -e "COERR_PORT=$port" -e COERR_HOST=127.0.0.1 -e "COERR_ADMIN_KEY=$key")
+# writes to /etc and /run; a check below shows that the image's user cannot. /data is the image's own volume, which
+# lasts as long as the container. A second mount on that path would hide it in some runs and be hidden in others.
+run=(buildah run -e "COERR_PORT=$port" -e COERR_HOST=127.0.0.1 -e "COERR_ADMIN_KEY=$key")
 for folder in home opt root run/lock srv tmp usr var; do run+=(-v "$root/$folder:/$folder:ro"); done
 inside() { "${run[@]}" "$container" -- "$@"; }
 healthy() { inside "${health[@]}" 2>/dev/null && echo healthy || echo unhealthy; }
@@ -58,12 +58,19 @@ start() {
     server=$!
     for _ in {1..60}; do call GET /readyz >/dev/null 2>&1 && break || sleep 1; done
 }
+install -d -m 755 "$scratch/tls"
+openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1 \
+    -keyout "$scratch/tls/key.pem" -out "$scratch/tls/cert.pem" 2>/dev/null
+install -m 644 scripts/database_tls.py "$scratch/tls" && chmod 644 "$scratch"/tls/*.pem
+database_tls() { "${run[@]}" -v "$scratch/tls:/mnt:ro" "$@" "$container" -- python /mnt/database_tls.py /mnt; }
 
 check "runs as the user coerr" 10001 "$(inside id -u)"
 check "can write to /data alone" /data "$(inside find / -path /proc -prune -o -path /sys -prune -o -path /dev -prune \
     -o -type d -writable -print 2>/dev/null)"
 check "holds no build or test tool" "" "$(inside find /opt -name uv -o -name pytest -o -name ruff)"
 check "holds the pilot's clients" "" "$(inside python -c 'import coerr.pilot.targets.aws, coerr.pilot.targets.kubernetes' 2>&1)"
+check "distrusts an unknown database" distrusted "$(database_tls)"
+check "trusts the system's roots for a database" trusted "$(database_tls -v "$scratch/tls/cert.pem:$trusted:ro")"
 check "is unhealthy before it serves" unhealthy "$(healthy)"
 start
 check "is healthy once it serves" healthy "$(healthy)"
