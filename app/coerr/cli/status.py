@@ -93,6 +93,8 @@ def _sites(found: "FleetStatus", listing: "SiteListing") -> Iterator[str]:
         yield format_table([("site", "VMs", "reason"), *rows], left=(0, 2))
         if more := listing.matches - len(rows):
             yield f"and {more:,} more; see --sites and --search"
+    elif not listing.matches:
+        yield "No site matches --search."
 
 
 def _printable(sentence: str) -> str:

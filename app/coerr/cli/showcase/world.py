@@ -53,11 +53,12 @@ _LONGITUDES = np.array([coordinates_of(site)[1] for site in _MEAN_RATES])
 
 
 def world_fleet() -> FleetSpec:
-    """The money is too little to run every site all day, so quiet sites close and their neighbours take over."""
+    """A site is not worth its price in its quiet hours, so it closes and a neighbour takes over."""
     settings = {
         "slot_minutes": SLOT_SECONDS // 60,
         "currency": "USD",
-        "period_budget": {"period": "month", "amount": 3200, "charge": "rented"},
+        "period_budget": {"period": "month", "amount": 3000, "charge": "rented"},
+        "min_return": 95_000,  # seconds saved for a dollar: a VM must save 100 ms on about 25 requests a second
         "policy": "coerr-plus",
         "overload_ms": 1000,
         "routing": "nearest",

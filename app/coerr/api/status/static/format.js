@@ -25,7 +25,9 @@ export function money(value, currency = null) {
 }
 
 /** Demand, rounded as the service rounds it in a reason. */
-export const tasks = (value) => (Math.abs(value) >= 9.95 ? amount(Math.round(value)) : twoDigits(value < 0.001 ? 0 : value));
+export function tasks(value) {
+  return value >= 9.95 ? amount(Math.round(value)) : twoDigits(value < 0.001 ? 0 : value);
+}
 
 export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 

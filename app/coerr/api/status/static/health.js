@@ -48,8 +48,8 @@ function billTotal({ period, spent, amount, whole_amount: wholeAmount, projected
   const note = `Projected: ${units.money(projected)}.`;
   if (amount === null) return total(name, [money(spent), unit(units.currency ?? "")], note);
   const meter = html("progress", { max: amount || 1, value: spent, "aria-label": "Money spent" });
-  const share = amount < wholeAmount ? ` The fleet began during the ${period}, so it gets a share of ${money(wholeAmount)}.` : "";
-  return total(name, [money(spent), unit(`of ${units.money(amount)}`)], [meter, note + share]);
+  const late = ` The fleet began mid-${period}, so it gets only part of ${money(wholeAmount)}.`;
+  return total(name, [money(spent), unit(`of ${units.money(amount)}`)], [meter, amount < wholeAmount ? note + late : note]);
 }
 
 function pilotTotal({ pilot, pilot_seen_at: seen }, times) {

@@ -6,7 +6,7 @@ import { LAND, STEPS_PER_DEGREE } from "./land.js";
 import { move } from "./place.js";
 import { fit } from "./projection.js";
 
-const HEIGHTS = [220, 440];
+const HEIGHTS = [180, 440];
 const CLOSED_RADIUS = 3.5;
 const MOST_PIXELS_PER_DEGREE = 250; // closer than this, the simplified coasts would mislead
 const LETTER = { width: 7, height: 13 };
@@ -21,8 +21,8 @@ function describe(site, units) {
     const load = site.capacity ? `, ${wholePercent(site.load / site.capacity)} full` : "";
     return `${counted(site.vms, "VM")}, forecast ${units.tasks(site.load)} ${units.per}${load}${trouble}`;
   }
-  const route = site.served_by === null ? "its users go to the cloud" : `${site.served_by} serves its users, ${whole(site.rtt_ms)} ms away`;
-  return `closed, ${route}${trouble}`;
+  if (site.served_by === null) return `closed, its users go to the cloud${trouble}`;
+  return `closed, ${site.served_by} serves its users, ${whole(site.rtt_ms)} ms away${trouble}`;
 }
 
 function land({ perLon, perLat, origin, worldWidth }) {
@@ -69,7 +69,8 @@ function marker(site, chosen, units) {
 function alongRoute([from, to]) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
   const at = (share) => ({ x: from.x + share * (to.x - from.x), y: from.y + share * (to.y - from.y), w: 2, h: 2 });
-  return [10, 20, 30, 40].filter((pixels) => pixels < length).flatMap((pixels) => [at(pixels / length), at(1 - pixels / length)]);
+  const shares = [10, 20, 30, 40].map((pixels) => pixels / length).filter((share) => share < 1);
+  return shares.flatMap((share) => [at(share), at(1 - share)]);
 }
 
 /** Each name goes on a side of its site where it covers nothing, or at worst a route. Otherwise it is left out. */
@@ -78,7 +79,8 @@ function names(sites, routes, { width, height }) {
   const taken = sites.map(({ x, y, radius }) => ({ x, y, w: 2 * radius, h: 2 * radius }));
   const meets = (a, b) => Math.abs(a.x - b.x) < (a.w + b.w) / 2 && Math.abs(a.y - b.y) < (a.h + b.h) / 2;
   const inside = ({ x, y, w, h }) => x > w / 2 && x < width - w / 2 && y > h / 2 && y < height - h / 2;
-  return sites.filter((site) => inside({ ...site, w: 0, h: 0 })).slice(0, MOST_NAMES).flatMap(({ site, vms, x, y, radius }) => {
+  const visible = sites.filter((site) => inside({ ...site, w: 0, h: 0 }));
+  return visible.slice(0, MOST_NAMES).flatMap(({ site, vms, x, y, radius }) => {
     const letters = [...site];
     const text = letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}…` : site;
     const [w, h] = [text.length * LETTER.width + 2, LETTER.height];
@@ -103,7 +105,8 @@ function drawPicture() {
   const sites = placed.map((site) => ({ ...site, ...view.at(site), radius: radius(site.vms) }));
   sites.sort((a, b) => b.vms - a.vms); // a large circle gets its name first, and is drawn under the small ones
   const named = new Map(sites.map((site) => [site.site, site]));
-  const routes = sites.filter((site) => !site.vms && named.has(site.served_by)).map((site) => [site, named.get(site.served_by)]);
+  const served = sites.filter((site) => !site.vms && named.has(site.served_by));
+  const routes = served.map((site) => [site, named.get(site.served_by)]);
   byId("map-picture").replaceChildren(
     svg(
       "svg",
@@ -117,7 +120,8 @@ function drawPicture() {
 }
 
 function drawUnplaced(sites, units) {
-  const items = sites.slice(0, MOST_UNPLACED).map((site) => html("li", {}, siteButton(site.site), ": ", describe(site, units)));
+  const item = (site) => html("li", {}, siteButton(site.site), ": ", describe(site, units));
+  const items = sites.slice(0, MOST_UNPLACED).map(item);
   if (sites.length > items.length) items.push(html("li", {}, `and ${whole(sites.length - items.length)} more`));
   byId("unplaced").hidden = !sites.length;
   byId("unplaced-title").textContent = `${counted(sites.length, "site")} with no location`;

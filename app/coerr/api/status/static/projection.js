@@ -1,6 +1,6 @@
 // Where places go on the map. Longitude and latitude are scaled evenly, and the view is fitted to the sites.
 
-const MARGIN = 36; // pixels around the outermost sites, for their circles and names
+const MARGIN = 32; // pixels around the outermost sites, for their circles and names
 const LEAST_DEGREES = 0.02; // so that a city's sites still spread out
 const LONE_SITE_DEGREES = 20;
 const NARROWEST = 0.6; // a degree of longitude beside one of latitude
