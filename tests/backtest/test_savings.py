@@ -124,6 +124,14 @@ def test_no_money_is_saved_by_leaving_a_rule_unmet():
     assert savings_of(scenario, "even").rivals[0].spend == 42
 
 
+def test_in_real_units_no_settings_are_recommended_that_match_only_a_rival_weaker_than_hpa():
+    savings = Savings("month", (saving("hpa", -4.0), saving("even", 50.0)), None, must_match="hpa")
+    assert words.settings_to_paste(savings) == (
+        "# No settings to paste: none that were tried let coerr-plus match hpa for less money.\n"
+    )
+    assert not words.headline(savings)[0].startswith("coerr-plus saves no money against any rival")
+
+
 def test_a_utility_out_of_reach_is_no_saving():
     savings = Savings("week", (saving("last-week", None, reached=False), saving("even", 0.0)), None)
     assert words.headline(savings)[0].startswith("coerr-plus saves no money against any rival")

@@ -58,11 +58,12 @@ class Savings:
     period: Period | None  # within which coerr-plus could move money
     rivals: tuple[Saving, ...]  # the strongest first, net of `min_return`
     floor: FloorSaving | None
+    must_match: str | None = None  # a rival that settings must do as well as, to be safe to recommend
 
     @property
     def recommended(self) -> Saving | None:
         """Against the strongest rival that it saves anything on."""
-        return next((each for each in self.rivals if each.saves), None)
+        return next((each for each in self.rivals if each.saves and self.must_match in (None, each.against)), None)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -96,7 +97,9 @@ def estimate_savings(comparison: Comparison, workers: Workers | None = None) -> 
     ranked = sorted(rivals, key=lambda name: (-rivals[name][0].net_utility.sum(), spend_of(rivals[name][0]), name))
     savings = [saving_against(name, *rivals[name], trials) for name in ranked]
     floor_saving = _floor_saving(plain, Trial.of(other, workers.result(job)), suggested=not own_floor) if job else None
-    return Savings(suggested_period(scenario.fleet), tuple(savings), floor_saving)
+    return Savings(
+        suggested_period(scenario.fleet), tuple(savings), floor_saving, HPA if scenario.in_real_units else None
+    )
 
 
 def at_their_best(comparison: Comparison, workers: Workers) -> dict[str, tuple[Run, Settings]]:

@@ -76,7 +76,7 @@ def method(scenario: Scenario, frontier: Frontier) -> str:
         "better than this if your VMs start sooner. A month is 730 hours."
     )
     if frontier.warm_up_slots:
-        text += " The start of the trace is left out of these figures, one day of it, since every run starts cold."
+        text += " These figures leave out the first day, since every run starts cold."
     return text
 
 

@@ -15,7 +15,7 @@ def headline(savings: Savings) -> list[str]:
     """Sentences. The strongest rival comes first, so that a loss is never hidden behind a win over a weak one."""
     strongest, *others = savings.rivals
     first = _against(strongest, f"{strongest.against}, the strongest rival" if others else strongest.against)
-    if others and not savings.recommended:
+    if others and not any(each.saves for each in savings.rivals):
         return [f"{PLUS} saves no money against any rival on this trace.", first]
     told = [each for each in others if each.against == BEST_FIXED or each is savings.recommended]
     sentences = [first, *(_against(each, each.against) for each in told)]
@@ -86,7 +86,8 @@ def method(scenario: Scenario, savings: Savings) -> str:
 def settings_to_paste(savings: Savings) -> str:
     """YAML, whose comments say what it earned."""
     if (saving := savings.recommended) is None:
-        return f"# No settings to paste: none that were tried let {PLUS} match a rival for less money.\n"
+        rival = savings.must_match or "a rival"
+        return f"# No settings to paste: none that were tried let {PLUS} match {rival} for less money.\n"
     comments = [
         f"{saving.percent:.1f}% less money than {saving.against}: this spent {number(saving.spend)} "
         f"and saved {number(saving.utility)} seconds.",
