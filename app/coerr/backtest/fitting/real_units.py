@@ -122,7 +122,7 @@ def _rounded_up(amount: float, digits: int) -> float:
 def real_fleet_file(spec: FleetSpec) -> str:
     """A fleet from `real_fleet` as commented YAML."""
     fields, terms = spec.model_dump(exclude_none=True), spec.site_defaults
-    peak = "peak of all users who can reach the site" if spec.routing else "site's peak"
+    peak = "peak that could reach the site" if spec.routing else "site's peak"
     usual = FleetSpec.model_fields
     lines: list[Line] = [
         ("# Fitted to a trace. Try it with `coerr backtest TRACE --fleet THIS_FILE`.", ""),
@@ -149,7 +149,7 @@ def real_fleet_file(spec: FleetSpec) -> str:
         (f"  {setting('saving_ms', terms.saving_ms)}", "the delay that a site saves a task, against the cloud"),
         *([(f"  {setting('min_vms', terms.min_vms)}", "so that no site is ever closed")] if terms.min_vms else []),
         (f"  {setting('max_vms', terms.max_vms)}", "for a site that you add"),
-        ("sites:", f"max_vms is a safety limit, with room for {_ROOM_TO_GROW} times the {peak}"),
+        ("sites:", f"max_vms is a safety limit: {_ROOM_TO_GROW} times the {peak}"),
         *((f"  - {yaml_value({'id': site['id']} | site)}", "") for site in fields["sites"]),
     ]
     return commented(lines)
