@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter, defaultdict
+from itertools import islice
 
 from tests.support.chaos.workload import BUDGET, COAST, COAST_VMS, DAILY_AMOUNT, FLEETS, PRICES
 
+_DIFFERENCES_SHOWN = 10
 _EXPECTED = (200, 201, 204, 409)
 _ROUNDING = 1e-9  # totals are summed in the order of arrival, which a race leaves open
 
@@ -23,7 +25,11 @@ def violations(history, calm):
             *_counted_once(reports, final, averages=FLEETS[fleet]["policy"] != "coerr-plus"),
             *_overrides_hold(exchanges, final),
             *(_rules_hold(final) if "rules" in FLEETS[fleet] else ()),
-            *(f"differs from the calm run in {part}" for part in final if not _same(final[part], calm[fleet][part])),
+            *(
+                f"differs from the calm run in {difference}"
+                for part in final
+                for difference in islice(_differences(part, final[part], calm[fleet][part]), _DIFFERENCES_SHOWN)
+            ),
         ]
         found += [f"{fleet}: {fault}" for fault in faults]
     return found
@@ -153,10 +159,17 @@ def _counted_once(exchanges, final, averages):
 
 
 def _same(one, other):
-    if isinstance(one, dict) and isinstance(other, dict):
-        return one.keys() == other.keys() and all(_same(one[name], other[name]) for name in one)
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_same, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=_ROUNDING)
-    return one == other
+    return not any(_differences("", one, other))
+
+
+def _differences(path, one, other):
+    if isinstance(one, dict) and isinstance(other, dict) and one.keys() == other.keys():
+        for name in one:
+            yield from _differences(f"{path}.{name}", one[name], other[name])
+    elif isinstance(one, list) and isinstance(other, list) and len(one) == len(other):
+        for index, pair in enumerate(zip(one, other, strict=True)):
+            yield from _differences(f"{path}.{index}", *pair)
+    elif one != other:
+        are_floats = isinstance(one, float) and isinstance(other, float)
+        if not (are_floats and math.isclose(one, other, rel_tol=_ROUNDING, abs_tol=_ROUNDING)):
+            yield f"{path}: {one!r:.200}, not {other!r:.200}"

@@ -27,6 +27,7 @@ FLEETS = {
         **_COMMON,
         **_PACED,
         "policy": _DOUBLING,
+        "solver": {"time_limit_seconds": 60},  # on a busy machine, the clock could stop a solve in one run only
         "sites": [{**site, "labels": {"coast": "yes"}} if site["id"] in COAST else site for site in _COMMON["sites"]],
         "rules": [{"name": "coast", "where": {"coast": "yes"}, "max_vms": COAST_VMS}, {"name": "two", "min_sites": 2}],
     },
