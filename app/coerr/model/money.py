@@ -7,6 +7,7 @@ from coerr.model.arrays import IntArray
 
 MILLION = 1_000_000
 MAX_MONEY = 10**12  # in millionths this still fits 64 bits
+_FEW = 100  # Python adds this many numbers faster than NumPy starts
 _FLOAT_NOISE = Decimal("0.0001")  # of a millionth: a caller's 0.1 + 0.2 means 0.3
 
 
@@ -30,4 +31,6 @@ def format_money(millionths: int) -> str:
 
 def total(prices: IntArray) -> int:
     """The exact sum of non-negative prices, even where it would overflow 64 bits."""
+    if prices.size <= _FEW:
+        return sum(prices.ravel().tolist())
     return (int((prices >> 31).sum()) << 31) + int((prices & (2**31 - 1)).sum())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -109,6 +110,10 @@ class Offers:
 
     def smallest(self) -> IntArray:
         """The column of each site's cheapest offer, or 0 where it has none."""
+        return self._smallest.copy()
+
+    @cached_property
+    def _smallest(self) -> IntArray:
         price = np.where(self.allowed, self.price, _NEVER)
         price[:, 0] = _NEVER
         return np.asarray(price.argmin(axis=1))

@@ -7,7 +7,7 @@ in for the slots still to come, and the shadow price is the one at which those w
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _FORCED = float(np.finfo(np.float64).max)  # the worth of spending that no price
 _TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
 _USUAL_STAY = 0.25  # of the look ahead: a VM that is started for a daily peak stays for some hours
 _KEPT_AT_FIRST = 0.85  # of their even share, for the slots to come, until there is a week of curves
+_MANTISSA_BITS, _HIGHEST_POWER = 52, 2047  # of a float64
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
 
@@ -49,7 +50,7 @@ class Ledger:
         """The period from where the fleet joined it."""
         return range(max(self.period.start, self.first_slot), self.period.stop, self.period.step)
 
-    @property
+    @cached_property
     def _paid_slots(self) -> int:
         """Those, and any that a trial decided before them."""
         return len(self.own_slots) + int((self.decided < self.first_slot).sum())
@@ -152,9 +153,9 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
     left = ledger.left(fleet.period_amount or 0)
     money = max(left - floor.usual * ledger.open_slots, 0)
     curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
-    worth, spend = np.concatenate(curves).T
+    worth, spend = np.concatenate(curves).T.copy()
     spend = spend * np.repeat(repeats, list(map(len, curves)))
-    wanted = floor.usual * (len(to_come) + 1) + spend[worth > fleet.spec.min_return].sum()
+    wanted = floor.usual * (len(to_come) + 1) + spend @ (worth > fleet.spec.min_return)
     found = _price(fleet, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
     found = replace(found, to_spend=int(min(wanted, left)))
     if not len(to_come) or min(ledger.curves, default=slot) <= slot - WEEK:
@@ -167,23 +168,37 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
 
 def _price(fleet: Fleet, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray) -> Pace:
     """`worth` and `spend` hold the steps of all the curves, beginning with those of this slot's own."""
-    order = np.argsort(-worth, kind="stable")
-    beyond = int(np.searchsorted(np.cumsum(spend[order]), money, side="right"))
-    if beyond == len(order):
+    price = _first_unpaid(worth, spend, money)
+    if price is None:
         return Pace(0.0)
-    price = float(worth[order[beyond]])
     if price == _FORCED:  # exploring alone will take all of it
         return Pace(float(worth[worth < _FORCED].max(initial=0)), ration=0)
 
     # Many upgrades may be worth just the price, as when sites are full. Each slot takes the same share of its own.
     band = max(price * _TIE, _start_margin(fleet))
     better, tied = worth > price + band, np.abs(worth - price) <= band
-    share = (money - spend[better].sum()) / spend[tied].sum()
+    share = (money - spend @ better) / (spend @ tied)
     own_better, own_tied = (own[rows[: len(own)], 1] for rows in (better, tied))
     if not len(own_tied):
         return Pace(price)
     rounding = slot // fleet.grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
     return Pace(max(price - band, 0.0), int(own_better.sum() + share * own_tied.sum() + rounding))
+
+
+def _first_unpaid(worth: FloatArray, spend: FloatArray, money: int) -> float | None:
+    """The worth of the best step that the money does not cover, if the better ones are paid for first.
+
+    Sorting thousands of steps is slow. So they are grouped by their power of two, and only one group is sorted.
+    """
+    group = _HIGHEST_POWER - (np.maximum(worth, 0).view(np.int64) >> _MANTISSA_BITS)
+    paid = np.bincount(group, spend).cumsum()
+    last = int(paid.searchsorted(money, side="right"))
+    if last == len(paid):
+        return None
+    steps = np.flatnonzero(group == last)
+    steps = steps[np.argsort(-worth[steps], kind="stable")]
+    beyond = int(spend[steps].cumsum().searchsorted(money - (paid[last - 1] if last else 0), side="right"))
+    return float(worth[steps[min(beyond, len(steps) - 1)]])
 
 
 def _start_margin(fleet: Fleet) -> float:

@@ -39,9 +39,7 @@ def upgrade_steps(menu: Menu) -> Steps:
         below_hull = is_step[:-1] & is_step[1:] & (rate[:-1] < rate[1:])
         if not below_hull.any():
             break
-        keep = np.ones(len(option), dtype=np.bool_)
-        keep[1:-1] = ~below_hull
-        kept = keep.nonzero()[0]
+        kept = np.concatenate(([True], ~below_hull, [True])).nonzero()[0]
         option, price, value, is_cheapest = option[kept], price[kept], value[kept], is_cheapest[kept]
 
     steps = is_step.nonzero()[0]
