@@ -1,10 +1,13 @@
 """The sites that run, when a closed site's users go to the nearest running one."""
 
+
 import numpy as np
 import pytest
 from pytest import approx
 
+from coerr.backtest.account import Account
 from coerr.backtest.replay import replay
+from coerr.cli.showcase.world import made_up_demand, world_fleet
 from coerr.learning.cells import CellStats
 from coerr.learning.learner import Learner
 from coerr.learning.policy import Evidence, SlotView
@@ -118,3 +121,21 @@ def test_a_weeks_money_is_spent_and_never_overspent(policy, start_cost):
     weeks = replay(scenario_of(demand, **spec.model_dump(exclude_none=True))).vms.reshape(3, -1).sum(axis=1)
     assert weeks.max() <= 300
     assert weeks[-1] >= 280
+
+
+def test_sites_do_not_flap_when_a_periods_money_sets_the_price():
+    money = {"budget": None, "min_return": 0, "period_budget": {"period": "month", "amount": 3200}}
+    fleet = make_fleet(**{**world_fleet().model_dump(exclude_none=True), **money})
+    learner, account, sites = Learner(Policies(fleet).at(1)), Account(fleet), np.arange(len(fleet.sites))
+    rentals = [np.zeros_like(sites)]
+    for hour in range(-168, 14):
+        slot = MONDAY + 3600 * hour
+        contexts = fleet.contexts.scale(slot, np.empty((len(sites), 0)))
+        if hour >= 0:
+            view = SlotView(slot, hour + 1, contexts, fleet.offers, fleet.budget, rentals[-1])
+            plan = plan_slot(fleet, learner.policy, view, learner.stats(contexts), account.ledger(slot))
+            account.record(slot, plan.cost, plan.problem.curve)
+            rentals.append(plan.vms)
+        demand = np.array(list(made_up_demand(slot).values()))
+        learner.learn(Evidence(slot, sites, contexts, demand, np.zeros(len(sites), dtype=bool)))
+    assert np.abs(np.diff(np.count_nonzero(rentals[1:], axis=1))).max() <= 5  # of 29 sites

@@ -1,6 +1,7 @@
 """A fleet that has been checked and laid out as arrays."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 
 import numpy as np
 
@@ -115,17 +116,17 @@ class Fleet:
         """The offers of one slot, under its own terms and within the maxima of an operator's overrides."""
         bounded = [] if adjustments is None else np.flatnonzero(adjustments.bounded).tolist()
         menus: dict[int, Menu] = {}
+        # Most bounded sites share a tariff and their bounds, and so can share a menu.
+        menu_within = cache(Tariff.menu_within)
         for position in dict.fromkeys([*self.positions(overrides, "sites").tolist(), *bounded]):
             site = self.sites[position]
             with within(f"sites.{site}"):
                 tariff = self.tariff_with(position, overrides)
-                if site in overrides and not overrides[site].available:
-                    menus[position] = UNAVAILABLE
-                    continue
-                menus[position] = tariff.menu()
-                if adjustments is not None:
+                if site in overrides:
+                    menus[position] = tariff.menu() if overrides[site].available else UNAVAILABLE
+                if adjustments is not None and menus.get(position) is not UNAVAILABLE:
                     least, most = int(adjustments.min_vms[position]), int(adjustments.max_vms[position])
-                    menus[position] = tariff.menu_within(least, most)
+                    menus[position] = menu_within(tariff, least, most)
         return self.offers.with_menus(list(menus), list(menus.values())) if menus else self.offers
 
     def tariff_with(self, position: int, overrides: Mapping[str, SiteOverride]) -> Tariff:

@@ -93,6 +93,15 @@ class Pace:
     to_spend: int = 0  # expected of this slot and those to come
 
 
+@dataclass(frozen=True)
+class Openings:
+    """Under routing, the steps of a curve that keep a site open where a neighbour could serve its users."""
+
+    worth: FloatArray
+    price: FloatArray
+    paid: float  # for the sites that are open, which the curve's other steps already hold
+
+
 def long_pause(grid: SlotGrid) -> int:
     return max(DAY, _LEAST_PAUSE_SLOTS * grid.seconds)
 
@@ -126,12 +135,16 @@ def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
     return Allowance(ceiling, min(ceiling, max(left // ledger.open_slots, min(saved_up, one_offer), floor_cost)))
 
 
-def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int) -> FloatArray:
+def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int, openings: Openings | None = None) -> FloatArray:
     """What the slot would spend beyond the minima, as rows of (shadow price, extra spend once the price is lower)."""
     committed = floor_cost + exploring_cost
     worth, price = spend_curve_with_rules(knapsack, committed) if knapsack.rules else spend_curve(knapsack)
     room = knapsack.budget - committed
     spend = np.cumsum(price)
+    if openings:
+        worth, price = np.append(worth, openings.worth), np.append(price, openings.price)
+        order = np.argsort(-worth, kind="stable")
+        worth, spend = worth[order], np.maximum(price[order].cumsum() - openings.paid, 0)
     knots = _knots(min(int(spend.searchsorted(room)) + 1, len(spend)))
     reached, curve = np.minimum(spend[knots], room), np.empty((len(knots) + 1, 2))
     curve[0], curve[1:, 0], curve[1:, 1] = (_FORCED, exploring_cost), worth[knots], reached

@@ -19,7 +19,7 @@ from coerr.planning.minima import with_minima
 from coerr.planning.pacing import Ledger
 from coerr.planning.plan import Plan
 from coerr.planning.problem import Limits, Problem, quickest
-from coerr.planning.routes import with_best_routes, with_last_routes
+from coerr.planning.routes import openings, with_best_routes, with_last_routes
 from coerr.planning.start_cost import RowsUnder, full_charges, net_charges
 
 
@@ -92,7 +92,8 @@ def with_pacing(problem: Problem, ledger: Ledger | None) -> Problem:
     slot, limits, least = problem.slot, problem.limits, problem.exploration.least
     needed = min(problem.floor.needed, limits.ceiling)
     committed = needed if least is None else max(slot.offers.cost(least), needed)
-    curve = pacing.curve_of(replace(problem.knapsack, budget=slot.budget), needed, committed - needed)
+    unlimited = replace(problem.knapsack, budget=slot.budget)
+    curve = pacing.curve_of(unlimited, needed, committed - needed, openings(problem))
     pace = pacing.pace(problem.fleet, ledger, slot.start, curve, problem.floor)
     return replace(
         problem,

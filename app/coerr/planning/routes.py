@@ -10,6 +10,7 @@ from coerr.model.network import CLOUD, Network
 from coerr.model.offers import taken
 from coerr.model.utility import utility
 from coerr.planning.floor import naming_broken_maxima
+from coerr.planning.pacing import Openings
 from coerr.planning.problem import Problem
 from coerr.solver.bound import shadow_price
 from coerr.solver.effort import Effort
@@ -29,6 +30,26 @@ def with_last_routes(problem: Problem) -> Problem:
     can_run = np.asarray(allowed[:, 1:].any(axis=1))
     running = (problem.slot.running > 0) & can_run
     return _with_running(problem, running | ~allowed[:, 0] if running.any() else can_run)
+
+
+def openings(problem: Problem) -> Openings | None:
+    """What it gains to have each site open, which takes about its smallest offer more than serving its users nearby.
+
+    Without these, pacing would see only the last slot's sites. With few of them open, money would look free and all
+    would open; with all open it would look short, and most would close again.
+    """
+    network, offers, running = problem.fleet.network, problem.slot.offers, problem.running
+    if network is None or running is None:
+        return None
+    knapsack = replace(problem, value=np.zeros(offers.vms.shape)).knapsack
+    extra = np.where(knapsack.allowed, knapsack.value, -np.inf)
+    moves = moves_from(RoutedProblem(network, offers, problem.load, knapsack), running, extra, Effort(0))
+    closes = moves.opens == NOBODY
+    site, gain = np.where(closes, moves.closes, moves.opens), np.where(closes, -moves.gain, moves.gain)
+    price = taken(offers.price, offers.smallest())[site].astype(np.float64)
+    counts = (closes | (moves.closes == NOBODY)) & (price > 0)
+    gains = counts & (gain > 0)
+    return Openings(gain[gains] / price[gains] * MILLION, price[gains], float(price[counts & closes].sum()))
 
 
 def with_best_routes(problem: Problem, last_seen: IntArray | None = None) -> Problem:
