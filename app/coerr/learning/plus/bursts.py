@@ -9,62 +9,64 @@ import numpy as np
 from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import Clock, Moment
 from coerr.learning.plus.distribution import RootForecast
+from coerr.learning.plus.regression import Errors
 from coerr.learning.plus.state import TINY, State
-from coerr.model.arrays import BoolArray, FloatArray
+from coerr.model.arrays import BoolArray, FloatArray, IntArray
 
 
-def added(state: State, clock: Clock, at: Moment, calm: RootForecast, level: FloatArray) -> RootForecast:
-    """The estimate with any burst that is due. The less sure the burst is, the more it widens the estimate."""
-    is_due = _is_due(state, clock, at) & (state.burst_chance > const.EXPECTED_CHANCE)
+def added(state: State, clock: Clock, at: Moment, regular: RootForecast, errors: Errors) -> RootForecast:
+    """The forecast with any burst that is due. The less sure the burst is, the more it widens the forecast."""
+    is_due = state.burst_time == _times(clock, at)
     if not np.count_nonzero(is_due):
-        return calm
-    size, chance = (
-        (is_due * _sizes(state, calm, level)).reshape(len(level), -1),
-        state.burst_chance.reshape(len(level), -1),
-    )
-    largest = np.arange(len(level)), (size * chance).argmax(axis=1)
-    size, chance = size[largest] * level, chance[largest]
-    return RootForecast(calm.root + chance * size, np.hypot(calm.deviation, size * np.sqrt(chance * (1 - chance))))
+        return regular
+    is_due &= state.burst_chance > np.where(errors.is_steady, const.EXPECTED_CHANCE, const.SURE_CHANCE)[:, None, None]
+    sites = len(is_due)
+    size, chance = (is_due * _sizes(state, regular)).reshape(sites, -1), state.burst_chance.reshape(sites, -1)
+    largest = np.arange(sites), (size * chance).argmax(axis=1)
+    size, chance = size[largest] * regular.level, chance[largest]
+    deviation = np.hypot(regular.deviation, size * np.sqrt(chance * (1 - chance)))
+    return RootForecast(regular.root + chance * size, deviation, regular.level)
 
 
 def learn(
     state: State,
     clock: Clock,
     at: Moment,
-    calm: RootForecast,
-    expected: RootForecast,
+    regular: RootForecast,
     seen: FloatArray,
-    level: FloatArray,
+    deviations: FloatArray,
     saturated: BoolArray,
 ) -> None:
     """Score the bursts that were due, and list a new surprise in place of the least important entry."""
-    is_due = _is_due(state, clock, at)
-    is_surprise = (seen > expected.root + const.SURPRISE * expected.deviation) & (expected.deviation > TINY)
-    if not (np.count_nonzero(is_due) or np.count_nonzero(is_surprise)):
+    times = _times(clock, at)
+    is_due, is_surprise = state.burst_time == times, deviations > const.SURPRISE
+    if not times.size or not (np.count_nonzero(is_due) or np.count_nonzero(is_surprise)):
         return
-    root, size, chance = state.burst_root, state.burst_size, state.burst_chance
-    now = (np.minimum(seen, const.LARGEST_BURST * level) / level)[:, None, None]
-    excess = np.maximum(now - (calm.root / level)[:, None, None], 0)
-    came = excess > np.maximum(_sizes(state, calm, level) / 2, (calm.deviation / level)[:, None, None])
+    root, size, chance, level = state.burst_root, state.burst_size, state.burst_chance, regular.level
+    now = np.minimum(seen / level, const.LARGEST_BURST)[:, None, None]
+    excess = np.maximum(now - (regular.root / level)[:, None, None], 0)
+    came = is_due & (excess > np.maximum(_sizes(state, regular) / 2, (regular.deviation / level)[:, None, None]))
     # A full site cannot show that a burst failed to come.
-    chance += const.BURST_GAIN * (is_due & (came | ~saturated[:, None, None])) * (came - chance)
-    chance[chance < const.LEAST_CHANCE] = 0
-    root += (is_due & came) * (now - root) / 2
-    size += (is_due & came) * (excess - size) / 2
+    chance += const.BURST_GAIN * (came | (is_due & ~saturated[:, None, None])) * (came - chance)
+    root += came * (now - root) / 2
+    size += came * (excess - size) / 2
+    is_forgotten = chance < const.LEAST_CHANCE
+    state.burst_time[is_forgotten] = chance[is_forgotten] = 0
 
-    worth = size * chance
+    worth, is_surprise = size * chance, is_surprise & (regular.deviation > TINY)
     is_new = is_surprise[:, None] & ~is_due.any(axis=2) & (const.FIRST_CHANCE * excess[:, 0] > worth.min(axis=2))
     site, period = np.nonzero(is_new)
     entry = site, period, worth[site, period].argmin(axis=1)
-    state.burst_time[entry] = at.second % clock.burst_periods[period]
+    state.burst_time[entry] = times[period, 0]
     root[entry], size[entry], chance[entry] = now[site, 0, 0], excess[site, 0, 0], const.FIRST_CHANCE
 
 
-def _sizes(state: State, calm: RootForecast, level: FloatArray) -> FloatArray:
-    """What each burst would add. The other forecasts learn it too in time, and it must not count twice."""
-    return np.clip(state.burst_root - (calm.root / level)[:, None, None], 0, state.burst_size)
+def _times(clock: Clock, at: Moment) -> IntArray:
+    """This slot's place in each period, as a column. It is counted from 1, since 0 marks a free entry."""
+    return np.asarray(at.second % clock.burst_periods + 1)
 
 
-def _is_due(state: State, clock: Clock, at: Moment) -> BoolArray:
-    """Site × period × entry."""
-    return np.asarray((state.burst_time == (at.second % clock.burst_periods)[:, None]) & (state.burst_chance > 0))
+def _sizes(state: State, regular: RootForecast) -> FloatArray:
+    """What each burst would add. The regular forecast learns it too in time, and it must not count twice."""
+    above = state.burst_root - (regular.root / regular.level)[:, None, None]
+    return np.minimum(np.maximum(above, 0), state.burst_size)

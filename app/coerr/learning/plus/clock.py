@@ -30,6 +30,8 @@ class Moment(NamedTuple):
 class Clock:
     """A time constant is the time, in seconds, over which a report's weight falls to 1/e."""
 
+    PROFILE, RECENT, LEVELS = 0, 1, slice(2, None)  # places in `taus`
+
     def __init__(self, grid: SlotGrid) -> None:
         self._grid = grid
         self.slot = slot = grid.seconds
@@ -42,13 +44,14 @@ class Clock:
         self.step = max(slot, _SHORTEST_STEP)
         self.steps_of_day = math.ceil(DAY / self.step) if self.reach else 0
         self.slots_of_hour = math.ceil(HOUR / slot) if self.reach else 0
-        self.burst_periods = np.array([period for period in (DAY, WEEK) if slot < period], dtype=np.int64)
+        self.burst_periods = np.array([period for period in (DAY, WEEK) if slot < period], dtype=np.int64)[:, None]
 
         self.profile_tau = max(const.PROFILE_DAYS * DAY, 40 * slot)
         self.recent_tau = max(const.RECENT_DAYS * DAY, 8 * slot)
         today = max(math.sqrt(slot * _PART), slot)
         slow = max(const.SLOW_LEVEL_DAYS * DAY, 10 * slot)
-        self.level_taus = np.array([slow, const.MIDDLE_LEVEL_PARTS * today, const.FAST_LEVEL_SLOTS * slot])
+        levels = [slow, const.MIDDLE_LEVEL_PARTS * today, const.FAST_LEVEL_SLOTS * slot]
+        self.taus = np.array([self.profile_tau, self.recent_tau, *levels])
         self.longest_span = max(const.LONGEST_SPAN_DAYS * DAY, const.REVISIT_SLOTS * slot)
         self.cycle = max(DAY, slot)  # how often a time of day comes round
 

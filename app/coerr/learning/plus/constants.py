@@ -55,7 +55,7 @@ SHORT_PRIOR = np.array([0.8, 0.1, 1.0, 0.0, 0.0, 0.3, 0.2, 0.3, 0.0])
 SHORT_RIDGE = 10.0  # reports that hold the coefficients to the prior
 SHORT_WINDOW = 700.0  # reports: enough for nine coefficients
 SHORT_LEVERAGE = 0.01  # keeps one report with wild regressors from settling the coefficients
-HUBER = 2.4  # standard deviations, beyond which a miss counts in proportion and not as its square
+WINSORIZED = 2.4  # standard deviations: a larger miss counts as one of this size
 SMOOTHING_GAIN = 0.25  # the smoothed root averages about four reports
 DAILY_CHANGE_GAIN = 0.12  # about a week of days
 HOURLY_CHANGE_GAIN = 0.02  # about two days of hours
@@ -77,6 +77,7 @@ BURST_GAIN = 0.35  # a burst on working days is still expected after a weekend w
 FIRST_CHANCE = 0.2  # of a burst that was seen once
 LEAST_CHANCE = 0.15  # under this a burst is forgotten, so one that was seen once goes when it first fails to come
 EXPECTED_CHANCE = 0.3  # over this it enters the forecast, so from its third time on
+SURE_CHANCE = 0.7  # the same at an erratic site, where two surprises often meet by chance
 
 # Censored reports
 SEARCH_STEP = 0.1  # of the root: added for each further saturated report in a row

@@ -15,7 +15,7 @@ from scipy.special import gammainc, gammaincinv, gammaln, ndtr, xlogy
 
 from coerr.learning.plus import constants as const
 from coerr.learning.plus.state import TINY, State, mean_of
-from coerr.model.arrays import FloatArray
+from coerr.model.arrays import BoolArray, FloatArray
 
 LEAST_DISPERSION, MOST_DISPERSION = 1e-6, 20.0
 _AS_GOOD_AS_NOTHING = 0.1  # of the mean root
@@ -42,6 +42,10 @@ class RootForecast(NamedTuple):
 
     root: FloatArray
     deviation: FloatArray  # its standard deviation
+    level: FloatArray  # the site's average root these days, which changes and bursts are shares of
+
+    def towards(self, other: "RootForecast", weight: FloatArray) -> "RootForecast":
+        return RootForecast(*((1 - weight) * mine + weight * theirs for mine, theirs in zip(self, other, strict=True)))
 
     @property
     def dispersion(self) -> FloatArray:
@@ -62,6 +66,14 @@ def tail_weight(state: State) -> FloatArray:
     return np.minimum(np.maximum((excess - _BELL_EXCESS) / _EXCESS_PER_WEIGHT, 0), _HEAVIEST_TAIL)
 
 
+def learn_tail(state: State, deviations: FloatArray, counts: BoolArray) -> None:
+    """Fold in misses, in standard deviations."""
+    excess, reports = state.tail.T
+    beyond = np.minimum(np.maximum(deviations, const.TAIL_FROM), const.TAIL_TO) - const.TAIL_FROM
+    excess += counts * (beyond - excess / const.TAIL_WINDOW)
+    reports += counts * (1 - reports / const.TAIL_WINDOW)
+
+
 def _knots(mean: FloatArray, dispersion: FloatArray, tail: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Site × level: the quantile of demand, the distance to the next one, and E[min(demand, quantile)]."""
     at = np.interp(dispersion, _DISPERSIONS, _ROWS)
@@ -77,6 +89,8 @@ def _knots(mean: FloatArray, dispersion: FloatArray, tail: FloatArray) -> tuple[
 
 def served(mean: FloatArray, dispersion: FloatArray, tail: FloatArray, capacity: FloatArray) -> FloatArray:
     """E[min(demand, capacity)], site × option."""
+    if capacity.min(initial=np.inf) > _SURE * mean.max(initial=0):  # as when the planner asks for all of the demand
+        return np.repeat(mean[:, None], capacity.shape[1], axis=1)
     demand, width, up_to = _knots(mean, dispersion, tail)
     level = (demand[:, None, 1:] <= capacity[:, :, None]).sum(axis=2, dtype=np.int8)
     at = level + np.arange(0, demand.size, len(_LEVELS))[:, None]

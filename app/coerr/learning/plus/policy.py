@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from coerr.learning.cells import CellStats
-from coerr.learning.plus import bursts, distribution, exploration, pooling, shifts, splines, update, upgrade
-from coerr.learning.plus import constants as const
+from coerr.learning.plus import bursts, distribution, exploration, pooling, shifts, short_term, update, upgrade
 from coerr.learning.plus.clock import Clock
-from coerr.learning.plus.distribution import RootForecast
-from coerr.learning.plus.regression import Design, drift_of, level_ratios, pooled_coefficients, recent_error
+from coerr.learning.plus.regression import Errors, drift_of
+from coerr.learning.plus.seasonal import OwnForecast, pooled_forecast
 from coerr.learning.plus.short_term import ShortTerm
-from coerr.learning.plus.state import VERSION, State, mean_of
+from coerr.learning.plus.state import VERSION, State
 from coerr.learning.policy import Evidence, Forecast, SlotView
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.fleet import Fleet
@@ -76,20 +75,28 @@ class CoerrPlus:
         state = State(stats.state.copy(), clock, len(self._sent))
         at, is_known = clock.moment(slot.start), (stats.count > 0) & ~state.forget_misdated(slot.start)
         # A report says as little of the far past as of the far future.
-        state.discount(np.abs(slot.start - state.latest))
+        gap = slot.start - state.latest
+        state.discount(np.abs(gap))
+        sent, errors = slot.contexts.take(self._sent, axis=1), Errors.of(state)
 
-        pooled = pooling.pooled_profile(state, is_known)
-        prior = pooled.size * pooled.shape[at.season]
-        average = np.where(is_known, mean_of(state.average), pooled.size)
-        seasonal = mean_of(state.profile[:, :, at.season], prior, const.POOLED_REPORTS)
-        ratios = pooling.with_common_shock(*level_ratios(state, average))
-        effect = splines.effect_of(state, splines.hat_basis(state, slot.contexts.take(self._sent, axis=1)))
-        design = Design.of(state, at, average, seasonal * state.seasonal_index(at), ratios, effect)
-        root = design.root(pooled_coefficients(state)) * shifts.lasting_share(state, clock, slot.start)
-        expected = RootForecast(root, recent_error(state) * design.noise_scale(root))
-        if clock.reach:
-            expected = ShortTerm(state, clock, at, slot.start - state.latest, design, expected).forecast
-        expected = bursts.added(state, clock, at, expected, design.level)
+        weight = short_term.weight_of(state, clock, gap)
+        if weight.min() == 1 and not np.count_nonzero(state.unseen[:, at.part]):
+            # Every site has just reported, so the fleet has nothing to add to any, and none needs a probe.
+            own = OwnForecast(state, at, sent, errors)
+            expected = ShortTerm(state, clock, at, gap, weight, own.design, own.forecast).forecast
+            staleness = drift = np.zeros(len(gap))
+        else:
+            pooled = pooling.pooled_profile(state, is_known)
+            expected = pooled_forecast(state, at, sent, errors, is_known, pooled)
+            expected = shifts.faded(state, clock, gap, expected)
+            if np.count_nonzero(weight):
+                # The short-term regression has learned to correct the site's own forecast, and not the fleet's.
+                own = OwnForecast(state, at, sent, errors)
+                expected = expected.towards(own.forecast, weight)
+                expected = ShortTerm(state, clock, at, gap, weight, own.design, expected).forecast
+            staleness = exploration.staleness_of(clock, slot, at, state, is_known, pooled)
+            drift = drift_of(state, errors, clock, slot.start, at)
+        expected = bursts.added(state, clock, at, expected, errors)
 
         root, dispersion = expected.root, expected.dispersion
         sampling = np.minimum(dispersion, 1) / (state.profile[:, 1, at.season] + 0.5)
@@ -98,9 +105,9 @@ class CoerrPlus:
             dispersion=dispersion,
             tail=distribution.tail_weight(state),
             standard_error=np.sqrt(sampling),
-            interval=distribution.interval(root, dispersion + sampling + drift_of(state, clock, slot.start, at)),
+            interval=distribution.interval(root, dispersion + sampling + drift),
             is_known=is_known,
-            staleness=exploration.staleness_of(clock, slot, at, state, is_known, pooled),
+            staleness=staleness,
         )
 
     def with_probes(self, slot: SlotView, estimate: Estimate) -> Forecast:

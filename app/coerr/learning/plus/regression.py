@@ -5,6 +5,7 @@ difference from the base, and a ridge regression learns how far to follow each.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,24 @@ MEAN_TO_DEVIATION = 1.25  # a bell's standard deviation over its mean absolute o
 _ROWS, _COLUMNS = np.triu_indices(REGRESSORS)
 _SQUARE = np.zeros((REGRESSORS, REGRESSORS), dtype=np.int64)
 _SQUARE[_ROWS, _COLUMNS] = _SQUARE[_COLUMNS, _ROWS] = np.arange(len(_ROWS))
+_ERROR_WINDOWS = np.array([const.LONG_WINDOW, const.ERROR_WINDOW])
 _RIDGE = const.RIDGE_PENALTY * np.eye(REGRESSORS)
+
+
+class Errors(NamedTuple):
+    """The size of each site's seasonal errors, as a share of `Design.noise_scale`."""
+
+    usual: FloatArray
+    recent: FloatArray
+
+    @classmethod
+    def of(cls, state: State) -> "Errors":
+        usual = mean_of(state.errors[:, :, 0], const.PRIOR_ERROR, 1)
+        return cls(usual, mean_of(state.errors[:, :, 1], usual, const.ERROR_PRIOR))
+
+    @property
+    def is_steady(self) -> BoolArray:
+        return self.usual < const.ERRATIC
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,10 @@ class Design:
         regressors[:, 4] = hours * state.recent[:, at.part]  # this time of day will be as it has been lately
         regressors[:, 5] = days * effect  # the contexts tell
         return cls(average, average * ratios[:, 0] + TINY, days, hours, regressors)
+
+    @property
+    def context_effect(self) -> FloatArray:
+        return self.regressors[:, 5]
 
     def root(self, coefficients: FloatArray) -> FloatArray:
         corrected = self.base + (coefficients * self.regressors).sum(axis=1)
@@ -79,32 +101,26 @@ def learn_coefficients(state: State, design: Design, seen: FloatArray, reliabili
     size = np.sqrt(design.noise_scale(design.base) ** 2 + const.LEVERAGE * (design.regressors**2).sum(axis=1))
     regressors = design.regressors / size[:, None]
     weighted, kept = regressors * reliability[:, None], 1 - reliability[:, None] / const.LONG_WINDOW
-    state.products[:] = kept * state.products + weighted[:, _ROWS] * regressors[:, _COLUMNS]
+    state.products[:] = kept * state.products + weighted.take(_ROWS, axis=1) * regressors.take(_COLUMNS, axis=1)
     state.targets[:] = kept * state.targets + weighted * ((seen - design.base) / size)[:, None]
 
 
-def recent_error(state: State) -> FloatArray:
-    return mean_of(state.errors[:, :, 1], usual_error(state), const.ERROR_PRIOR)
-
-
-def drift_of(state: State, clock: Clock, slot: int, at: Moment) -> FloatArray:
+def drift_of(state: State, errors: Errors, clock: Clock, slot: int, at: Moment) -> FloatArray:
     """The dispersion that a forecast gains while its time of day goes unseen.
 
     It grows as the root of the time, not in step with it, since much of what a site drifts it also drifts back.
     """
     unseen = np.abs(slot - state.latest) + state.unseen[:, at.part]
-    missed = np.clip(unseen - clock.cycle, 0, clock.profile_tau)
-    return np.asarray(usual_error(state) ** 2 * np.sqrt(missed / clock.cycle))
+    missed = np.minimum(np.maximum(unseen - clock.cycle, 0), clock.profile_tau)
+    return np.asarray(errors.usual**2 * np.sqrt(missed / clock.cycle))
 
 
-def learn_errors(state: State, scaled: FloatArray, saturated: BoolArray, reliability: FloatArray) -> None:
+def learn_errors(
+    state: State, errors: Errors, scaled: FloatArray, saturated: BoolArray, reliability: FloatArray
+) -> None:
     """An imputed report lies near its forecast by construction, so it may not lower the error."""
     size = np.minimum(MEAN_TO_DEVIATION * np.abs(scaled), const.WORST_ERROR)
-    size = np.where(saturated, np.maximum(size, usual_error(state)), size)
-    state.errors *= (1 - reliability[:, None] / (const.LONG_WINDOW, const.ERROR_WINDOW))[:, None]
+    size = np.maximum(size, saturated * errors.usual)
+    state.errors *= (1 - reliability[:, None] / _ERROR_WINDOWS)[:, None]
     state.errors[:, 0] += (reliability * size)[:, None]
     state.errors[:, 1] += reliability[:, None]
-
-
-def usual_error(state: State) -> FloatArray:
-    return mean_of(state.errors[:, :, 0], const.PRIOR_ERROR, 1)

@@ -7,46 +7,46 @@ together would then count it twice. So the second high report in a row scales th
 import numpy as np
 
 from coerr.learning.plus import constants as const
-from coerr.learning.plus.clock import Clock
+from coerr.learning.plus.clock import Clock, Moment
 from coerr.learning.plus.distribution import RootForecast
+from coerr.learning.plus.regression import Errors
 from coerr.learning.plus.state import TINY, State
-from coerr.model.arrays import BoolArray, FloatArray
+from coerr.model.arrays import FloatArray
 
 
 def detect(
-    state: State,
-    clock: Clock,
-    slot: int,
-    ordinary: RootForecast,
-    seen: FloatArray,
-    level: FloatArray,
-    can_shift: BoolArray,
-) -> tuple[FloatArray, FloatArray]:
+    state: State, clock: Clock, at: Moment, gap: FloatArray, ordinary: RootForecast, errors: Errors, seen: FloatArray
+) -> tuple[FloatArray, FloatArray | float]:
     """The root that the profile should learn from this report, and the factor to scale the profile by afterwards.
 
     One low report takes a recent shift back. Any other fall is left to the levels, since it may be an outage.
     """
     # A few tasks in a quiet hour are many times its forecast, but say little about the busy hours.
-    scale = np.maximum(ordinary.root, level)
+    scale = np.maximum(ordinary.root, ordinary.level)
     ratio = 1 + (seen - ordinary.root) / scale
-    limit = np.maximum(1 + const.SURPRISE * ordinary.deviation / scale, const.LEAST_SHIFT)
-    is_high = can_shift & (ratio > limit)
-    factor = np.ones(len(seen))
-    if np.count_nonzero(is_high) or np.count_nonzero(state.shift):
-        state.shift[np.abs(slot - state.shifted_at) > clock.recent_tau] = 0
-        rises, falls = is_high & (state.was_high > 0), can_shift & (ratio * limit < 1)
-        state.shifted_at[rises & (state.shift == 0)] = slot
-        shift = np.where(rises | falls, np.maximum(state.shift + np.log(ratio + TINY), 0), state.shift)
-        factor, state.shift[:] = np.exp(shift - state.shift), shift
-        seen = np.where(is_high & ~rises, ordinary.root + const.SURPRISE * ordinary.deviation, seen / factor)
+    if not np.count_nonzero(ratio > const.LEAST_SHIFT) and not np.count_nonzero(state.shift):
+        state.was_high[:] = 0
+        return seen, 1.0
+
+    margin = const.SURPRISE * ordinary.deviation
+    limit = np.maximum(1 + margin / scale, const.LEAST_SHIFT)
+    knows_season = state.profile[:, 1, at.season] * clock.share_of_part > const.KNOWN_DAYS
+    is_high = (ratio > limit) & (gap == clock.slot) & knows_season & errors.is_steady
+    rises, falls = is_high & (state.was_high > 0), (ratio * limit < 1) & (gap > 0)
     state.was_high[:] = is_high
-    return seen, factor
+
+    state.shift[np.abs(state.latest - state.shifted_at) > clock.recent_tau] = 0
+    np.copyto(state.shifted_at, state.latest, where=rises & (state.shift == 0))
+    shift = np.where(rises | falls, np.maximum(state.shift + np.log(ratio + TINY), 0), state.shift)
+    factor, state.shift[:] = np.exp(shift - state.shift), shift
+    return np.where(is_high & ~rises, ordinary.root + margin, seen / factor), factor
 
 
-def lasting_share(state: State, clock: Clock, slot: int) -> FloatArray | float:
-    """The factor on a forecast far ahead. A shift is expected to last about as long again as it has lasted."""
+def faded(state: State, clock: Clock, gap: FloatArray, forecast: RootForecast) -> RootForecast:
+    """A recent shift counts for less far ahead. Half of it is gone after twice the time that it has lasted."""
     if not np.count_nonzero(state.shift):
-        return 1.0
-    ahead = np.maximum(np.abs(slot - state.latest) - clock.slot, 0)
+        return forecast
+    ahead = np.maximum(np.abs(gap) - clock.slot, 0)
     lasted = np.abs(state.latest - state.shifted_at) + 2 * clock.slot
-    return np.asarray(np.exp(-state.shift * ahead**2 / (ahead**2 + (2 * lasted) ** 2)))
+    factor = np.exp(-state.shift * ahead**2 / (ahead**2 + (2 * lasted) ** 2))
+    return RootForecast(*(each * factor for each in forecast))

@@ -19,74 +19,92 @@ from coerr.model.slots import DAY
 
 _Seconds = TypeVar("_Seconds", int, IntArray)
 
+# The regressors. The first five are kept in `State.last`.
 _COUNT = SHORT_TERM_REGRESSORS
-# The first five regressors come from `State.last`.
 _ROOT = 0  # the last report, less its unusual part
 _SMOOTHED = 1  # the same, smoothed over the last few reports
-_UNUSUAL = 2  # the part that lay far from the seasonal forecast
+_UNUSUAL = 2  # the part that lay far from the seasonal forecast: a step at some sites, a spike at others
 _CHANGE = 3  # from the report before
-_MISS = 4  # of the last forecast, as far as it was ordinary
-_DAILY, _DAILY_TO_USUAL, _HOURLY, _CONTEXTS = range(5, _COUNT)
+_MISS = 4  # of the last forecast
+_DAILY = 5  # the usual change at this time of day
+_DAILY_TO_USUAL = 6  # the same, but a fall stops at the usual level: a day that never rose will not fall in the evening
+_HOURLY = 7  # the usual change at this minute of the hour, as from scheduled jobs
+_CONTEXTS = 8
 
 _ROWS, _COLUMNS = (each[:-1] for each in np.triu_indices(_COUNT + 1))  # the last column is the target
 _SQUARE = np.zeros((_COUNT + 1, _COUNT + 1), dtype=np.int64)
 _SQUARE[_ROWS, _COLUMNS] = _SQUARE[_COLUMNS, _ROWS] = np.arange(len(_ROWS))
+_IDENTITY = np.eye(_COUNT)
+_SOLVE_EVERY = 4  # reports: solving is the slowest step, and one report changes the answer little
 _LEAST_ERROR = 2e-4  # of the level, so that the regression's weights stay finite on constant demand
 
 
+def weight_of(state: State, clock: Clock, gap: FloatArray) -> FloatArray:
+    """How much of each site's forecast is short-term, `gap` seconds after its last report. 1 for the very next slot."""
+    if not clock.reach:
+        return np.zeros(len(gap))
+    return np.asarray(_fade(gap) / _fade(np.float64(clock.slot)) * ((gap > 0) & (state.short_reports > 0)))
+
+
+def _fade(gap: FloatArray | np.float64) -> FloatArray:
+    """Near 1 for minutes, 0.8 after an hour, and 0 from SHORT_TERM_HOURS on."""
+    return np.square(np.maximum(1 - np.square(gap / (const.SHORT_TERM_HOURS * HOUR)), 0))
+
+
 class ShortTerm:
-    """The forecast for a slot that starts `gap` seconds after each site's last report."""
+    """A seasonal forecast, corrected."""
 
     def __init__(
-        self, state: State, clock: Clock, at: Moment, gap: FloatArray, design: Design, seasonal: RootForecast
+        self,
+        state: State,
+        clock: Clock,
+        at: Moment,
+        gap: FloatArray,
+        weight: FloatArray,
+        design: Design,
+        seasonal: RootForecast,
     ) -> None:
-        self._state, self._clock, self._at = state, clock, at
-        self._level = level = design.level
-        self._ahead = ahead = gap / clock.slot
-        self._fade = fade = _fade(gap) * ((gap > 0) & (state.short_reports > 0))
-        self._weight = weight = fade / _fade(clock.slot)  # 1 for the very next slot
-        # The regression has learned to correct the site's own seasonal forecast, and not one that the fleet has tuned.
-        root = seasonal.root + weight * (design.root(const.PRIOR_COEFFICIENTS) - seasonal.root)
-        self._seasonal = seasonal = RootForecast(root, seasonal.deviation)
-
+        self._state, self._clock, self._at, self._gap, self._weight = state, clock, at, gap, weight
+        self._design, self._seasonal, level = design, seasonal, design.level
         self._last_root = state.last[:, _ROOT] + state.last[:, _UNUSUAL]
-        daily, hourly = self._usual_changes()
-        regressors = np.empty((len(gap), _COUNT))
+        self._scale = level  # what errors are a share of
+
+        coefficients = state.short_coefficients + const.SHORT_PRIOR
+        daily, hourly = (change * level for change in self._usual_changes())
+        if np.count_nonzero(gap > clock.slot):
+            # Errors add up from slot to slot, as far as demand follows its last value.
+            persistence = np.clip(coefficients[:, _ROOT] + coefficients[:, _SMOOTHED] / 2, 0, 1)
+            self._scale = level * np.sqrt(1 + np.maximum(gap / clock.slot - 1, 0) * persistence**2)
+
+        self._regressors = regressors = np.empty((len(gap), _COUNT))
         regressors[:, :_DAILY] = state.last
         regressors[:, :_UNUSUAL] -= seasonal.root[:, None]
-        regressors[:, _DAILY] = daily = daily * level
-        # The evening's usual fall must not be expected of a day that never rose.
+        regressors[:, _DAILY] = daily
         regressors[:, _DAILY_TO_USUAL] = np.maximum(daily, np.minimum(design.usual - self._last_root, 0))
-        regressors[:, _HOURLY] = hourly * level
-        regressors[:, _CONTEXTS] = design.regressors[:, -1]
-        self._regressors = regressors = regressors * fade[:, None]
-        coefficients = state.short_coefficients + const.SHORT_PRIOR
-        self._fitted = root = seasonal.root + (regressors * coefficients).sum(axis=1)
-        # Misses feed back into the regressors, so without a limit wild coefficients could make them grow for ever.
-        root = np.minimum(np.maximum(root, 0), 2 * np.maximum(np.maximum(seasonal.root, self._last_root), level))
+        regressors[:, _HOURLY] = hourly
+        regressors[:, _CONTEXTS] = design.context_effect
+        regressors *= (weight * _fade(np.float64(clock.slot)))[:, None]
+        self._fitted = seasonal.root + (regressors * coefficients).sum(axis=1)
 
-        # Errors add up from slot to slot as far as demand follows its last value.
-        persistence = np.minimum(np.maximum(coefficients[:, _ROOT] + coefficients[:, _SMOOTHED] / 2, 0), 1)
         self._of_hour = (1 + state.hourly_errors[:, at.hour]) ** const.HOURLY_ERROR_POWER
-        self._scale = level * np.sqrt(1 + np.maximum(ahead - 1, 0) * persistence**2)
         error = (state.short_errors * const.SHORT_ERROR_WEIGHTS).sum(axis=1) + _LEAST_ERROR
-        self._own_deviation = error * self._of_hour * self._scale
-        deviation = np.sqrt(weight * self._own_deviation**2 + (1 - weight) * seasonal.deviation**2)
+        deviation = seasonal.deviation + weight * (error * self._of_hour * self._scale - seasonal.deviation)
+        # Misses feed back into the regressors, so without a ceiling they could grow for ever.
+        ceiling = 2 * np.maximum(np.maximum(seasonal.root, self._last_root), level)
         # A root of 0 would leave no room for the errors above it.
-        self.forecast = RootForecast(np.maximum(root, weight * deviation / 2), deviation)
+        root = np.maximum(np.minimum(self._fitted, ceiling), weight * deviation / 2)
+        self.forecast = RootForecast(root, deviation, seasonal.level)
 
-    def _usual_changes(self) -> tuple[FloatArray, FloatArray]:
+    def _usual_changes(self) -> list[FloatArray]:
         """From each site's last report to this slot, by time of day and by minute of the hour."""
-        state, clock = self._state, self._clock
-        daily, hourly = self._entries(self._at.second)
-        changes = state.daily_change[:, daily].copy(), state.hourly_change[:, hourly].copy()
-        sites = np.flatnonzero((self._ahead > 1) & (self._fade > 0))
-        if len(sites):
-            back = np.arange(clock.reach)
-            passed, entries = back < self._ahead[sites, None], self._entries(self._at.second - back * clock.slot)
-            for change, table, entry in zip(changes, (state.daily_change, state.hourly_change), entries, strict=True):
-                change[sites] = (table[sites[:, None], entry] * passed).cumsum(axis=1)[:, -1]
-        return changes
+        clock, second, tables = self._clock, self._at.second, (self._state.daily_change, self._state.hourly_change)
+        slots = int((self._gap * (self._weight > 0)).max()) // clock.slot
+        if slots <= 1:
+            return [table[:, entry] for table, entry in zip(tables, self._entries(second), strict=True)]
+        back = np.arange(slots) * clock.slot
+        passed, entries = back < self._gap[:, None], self._entries(second - back)
+        # Summed in order, so that a site's answer does not depend on the others' gaps.
+        return [(table[:, each] * passed).cumsum(axis=1)[:, -1] for table, each in zip(tables, entries, strict=True)]
 
     def _entries(self, second: _Seconds) -> tuple[_Seconds, _Seconds]:
         return second % DAY // self._clock.step, second % HOUR // self._clock.slot
@@ -94,83 +112,75 @@ class ShortTerm:
     def learn(
         self,
         seen: FloatArray,
-        expected: RootForecast,
+        deviations: FloatArray,
         saturated: BoolArray,
         usual_deviation: FloatArray,
-        shift: FloatArray,
-        is_newest: BoolArray,
+        shift: FloatArray | float,
     ) -> None:
-        """Fold in the report. `expected` is this forecast with any burst, and `shift` any level shift that it shows."""
-        state = self._state
-        is_first = is_newest & (state.short_reports == 0)
-        if np.count_nonzero(is_first):
-            state.short_errors[is_first] = np.minimum(self._seasonal.deviation / self._level, 1)[is_first, None]
+        """Fold in a report that missed the final forecast by `deviations`, and that may show a level `shift`."""
+        state, is_newest = self._state, (self._gap >= 0) & (self._design.average > TINY)
+        if np.count_nonzero(state.short_reports) < len(seen):
+            is_first = state.short_reports == 0
+            state.short_errors[is_first] = np.minimum(self._seasonal.deviation / self._design.level, 1)[is_first, None]
         self._learn_coefficients(seen)
         self._learn_changes(seen)
-        self._learn_errors(seen, expected, saturated)
-        self._remember(seen, usual_deviation, shift, is_newest)
+        self._learn_errors(deviations, saturated)
+        np.copyto(state.last, self._described(seen, usual_deviation, shift), where=is_newest[:, None])
         state.short_reports += is_newest
 
     def _learn_coefficients(self, seen: FloatArray) -> None:
         """Least squares in units of the current error. No single report can move the coefficients far."""
         state, regressors = self._state, self._regressors
-        size = self.forecast.deviation + _LEAST_ERROR * self._level
-        size = np.sqrt(size**2 + const.SHORT_LEVERAGE * (regressors**2).sum(axis=1))
+        size = np.square(self.forecast.deviation + _LEAST_ERROR * self._design.level)
+        size = np.sqrt(size + const.SHORT_LEVERAGE * np.square(regressors).sum(axis=1))
         row = np.empty((len(seen), _COUNT + 1))
-        row[:, :_COUNT] = regressors / size[:, None]
-        miss = _within((seen - self._fitted) / size, const.HUBER)
-        row[:, _COUNT] = (row[:, :_COUNT] * state.short_coefficients).sum(axis=1) + miss
+        row[:, :_COUNT] = scaled = regressors / size[:, None]
+        miss = _within((seen - self._fitted) / size, const.WINSORIZED)
+        row[:, _COUNT] = (scaled * state.short_coefficients).sum(axis=1) + miss
         state.short_sums *= (1 - self._weight / const.SHORT_WINDOW)[:, None]
         state.short_sums += row.take(_ROWS, axis=1) * row.take(_COLUMNS, axis=1)
-        sums = state.short_sums.take(_SQUARE[:_COUNT], axis=1)
-        matrix = sums[:, :, :_COUNT] + const.SHORT_RIDGE * np.eye(_COUNT)
-        state.short_coefficients[:] = np.linalg.solve(matrix, sums[:, :, _COUNT:])[:, :, 0]
+        if len(due := np.flatnonzero(state.short_reports % _SOLVE_EVERY == 0)):
+            sums = state.short_sums[due].take(_SQUARE[:_COUNT], axis=1)
+            matrix = sums[:, :, :_COUNT] + const.SHORT_RIDGE * _IDENTITY
+            state.short_coefficients[due] = np.linalg.solve(matrix, sums[:, :, _COUNT:])[:, :, 0]
 
     def _learn_changes(self, seen: FloatArray) -> None:
         state, clock = self._state, self._clock
-        follows = (self._ahead == 1) & (self._fade > 0)
-        change = (seen - self._last_root) / self._level
-        limit = follows * const.CHANGE_LIMIT * state.short_errors[:, -1] * (1 + state.hourly_errors[:, self._at.hour])
-        days = state.short_reports * clock.slot / DAY
-        daily_gain = np.maximum(const.DAILY_CHANGE_GAIN, 1 / (days + 1.5)) * clock.slot / clock.step
-        daily, hourly = self._entries(self._at.second)
-        for usual, gain in (
-            (state.daily_change[:, daily], daily_gain),
-            (state.hourly_change[:, hourly], const.HOURLY_CHANGE_GAIN),
-        ):
-            usual += gain * _within(change - usual, limit)
+        change = (seen - self._last_root) / self._design.level
+        limit = (self._weight == 1) * state.short_errors[:, -1] * (1 + state.hourly_errors[:, self._at.hour])
+        limit *= const.CHANGE_LIMIT
+        # In its first days a site's table is a plain mean.
+        daily_gain = np.maximum(1 / (state.short_reports * (clock.slot / DAY) + 1.5), const.DAILY_CHANGE_GAIN)
+        daily_entry, hourly_entry = self._entries(self._at.second)
+        daily, hourly = state.daily_change[:, daily_entry], state.hourly_change[:, hourly_entry]
+        daily += daily_gain * (clock.slot / clock.step) * _within(change - daily, limit)
+        hourly += const.HOURLY_CHANGE_GAIN * _within(change - hourly, limit)
 
-    def _learn_errors(self, seen: FloatArray, expected: RootForecast, saturated: BoolArray) -> None:
+    def _learn_errors(self, deviations: FloatArray, saturated: BoolArray) -> None:
         """An imputed report lies near its forecast by construction, so it may not lower the error."""
-        state, own = self._state, self._own_deviation
-        # A burst that may or may not come has a spread of its own, which says nothing of the other slots.
-        deviations = np.abs(seen - expected.root) / (expected.deviation + TINY)
-        miss = MEAN_TO_DEVIATION * deviations * self.forecast.deviation
-        size = np.minimum(np.maximum(miss, saturated * own), const.SHORT_WORST_ERROR * own) / self._scale
+        state, weight = self._state, self._weight
+        size = np.maximum(MEAN_TO_DEVIATION * np.abs(deviations), saturated)
+        size = np.minimum(size, const.SHORT_WORST_ERROR) * self.forecast.deviation / self._scale
         size = np.minimum(size, const.WORST_ERROR)
-        of_hour = state.hourly_errors[:, self._at.hour]
-        share = size / (state.short_errors[:, -1] + _LEAST_ERROR)
+
+        of_hour, share = state.hourly_errors[:, self._at.hour], size / (state.short_errors[:, -1] + _LEAST_ERROR)
         share = np.minimum(np.maximum(share, 1 / const.HOURLY_ERROR_RANGE), const.HOURLY_ERROR_RANGE)
-        of_hour += const.HOURLY_ERROR_GAIN * self._clock.share_of_hour * self._weight * (share - 1 - of_hour)
-        gains = np.maximum(const.SHORT_ERROR_GAINS, 1 / (state.short_reports[:, None] + 1)) * self._weight[:, None]
+        of_hour += const.HOURLY_ERROR_GAIN * self._clock.share_of_hour * weight * (share - 1 - of_hour)
+        gains = np.maximum(const.SHORT_ERROR_GAINS, (1 / (state.short_reports + 1))[:, None]) * weight[:, None]
         state.short_errors += gains * ((size / self._of_hour)[:, None] - state.short_errors)
 
-    def _remember(self, seen: FloatArray, usual_deviation: FloatArray, shift: FloatArray, is_newest: BoolArray) -> None:
-        before, last = self._state.last, np.empty(self._state.last.shape)
-        seasonal, band = self._seasonal.root * shift, const.UNUSUAL * usual_deviation * shift
-        last[:, _ROOT] = root = seasonal + _within(seen - seasonal, band)
-        last[:, _UNUSUAL] = seen - root
-        kept = (1 - const.SMOOTHING_GAIN) ** np.maximum(self._ahead, 1) * (self._fade > 0)
+    def _described(self, seen: FloatArray, usual_deviation: FloatArray, shift: FloatArray | float) -> FloatArray:
+        """This report, as the next forecast's regressors."""
+        before, weight, last = self._state.last, self._weight, np.empty((len(seen), _DAILY))
+        slots, seasonal = np.maximum(self._gap / self._clock.slot, 1), self._seasonal.root * shift
+        last[:, _ROOT] = root = seasonal + _within(seen - seasonal, const.UNUSUAL * shift * usual_deviation)
+        kept = weight * (1 - const.SMOOTHING_GAIN) ** slots
         last[:, _SMOOTHED] = root + kept * (before[:, _SMOOTHED] * shift - root)
-        last[:, _CHANGE] = self._weight * (root - before[:, _ROOT] * shift) / np.maximum(self._ahead, 1)
-        miss, band = self._weight * (shift == 1) * (seen - self.forecast.root), const.HUBER * self.forecast.deviation
-        last[:, _MISS] = _within(miss, band)
-        np.copyto(before, last, where=is_newest[:, None])
-
-
-def _fade(gap: FloatArray | float) -> FloatArray:
-    """Near 1 for minutes, 0.8 after an hour, and 0 from SHORT_TERM_HOURS on."""
-    return np.asarray(np.maximum(1 - (gap / (const.SHORT_TERM_HOURS * HOUR)) ** 2, 0) ** 2)
+        last[:, _UNUSUAL] = seen - root
+        last[:, _CHANGE] = weight * (root - before[:, _ROOT] * shift) / slots
+        miss = _within(seen - self.forecast.root, const.WINSORIZED * self.forecast.deviation)
+        last[:, _MISS] = weight * (shift == 1) * miss
+        return last
 
 
 def _within(values: FloatArray, limit: FloatArray | float) -> FloatArray:

@@ -23,13 +23,11 @@ def hat_basis(state: State, sent: FloatArray) -> FloatArray:
 
 
 def effect_of(state: State, basis: FloatArray) -> FloatArray:
-    return _total(basis * state.effects)
+    return _total(basis * state.effects) if basis.size else np.zeros(len(basis))
 
 
 def learn_effects(state: State, sent: FloatArray, basis: FloatArray, miss: FloatArray, reliability: FloatArray) -> None:
     """Share the miss among the knots by how unsure each is, so that contexts that agree are not counted twice."""
-    if not sent.size:
-        return
     weight = basis * reliability[:, None, None]
     gain = weight / (state.effect_weights + const.KNOT_PRIOR)
     state.effects += gain * (miss / (1 + _total(gain * basis)))[:, None, None]

@@ -51,10 +51,10 @@ class State:
         self.shift = self._next()  # the log of the factor by which recent level shifts have raised the profile
         self.shifted_at = self._next()  # the slot of the first of them
         periods = len(clock.burst_periods)
-        self.burst_time = self._next(periods, BURSTS)  # seconds into the day or the week
+        self.burst_time = self._next(periods, BURSTS)  # its place in the day or the week; 0 marks a free entry
         self.burst_root = self._next(periods, BURSTS)  # as a share of the site's level
         self.burst_size = self._next(periods, BURSTS)  # the part of that above the forecast
-        self.burst_chance = self._next(periods, BURSTS)  # that it comes again; 0 marks a free entry
+        self.burst_chance = self._next(periods, BURSTS)  # that it comes again
         if clock.reach:
             self._add_short_term(clock)
 
@@ -72,11 +72,12 @@ class State:
 
     def _next(self, *shape: int) -> FloatArray:
         start = self.width
-        self.width += math.prod(shape)
         if not shape:
-            return self.rows[:, start] if len(self.rows) else np.empty(0)
+            self.width += 1
+            return self.rows[:, start] if self.rows.size else np.empty(0)
+        self.width += math.prod(shape)
         numbers = self.rows[:, start : self.width]
-        return numbers if len(shape) == 1 else numbers.reshape(len(numbers), *shape)
+        return numbers.reshape(len(numbers), *shape) if shape[1:] else numbers
 
     @classmethod
     def width_for(cls, clock: Clock, contexts: int) -> int:
@@ -96,17 +97,20 @@ class State:
 
     def rescale(self, factor: FloatArray) -> None:
         """Make it as if every report so far had had `factor` times its root."""
+        if not np.count_nonzero(factor != 1):
+            return
         self.profile[:, 0] *= factor[:, None]
         self.average[:, 0] *= factor
         self.levels *= factor[:, None, None]
 
     def discount(self, seconds: FloatArray) -> None:
         """Let time pass. Old knowledge still beats none, so a gap counts for one time constant at most."""
-        clock, gap = self._clock, np.minimum(seconds, self._clock.profile_tau)[:, None]
-        self.profile *= np.exp(gap / -clock.profile_tau)[:, None]
-        self.recent *= np.exp(gap / -clock.recent_tau)
-        self.levels *= np.exp(gap / -clock.level_taus)[:, None]
-        self.average *= np.exp(gap / -clock.profile_tau)
+        clock = self._clock
+        kept = np.exp(np.minimum(seconds, clock.profile_tau)[:, None] / -clock.taus)
+        self.profile *= kept[:, clock.PROFILE, None, None]
+        self.recent *= kept[:, clock.RECENT, None]
+        self.levels *= kept[:, None, clock.LEVELS]
+        self.average *= kept[:, clock.PROFILE, None]
 
 
 def mean_of(pair: FloatArray, prior: FloatArray | float = 0.0, weight: FloatArray | float = TINY) -> FloatArray:
