@@ -25,6 +25,7 @@ from coerr.learning.plus.policy import CoerrPlus
 from coerr.learning.policy import Forecast
 from coerr.model.errors import CoerrError
 from coerr.model.fleet import Fleet
+from coerr.model.money import MILLION
 from coerr.model.slots import WEEK, SlotGrid
 from coerr.traces.bundled import bundled_path
 from coerr.traces.read import read_trace
@@ -38,7 +39,7 @@ ABLATIONS: dict[str, Callable[[], Any]] = {
     "learning the coefficients": lambda: patch.object(update, "learn_coefficients", lambda *_: None),
     "the common shock": lambda: patch.object(pooling, "with_common_shock", lambda steps, *_: steps),
     "valuing over the spread": lambda: patch(
-        "coerr.learning.plus.distribution.served", lambda mean, _, capacity: np.minimum(mean[:, None], capacity)
+        "coerr.learning.plus.distribution.served", lambda mean, *rest: np.minimum(mean[:, None], rest[-1])
     ),
     "the upper confidence bound": lambda: patch.object(
         exploration, "upper_bound", lambda _, mean, probe: upper_bound(np.zeros_like(mean), mean, probe)
@@ -93,7 +94,7 @@ def settings(bench: Bench) -> Iterator[tuple[str, str]]:
     weeks = slice(mondays[0], mondays[-1])
     by_week = {
         "budget": int(fleet.offers.vms.max(axis=1).sum()),
-        "period_budget": {"period": "week", "amount": fleet.spec.budget * WEEK / bench.grid.seconds},
+        "period_budget": {"period": "week", "amount": fleet.budget / MILLION * WEEK / bench.grid.seconds},
     }
     for policy in ("coerr", "coerr-plus"):
         scenario = bench.plain.amended(policy=policy)

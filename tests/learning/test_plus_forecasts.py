@@ -4,54 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from coerr.learning.learner import Learner
 from coerr.learning.plus import distribution, upgrade
-from coerr.learning.policy import Evidence, SlotView
-from coerr.learning.registry import Policies
-from coerr.planning.planner import plan_slot
-from tests.support.demand import DAY_SHAPE, MONDAY, SLOT, daily_demand
-from tests.support.fleets import make_fleet
+from tests.learning.watcher import Watcher
+from tests.support.demand import DAY_SHAPE, SLOT, daily_demand
 
 YEAR = 365 * 86_400
-
-
-class Watcher:
-    """A fleet that is told of demand without renting. Slots are counted from MONDAY, and NaN is no report."""
-
-    def __init__(self, sites, **spec):
-        self.fleet = make_fleet(
-            [f"s{site}" for site in range(sites)], **{"policy": "coerr-plus", "context": [], **spec}
-        )
-        self.policy = Policies(self.fleet).at(1)
-        self.learner = Learner(self.policy)
-        self.contexts = np.full((sites, len(self.fleet.contexts.names)), np.nan)
-
-    def start(self, index):
-        return self.fleet.grid.start_of(MONDAY) + int(index) * self.fleet.grid.seconds
-
-    def tell(self, index, demand, saturated=False):
-        sites = np.flatnonzero(~np.isnan(demand))
-        saturated = np.broadcast_to(saturated, len(demand))[sites]
-        self.learner.learn(
-            Evidence(self.start(index), sites, self.contexts[sites], np.asarray(demand)[sites], saturated)
-        )
-
-    def tell_all(self, demand):
-        for index, row in enumerate(demand):
-            self.tell(index, row)
-        return self
-
-    @property
-    def rows(self):
-        return self.learner.stats(self.contexts)
-
-    def plan(self, index):
-        fleet, running = self.fleet, np.zeros(len(self.contexts), dtype=np.int64)
-        view = SlotView(self.start(index), 1, self.contexts, fleet.offers, fleet.budget, running)
-        return plan_slot(fleet, self.policy, view, self.rows)
-
-    def mean(self, index):
-        return self.plan(index).problem.forecast.mean
 
 
 @pytest.mark.parametrize("dispersion", [0.01, 0.4, 3.0])
@@ -72,7 +29,7 @@ def test_the_80_percent_interval_holds_about_that_often(noise):
     watcher, held = Watcher(12), []
     for index, demand in enumerate(daily_demand(np.geomspace(10, 1e5, 12), 42, noise)):
         if index >= 168:
-            low, high = watcher.policy.interval(watcher.plan(index).problem.forecast)
+            low, high = watcher.policy.interval(watcher.forecast(index))
             held.append((low <= demand) & (demand <= high))
         watcher.tell(index, demand)
     assert 0.74 < np.mean(held) < 0.92
@@ -84,7 +41,7 @@ def test_the_interval_widens_while_a_site_goes_unseen_and_still_holds_demand_tha
     demand *= np.exp(rng.normal(0, 0.06, (56, 60)).cumsum(axis=0)).repeat(8, axis=0)
     watcher = Watcher(60).tell_all(demand[:seen])
     later = seen + np.array([0, 3, 10, 27]) * 8 + 4
-    low, high = np.stack([watcher.policy.interval(watcher.plan(index).problem.forecast) for index in later], axis=1)
+    low, high = np.stack([watcher.policy.interval(watcher.forecast(index)) for index in later], axis=1)
     assert (np.diff(high / low, axis=0) > 0).all()
     assert 0.74 < ((low <= demand[later]) & (demand[later] <= high))[1:].mean() < 0.92
 
@@ -164,7 +121,7 @@ def test_one_slot_dated_years_ahead_changes_no_forecast(when, years):
     for index, demand in enumerate(daily_demand([600, 200, 20], 14)):
         if index == when:
             misled.tell(years * YEAR // SLOT, [50.0, 7000.0, np.nan])
-        found, expected = misled.plan(index).problem.forecast, clean.plan(index).problem.forecast
+        found, expected = misled.forecast(index), clean.forecast(index)
         assert np.array_equal(found.mean, expected.mean)
         assert np.array_equal(found.shape, expected.shape)
         demand[1] = demand[1] if index % 20 == 3 else np.nan  # a site that is seldom rented
@@ -215,7 +172,7 @@ def test_any_reports_leave_everything_finite_and_in_range(minutes, contexts):
     watcher = Watcher(9, slot_minutes=minutes, context=context)
     with np.errstate(over="raise", divide="raise", invalid="raise"):
         for index, demand, saturated in _hostile_reports(watcher, 150):
-            forecast, capacity = watcher.plan(index).problem.forecast, watcher.fleet.offers.capacity
+            forecast, capacity = watcher.forecast(index), watcher.fleet.offers.capacity
             served = watcher.policy.hoped_served(forecast, capacity)
             low, high = watcher.policy.interval(forecast)
             assert ((served >= 0) & (served <= capacity * (1 + 1e-12))).all()
@@ -225,13 +182,14 @@ def test_any_reports_leave_everything_finite_and_in_range(minutes, contexts):
     assert np.isfinite(watcher.rows.state).all()
 
 
-@pytest.mark.parametrize("contexts", [0, 1, 16])
-def test_a_sites_row_is_the_same_to_the_bit_whoever_reports_with_it(contexts):
-    spec = {"slot_minutes": 60, "context": [{"name": f"c{n}", "min": 0, "max": 1} for n in range(contexts)]}
+@pytest.mark.parametrize(("minutes", "contexts"), [(5, 0), (60, 1), (180, 16)])
+def test_a_sites_row_is_the_same_to_the_bit_whoever_reports_with_it(minutes, contexts):
+    spec = {"slot_minutes": minutes, "context": [{"name": f"c{n}", "min": 0, "max": 1} for n in range(contexts)]}
     together, alone = Watcher(19, **spec), Watcher(19, **spec)
     rng = np.random.default_rng(0)
     for index, _, saturated in _hostile_reports(together, 60):
         demand, alone.contexts = rng.gamma(2, 100, 19), together.contexts
+        demand[rng.random(19) < 0.3] = np.nan
         together.tell(index, demand, saturated)
         for site in (0, 7, 18):
             alone.tell(index, np.where(np.arange(19) == site, demand, np.nan), saturated)

@@ -1,7 +1,7 @@
 """The spike guard, which stands before every policy so that one wrong figure cannot steer a fleet.
 
-A figure is a site's demand or one of its sent contexts. One far above the site's peak is doubted, and the policy is
-told a plausible one in its place. Any other passes untouched. Like a policy's rows, what is remembered of a site is a
+A figure is a site's demand or one of its sent contexts. One far above the site's peak is doubted: the policy is
+given a plausible figure in its place. Any other passes unchanged. Like a policy's rows, what is remembered of a site is a
 fold of its own reports in order of arrival, so the record can rebuild it.
 """
 
@@ -152,7 +152,7 @@ class Guard:
 
 
 def _plausible(sent: FloatArray, peak: FloatArray, capacity: FloatArray) -> FloatArray:
-    """A small site is given more than its peak, so that a real boom wins it the further samples that confirm it."""
+    """A small site is given more than its peak, so that real growth gets it rented, and so confirmed."""
     most, shown = peak.copy(), peak[:, 0]
     most[:, 0] = np.clip(capacity, shown, np.where(shown > 0, _DEMAND_RATIO * shown, np.inf))
     return np.asarray(np.clip(sent, -most, most))

@@ -70,7 +70,7 @@ class Policy(Protocol):
         """The tasks that each option should serve, site × option."""
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        """The same with the benefit of the doubt. Offers are chosen on this."""
+        """The same at the forecast's upper confidence bound. Offers are chosen on this."""
 
     def interval(self, forecast: Forecast) -> tuple[FloatArray, FloatArray] | None:
         """The 80% interval of each site's demand, if the policy has one."""

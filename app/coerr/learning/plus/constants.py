@@ -28,7 +28,7 @@ LEVEL_PRIOR = np.array([1.5, 0.6, 0.05])  # average reports that hold each level
 # In the order of `Design.of`; what steady traces settle near.
 PRIOR_COEFFICIENTS = np.array([0.0, 0.1, 0.0, 0.3, 0.6, 0.5])
 RIDGE_PENALTY = 3.0  # weak, since the whole fleet's reports soon settle the coefficients
-LEVERAGE = 0.6  # keeps one report with wild regressors from settling the coefficients
+LEVERAGE = 0.6  # keeps one report with extreme regressors from settling the coefficients
 LEAST_OF_BASE = 0.2  # the regressors may not cancel the base, or a root could be negative
 OUTLIER = 4.0  # times the usual root, at which a report is winsorized: a burst must not set the coefficients
 
@@ -43,7 +43,7 @@ WORST_ERROR = 4.0  # one miss must not widen the interval for weeks
 NOISE_POWER = 0.65  # Taylor's law: errors grow more slowly than the forecast
 
 TAIL_FROM = 2.0  # standard deviations: misses beyond this measure the weight of the upper tail
-TAIL_TO = 8.0  # one wild report must not set that weight
+TAIL_TO = 8.0  # one extreme report must not set that weight
 TAIL_WINDOW = 1000.0  # reports, since only a few in a hundred say anything about the tail
 TAIL_FADE = 4.0  # halves the stretch at a dispersion of a quarter, since a wide Gamma has a long tail of its own
 TAIL_PRIOR = 100.0  # reports that hold the weight to 1, which is typical of real traffic
@@ -54,7 +54,7 @@ SHORT_TERM_HOURS = 3  # after this long, the last report says no more than the l
 SHORT_PRIOR = np.array([0.8, 0.1, 1.0, 0.0, 0.0, 0.3, 0.2, 0.3, 0.0])
 SHORT_RIDGE = 10.0  # reports that hold the coefficients to the prior
 SHORT_WINDOW = 700.0  # reports: enough for nine coefficients
-SHORT_LEVERAGE = 0.01  # keeps one report with wild regressors from settling the coefficients
+SHORT_LEVERAGE = 0.01  # keeps one report with extreme regressors from settling the coefficients
 WINSORIZED = 2.4  # standard deviations: a larger miss counts as one of this size
 SMOOTHING_GAIN = 0.25  # the smoothed root averages about four reports
 DAILY_CHANGE_GAIN = 0.12  # about a week of days
@@ -64,7 +64,7 @@ SHORT_ERROR_GAINS = np.array([0.25, 0.04, 0.003])  # errors come in clusters, of
 SHORT_ERROR_WEIGHTS = np.array([0.4, 0.35, 0.25])
 SHORT_WORST_ERROR = 12.0  # standard deviations: a jump widens the next few forecasts, but not the whole day's
 HOURLY_ERROR_GAIN = 0.18  # for each day
-HOURLY_ERROR_RANGE = 5.0  # an hour counts as at most this much calmer or wilder than the others
+HOURLY_ERROR_RANGE = 5.0  # an hour counts as at most this much calmer or noisier than the others
 HOURLY_ERROR_POWER = 0.7  # an hour's errors rest on few reports, so they are followed only in part
 UNUSUAL = 3.0  # standard deviations from the seasonal forecast: what lies beyond has a coefficient of its own
 
@@ -80,8 +80,9 @@ EXPECTED_CHANCE = 0.3  # over this it enters the forecast, so from its third tim
 SURE_CHANCE = 0.7  # the same at an erratic site, where two surprises often meet by chance
 
 # Censored reports
-SEARCH_STEP = 0.1  # of the root: added for each further saturated report in a row
-LONGEST_SEARCH_STEP = 0.5  # so demand is taken to a little more than double in a slot
+SEARCH_FROM = 0.55  # unexpected saturated reports in a row: one comes by chance
+SEARCH_STEP = 0.28  # of the root, for each further one
+LONGEST_SEARCH_STEP = 0.6  # so demand is taken to grow by two and a half times in a slot at most
 HEADROOM = 3.0  # the most that a saturated report's root is raised by, so that saturation cannot compound
 TAIL_DISPERSION = 0.6  # of the dispersion: imputing with all of it feeds on its own errors
 TAIL_UNCERTAINTY = 0.1  # the dispersion added at a season's first report

@@ -1,6 +1,6 @@
 """Exploration: an upper confidence bound, and probes of sites whose reports are stale.
 
-It costs something only where it changes the knapsack's answer, so money goes to the doubts that matter.
+It costs something only where it changes the knapsack's answer, so money goes to the sites where it matters.
 """
 
 import numpy as np

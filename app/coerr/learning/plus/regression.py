@@ -1,4 +1,4 @@
-"""From a site's row to its forecast: a base, and regressors that correct it.
+"""The seasonal regression: a base, and regressors that correct it.
 
 The base is the seasonal profile times the level of the last few hours. Each regressor is another forecast, as its
 difference from the base, and a ridge regression learns how far to follow each.

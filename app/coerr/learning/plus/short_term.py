@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from coerr.learning.plus import constants as const
-from coerr.learning.plus.clock import HOUR, Clock, Moment
+from coerr.learning.plus.clock import HOUR, HOURS, Clock, Moment
 from coerr.learning.plus.distribution import RootForecast
 from coerr.learning.plus.regression import MEAN_TO_DEVIATION, Design
 from coerr.learning.plus.state import SHORT_TERM_REGRESSORS, TINY, State
@@ -48,7 +48,7 @@ def weight_of(state: State, clock: Clock, gap: FloatArray) -> FloatArray:
 
 def _fade(gap: FloatArray | np.float64) -> FloatArray:
     """Near 1 for minutes, 0.8 after an hour, and 0 from SHORT_TERM_HOURS on."""
-    return np.square(np.maximum(1 - np.square(gap / (const.SHORT_TERM_HOURS * HOUR)), 0))
+    return np.asarray(np.square(np.maximum(1 - np.square(gap / (const.SHORT_TERM_HOURS * HOUR)), 0)))
 
 
 class ShortTerm:
@@ -149,12 +149,14 @@ class ShortTerm:
         change = (seen - self._last_root) / self._design.level
         limit = (self._weight == 1) * state.short_errors[:, -1] * (1 + state.hourly_errors[:, self._at.hour])
         limit *= const.CHANGE_LIMIT
-        # In its first days a site's table is a plain mean.
-        daily_gain = np.maximum(1 / (state.short_reports * (clock.slot / DAY) + 1.5), const.DAILY_CHANGE_GAIN)
+        # A table starts as a plain mean. If it grew slowly, the coefficients would lag behind it and overshoot.
+        hours = state.short_reports * (clock.slot / HOUR)
+        daily_gain = np.maximum(1 / (hours / HOURS + 1.5), const.DAILY_CHANGE_GAIN) * (clock.slot / clock.step)
+        hourly_gain = np.maximum(1 / (hours + 1.5), const.HOURLY_CHANGE_GAIN)
         daily_entry, hourly_entry = self._entries(self._at.second)
         daily, hourly = state.daily_change[:, daily_entry], state.hourly_change[:, hourly_entry]
-        daily += daily_gain * (clock.slot / clock.step) * _within(change - daily, limit)
-        hourly += const.HOURLY_CHANGE_GAIN * _within(change - hourly, limit)
+        daily += daily_gain * _within(change - daily, limit)
+        hourly += hourly_gain * _within(change - hourly, limit)
 
     def _learn_errors(self, deviations: FloatArray, saturated: BoolArray) -> None:
         """An imputed report lies near its forecast by construction, so it may not lower the error."""

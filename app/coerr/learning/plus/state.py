@@ -46,7 +46,7 @@ class State:
         self.effect_weights = self._next(contexts, KNOTS)
 
         self.tail = self._next(2)  # pair: how far reports have passed the forecast's upper end
-        self.saturated_run = self._next()  # saturated reports in a row
+        self.saturated_run = self._next()  # saturated reports in a row, each counted by how unexpected it was
         self.was_high = self._next()  # 1 if the last report was far above the seasonal forecast
         self.shift = self._next()  # the log of the factor by which recent level shifts have raised the profile
         self.shifted_at = self._next()  # the slot of the first of them
