@@ -127,6 +127,13 @@ def test_a_burst_that_repeats_is_expected_and_one_that_does_not_is_forgotten(min
     assert once < 2.5
 
 
+def test_a_daily_ramp_is_expected_by_decisions_that_are_made_a_slot_early():
+    expected = np.tile(np.concatenate([[1000.0] * 72, [1800], [3000] * 4, [1000] * 19]), 6)
+    since = 5 * 96 + 72
+    made = followed(Watcher(1, slot_minutes=15), noisy(expected, 0.02)[: since + 5, None], since, ahead=2)
+    assert means(made)[:, 0] == pytest.approx(expected[since : since + 5], rel=0.25)
+
+
 def test_a_site_with_rare_spikes_gets_a_longer_tail_than_one_with_plain_noise():
     rng = np.random.default_rng(0)
     demand = noisy(np.full((1200, 2), 1000.0))

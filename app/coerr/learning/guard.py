@@ -1,8 +1,8 @@
 """The spike guard, which stands before every policy so that one wrong figure cannot steer a fleet.
 
 A figure is a site's demand or one of its sent contexts. One far above the site's peak is doubted: the policy is
-given a plausible figure in its place. Any other passes unchanged. Like a policy's rows, what is remembered of a site is a
-fold of its own reports in order of arrival, so the record can rebuild it.
+given a plausible figure in its place. Any other passes unchanged. Like a policy's rows, what is remembered of a site
+is a fold of its own reports in order of arrival, so the record can rebuild it.
 """
 
 from dataclasses import dataclass, replace

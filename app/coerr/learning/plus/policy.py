@@ -96,7 +96,7 @@ class CoerrPlus:
                 expected = ShortTerm(state, clock, at, gap, weight, own.design, expected).forecast
             staleness = exploration.staleness_of(clock, slot, at, state, is_known, pooled)
             drift = drift_of(state, errors, clock, slot.start, at)
-        expected = bursts.added(state, clock, at, expected, errors)
+        expected = bursts.added(state, clock, at, gap, expected, errors)
 
         root, dispersion = expected.root, expected.dispersion
         sampling = np.minimum(dispersion, 1) / (state.profile[:, 1, at.season] + 0.5)

@@ -50,7 +50,7 @@ def _fold(state: State, clock: Clock, slot: int, sent: FloatArray, demand: Float
     if clock.reach:
         short = ShortTerm(state, clock, at, gap, short_term.weight_of(state, clock, gap), own.design, own.forecast)
     regular = short.forecast if short else own.forecast
-    expected = bursts.added(state, clock, at, regular, errors)
+    expected = bursts.added(state, clock, at, gap, regular, errors)
 
     seen = saturation.imputed(state, at, np.sqrt(demand), saturated, expected, own.season)
     deviations = (seen - expected.root) / (expected.deviation + TINY)
