@@ -97,8 +97,8 @@ class Month:
         self.next_slot += 1
         return seconds
 
-    def time_outlook(self, client: Client, exact: bool = False) -> float:
-        query = f"slots={SLOTS_A_DAY}&start={self.key()['slot']}&exact={exact}"
+    def time_outlook(self, client: Client) -> float:
+        query = f"slots={SLOTS_A_DAY}&start={self.key()['slot']}"
         return client.time("GET", f"/fleets/{self.name}/outlook?{query}")
 
 
@@ -118,13 +118,12 @@ def month(postgres: Postgres) -> None:
                 for turn in range(_TURNS):
                     decisions.append([fleet.time_decision(running.client) for fleet in fleets])
                     if turn % (_TURNS // _OUTLOOKS) == 0:
-                        looks = [fleet.time_outlook(running.client) for fleet in fleets]
-                        outlooks.append([*looks, fleets[1].time_outlook(running.client, exact=True)])
+                        outlooks.append([fleet.time_outlook(running.client) for fleet in fleets])
             (early, late), looks = (
                 [median(each) for each in zip(*times, strict=True)] for times in (decisions, outlooks)
             )
-            ahead = (f"{look / one:.0f} decisions" for look, one in zip(looks, (early, late, late), strict=True))
+            ahead = (f"{look / one:.0f} decisions" for look, one in zip(looks, (early, late), strict=True))
             yield [f"`{policy}`", f"`{engine}`", ms(early), f"{late / early:.2f}×", *ahead]
 
-    header = ["policy", "engine", "`/decide`, day 2", "day 28", "a day's outlook, day 2", "day 28", "day 28, `exact`"]
+    header = ["policy", "engine", "`/decide`, day 2", "day 28", "a day's outlook, day 2", "day 28"]
     table(header, rows())

@@ -1,6 +1,5 @@
 """The sites that run, when a closed site's users go to the nearest running one."""
 
-
 import numpy as np
 import pytest
 from pytest import approx

@@ -106,21 +106,15 @@ def test_slow_looks_ahead_hold_up_no_decision(fleet, monkeypatch):
         release.set()
 
 
-def test_a_long_outlook_plans_in_groups_that_keep_to_the_money_and_to_overrides(new_fleet, http):
+def test_a_long_outlook_keeps_to_the_money_and_to_overrides(new_fleet, http):
     money = {"budget": 12, "period_budget": {"period": "day", "amount": 288 * 5}}
     fleet = new_fleet(slot_minutes=5, context=[], policy={"exploration_scale": 0}, **money)
     fleet.decide("18:00")
     fleet.observe("18:00", {"north": 900, "south": 700})
     drain = {"sites": ["north"], "max_vms": 0, "from": at("21:05"), "until": at("21:20")}
     http.post(f"{fleet.path}/overrides", json=drain).raise_for_status()
-    grouped, exact = (fleet.get("outlook", start=at("18:00"), slots=120, exact=each)["items"] for each in (False, True))
-
-    assert [item["slot"] for item in grouped] == [item["slot"] for item in exact]
-    assert grouped[:13] == exact[:13]
-    assert not any("same_as" in item for item in exact)
-    by_slot, repeats = {item["slot"]: item for item in grouped}, [item for item in grouped if "same_as" in item]
-    assert len(repeats) > 60
-    assert all(item["rental"] == by_slot[item["same_as"]]["rental"] for item in repeats)
+    items = fleet.get("outlook", start=at("18:00"), slots=120)["items"]
+    by_slot = {item["slot"]: item for item in items}
     around = [by_slot[at(f"21:{minute:02}")]["rental"]["north"] > 0 for minute in range(0, 25, 5)]
     assert around == [True, False, False, False, True]
-    assert 72 * 5 - 12 <= sum(item["cost"] for item in grouped[:72]) <= 72 * 5
+    assert 72 * 5 - 12 <= sum(item["cost"] for item in items[:72]) <= 72 * 5

@@ -357,4 +357,4 @@ def test_routes_follow_the_rental_that_they_come_with(new_fleet):
 
 def test_an_unrouted_fleet_with_no_override_has_none_of_the_new_fields(fleet):
     replies = [fleet.decide(0), fleet.slot(0), fleet.get("rental"), *fleet.get("outlook")["items"]]
-    assert not {"routes", "on_top", "on_top_cost", "same_as"} & set().union(*replies)
+    assert not {"routes", "on_top", "on_top_cost"} & set().union(*replies)

@@ -234,15 +234,10 @@ class Routes(Requests[Http]):
         return wire.parsed(ImportReceipt, response)
 
     @Operation
-    def outlook(
-        self, slots: int = 8, *, start: Time | None = None, site: str | None = None, exact: bool = False
-    ) -> Steps[Outlook]:
-        """The forecast and the likely rental of so many slots, from the current one by default.
-
-        A long outlook plans short slots in groups, unless it is `exact`.
-        """
+    def outlook(self, slots: int = 8, *, start: Time | None = None, site: str | None = None) -> Steps[Outlook]:
+        """The forecast and the likely rental of so many slots, from the current one by default."""
         time = None if start is None else wire.time_text(start)
-        return self._get(Outlook, "/outlook", slots=slots, start=time, site=site, exact=exact or None)
+        return self._get(Outlook, "/outlook", slots=slots, start=time, site=site)
 
     @Operation
     def status(self) -> Steps[FleetStatus]:

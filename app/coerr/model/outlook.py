@@ -18,8 +18,6 @@ class OutlookSlot(Reply):
     """The VMs that the minima of overrides need beyond `rental`, by site. `cost` leaves them out."""
     routes: dict[str, str | None] | None = when_present()
     """In a routed fleet: the site that serves each site's users, or null for the cloud."""
-    same_as: str | None = when_present()
-    """The earlier slot whose plan and forecast this one repeats. Only in a long outlook without `exact`."""
 
 
 class Outlook(Reply):

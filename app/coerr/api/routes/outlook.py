@@ -20,11 +20,6 @@ async def get_outlook(
     slots: Annotated[int, Query(ge=1, le=MOST_SLOTS, description="How many.")] = 8,
     start: Annotated[str | None, Query(description="Any time in the first slot. The current slot by default.")] = None,
     site: Annotated[str | None, Query(description="Only this site.")] = None,
-    exact: Annotated[bool, Query(description="Plan every slot on its own, however long that takes.")] = False,
 ) -> Outlook:
-    """The forecast and the likely rental of the coming slots. It stores nothing.
-
-    In an outlook of more than 60 short slots, those after the first 12 are planned in groups of up to 30 minutes.
-    A slot that repeats its group's plan has `same_as`. A burst that is shorter than a group may then not show.
-    """
-    return await call.run("read", name, lambda backend: outlook(backend, name, start, slots, site, exact), "planning")
+    """The forecast and the likely rental of the coming slots. It stores nothing."""
+    return await call.run("read", name, lambda backend: outlook(backend, name, start, slots, site), "planning")

@@ -1,7 +1,7 @@
 """Looking ahead: the planner run on slot after slot, with nothing stored and nothing more learned."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from sqlalchemy import Connection
@@ -31,8 +31,6 @@ from coerr.store.fleets import FleetRow
 MOST_SLOTS = 336
 _MOST_FIGURES = 2_000_000  # slots × sites
 _LEAST_SOLVER_SECONDS = 0.25
-# Planning a slot takes a good part of a decision's time, so a long outlook on short slots plans them in groups.
-_SINGLE_SLOTS, _GROUPS, _LONGEST_GROUP_SECONDS = 12, 48, 1800
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,6 @@ class Prospect:
     capacity: FloatArray
     forecast: Forecast  # as learned. `mean` and `interval` have the factor of any override
     adjustments: Adjustments | None
-    same_as: int | None = None  # the earlier slot whose plan it repeats
 
     @classmethod
     def of(cls, decision: StoredDecision) -> "Prospect":
@@ -78,16 +75,8 @@ class OutlookSimulator:
     """It reads all that it needs when it is made, so that no connection is held while it plans."""
 
     def __init__(
-        self,
-        backend: Backend,
-        connection: Connection,
-        row: FleetRow,
-        version: FleetVersion,
-        slots: range,
-        *,
-        exact: bool = False,
+        self, backend: Backend, connection: Connection, row: FleetRow, version: FleetVersion, slots: range
     ) -> None:
-        """With `exact`, every slot is planned on its own."""
         fleet = version.fleet
         self._version, self._slots, self._rounds = version, slots, row.rounds
         self._policy = version.policies.at(row.basis_round)
@@ -95,8 +84,7 @@ class OutlookSimulator:
         self._decided = {each.slot: Prospect.of(read_back(backend, connection, each)) for each in stored}
         self._now, self._overrides = backend.clock(), in_force.standing(connection, row, slots.start, slots.stop)
         open_slots = [slot for slot in slots if slot not in self._decided]
-        self._leaders = set(open_slots) if exact else self._first_of_each_group(open_slots)
-        self._ledgers = PlannedLedgers(connection, row, version, open_slots, self._leaders)
+        self._ledgers = PlannedLedgers(connection, row, version, open_slots)
         after_decided = (slot for slot in open_slots if slot == slots.start or slot - slots.step in self._decided)
         self._running = {slot: running_before(backend, connection, row, version, slot) for slot in after_decided}
 
@@ -107,19 +95,6 @@ class OutlookSimulator:
         for slot in {slot + offset * slots.step for slot in open_slots for offset in [0, *fleet.lookahead]}:
             self._rows_under(fleet.contexts.moved(slot, self._contexts))
 
-    def _first_of_each_group(self, open_slots: Sequence[int]) -> set[int]:
-        """A group never reaches across a decided slot, or the start or the end of an override."""
-        grid, step = self._version.fleet.grid, self._slots.step
-        size = max(min(-(-(len(open_slots) - _SINGLE_SLOTS) // _GROUPS), _LONGEST_GROUP_SECONDS // step), 1)
-        edges = {edge for each in self._overrides for edge in (each.starts, each.ends)}
-        breaks = {grid.start_of(edge) + after for edge in edges for after in (0, step)}
-        breaks |= {slot + step for slot in self._decided}
-        return {
-            slot
-            for index, slot in enumerate(open_slots)
-            if index < _SINGLE_SLOTS or slot // step % size == 0 or slot in breaks
-        }
-
     def __iter__(self) -> Iterator[Prospect]:
         last: Prospect | None = None
         planned = 0
@@ -128,9 +103,6 @@ class OutlookSimulator:
                 yield self._decided[slot]
                 continue
             planned += 1
-            if last and slot not in self._leaders and self._ledgers.repeat_last(slot):
-                yield replace(last, slot=slot, same_as=last.slot)
-                continue
             running = last.vms + last.on_top if last and slot not in self._running else self._running[slot]
             last = self._plan(slot, self._rounds + planned, running)
             yield last
@@ -155,9 +127,7 @@ def slots_from(grid: SlotGrid, first: int, count: int) -> range:
     return slots[: sum(to_datetime(slot).year <= LAST_YEAR for slot in slots) or 1]
 
 
-def outlook(
-    backend: Backend, name: str, start: str | None, count: int, site: str | None, exact: bool = False
-) -> Outlook:
+def outlook(backend: Backend, name: str, start: str | None, count: int, site: str | None) -> Outlook:
     """Contexts that are sent keep their last values."""
     with backend.database.read() as connection:
         row, version = backend.find(connection, name)
@@ -168,17 +138,8 @@ def outlook(
             raise InvalidInput("slots", f"a fleet of this size can look {most} slots ahead at once; ask for no more")
         first = fleet.grid.start_of(int(backend.clock())) if start is None else fleet.grid.parse(start, "start")
         require_unpruned(row, first)
-        simulator = OutlookSimulator(
-            backend, connection, row, version, slots_from(fleet.grid, first, count), exact=exact
-        )
-    items: list[OutlookSlot] = []
-    for prospect in simulator:
-        if prospect.same_as is None:
-            items.append(_item(prospect, site))
-        else:
-            times = {"slot": format_time(prospect.slot), "same_as": format_time(prospect.same_as)}
-            items.append(items[-1].model_copy(update=times))
-    return Outlook(items=items)
+        simulator = OutlookSimulator(backend, connection, row, version, slots_from(fleet.grid, first, count))
+    return Outlook(items=[_item(prospect, site) for prospect in simulator])
 
 
 def _item(prospect: Prospect, site: str | None) -> OutlookSlot:

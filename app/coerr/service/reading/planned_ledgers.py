@@ -1,12 +1,11 @@
 """A period budget's books during a look ahead: what is stored, and what the slots planned so far would add."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import Connection
 
-from coerr.model.arrays import FloatArray
 from coerr.planning.pacing import Ledger, lookback
 from coerr.planning.plan import Plan
 from coerr.service.deciding.slot_inputs import charges_before
@@ -16,27 +15,19 @@ from coerr.store.fleets import FleetRow
 
 
 class PlannedLedgers:
-    """Slots come in ascending order. Each is either planned, with `of` and then `record`, or repeats the last plan."""
+    """Slots come in ascending order. Each is planned on the ledger from `of`, and then given to `record`."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        row: FleetRow,
-        version: FleetVersion,
-        open_slots: Sequence[int],
-        planned: Collection[int],
-    ) -> None:
-        """Each period's books are read once, and so is each curve that the `planned` slots look back on."""
+    def __init__(self, connection: Connection, row: FleetRow, version: FleetVersion, open_slots: Sequence[int]) -> None:
+        """Each period's books are read once, and so is each curve that the slots look back on."""
         self._fleet = fleet = version.fleet
         self._later: dict[int, Ledger] = {}  # by the first open slot of each period
         self._ledger: Ledger | None = None
-        self._last: tuple[int, int, FloatArray | None] = (0, 0, None)  # a plan's cost, what came on top, and its curve
         period = range(0)
         for slot in open_slots:
             if slot not in period and (charges := charges_before(connection, row, version, slot)):
                 ledger, period = charges.ledger(fleet.spec.charges_what_ran), charges.period
                 self._later[slot] = replace(ledger, first_slot=min(ledger.first_slot, open_slots[0]))
-        wanted = {earlier for slot in planned for earlier in lookback(fleet.grid, slot)} if self._later else ()
+        wanted = {earlier for slot in open_slots for earlier in lookback(fleet.grid, slot)} if self._later else ()
         self._curves = decisions.curves(connection, row.id, sorted(wanted)) if wanted else {}
 
     def of(self, slot: int) -> Ledger | None:
@@ -52,25 +43,9 @@ class PlannedLedgers:
             tariffs[site].offer(int(vms[site] + on_top[site])).price - tariffs[site].offer(int(vms[site])).price
             for site in np.flatnonzero(on_top).tolist()
         )
-        self._last = plan.cost, max(extra, 0), plan.problem.curve
-        self._charge(plan.problem.slot.start)
-
-    def repeat_last(self, slot: int) -> bool:
-        """Says no if a new period begins, or if the same rental would take money that the later minima need."""
+        slot, extra = plan.problem.slot.start, max(extra, 0)
         if ledger := self._ledger:
-            floor = self._fleet.floor_cost
-            spare = ledger.left(self._fleet.period_amount or 0) - floor * (ledger.open_slots - 1)
-            if slot in self._later or self._last[0] > max(spare, floor):
-                return False
-        self._charge(slot)
-        return True
-
-    def _charge(self, slot: int) -> None:
-        cost, extra, curve = self._last
-        if ledger := self._ledger:
-            decided = np.append(ledger.decided, slot)
-            self._ledger = replace(
-                ledger, decided=decided, spent=ledger.spent + cost + extra, extra=ledger.extra + extra
-            )
-        if curve is not None:
-            self._curves[slot] = curve
+            decided, spent = np.append(ledger.decided, slot), ledger.spent + plan.cost + extra
+            self._ledger = replace(ledger, decided=decided, spent=spent, extra=ledger.extra + extra)
+        if plan.problem.curve is not None:
+            self._curves[slot] = plan.problem.curve
