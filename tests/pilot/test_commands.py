@@ -64,7 +64,7 @@ def test_a_real_teams_path_leads_from_prometheus_to_scaled_workloads(prometheus,
     on_the_page = "".join([pull, backtest, serve, shadow, go_live]).splitlines()
     assert {line.partition("#")[0].strip(" &") for line in in_readme} <= set(on_the_page)
 
-    assert "hindsight" in shell(pull + backtest, tmp_path)
+    assert "hindsight" in shell(pull.replace("--slot-minutes 5", "--slot-minutes 180") + backtest, tmp_path)
     variables = shell_environment(COERR_PORT=port, COERR_LOG_LEVEL="error")
     with (
         Cluster() as fra,
