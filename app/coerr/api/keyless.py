@@ -1,4 +1,4 @@
-"""With no key set up, only programs on this machine are served: no other host, and no web page."""
+"""Until a key exists, the service answers only programs on its own machine, and no page of another web site."""
 
 import ipaddress
 from urllib.parse import urlsplit
@@ -8,7 +8,7 @@ from starlette.types import Scope
 
 from coerr.service.configuring.keys import Forbidden
 
-_CURE = "set COERR_ADMIN_KEY, or start it with --allow-open"
+_REMEDY = "start it with COERR_ADMIN_KEY set, or with --allow-open"
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip")
 
 
@@ -33,9 +33,11 @@ def require_local_program(scope: Scope, headers: Headers, allow_open: bool) -> N
         peer = scope["client"][0] if scope.get("client") else ""
         # A page whose own name resolves to 127.0.0.1 connects from here too, but sends that name as Host.
         if not (is_loopback(peer) and is_loopback(_host_of(host))):
-            raise Forbidden(f"with no key set up, this service answers only as localhost, on its own machine; {_CURE}")
+            raise Forbidden(
+                f"this service has no key yet, so it answers only at localhost, on its own machine; {_REMEDY}"
+            )
         if any(name in headers for name in _PROXY_HEADERS):  # a proxy on this machine would pass for a local program
-            raise Forbidden(f"with no key set up, this service does not answer through a proxy; {_CURE}")
+            raise Forbidden(f"this service has no key yet, so it refuses requests through a proxy; {_REMEDY}")
     origin = headers.get("origin")
     if origin is not None and origin.partition("://")[2] != host:
-        raise Forbidden("with no key set up, this service does not answer other sites' pages")
+        raise Forbidden("this service has no key yet, so it refuses requests from pages of other web sites")

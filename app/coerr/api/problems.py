@@ -34,15 +34,15 @@ _ROUTING = {404: "there is no such route; see /docs", 405: "this route does not 
 MEANINGS = {
     400: "The body is not JSON or YAML.",
     401: "The key is missing, unknown or revoked.",
-    403: "The key's role or fleets do not allow this, or a keyless service was asked from elsewhere.",
-    404: "No such fleet, or no decision for the slot.",
+    403: "The key may not do this, or the service has no key yet and the request is not local.",
+    404: "The fleet does not exist, or the slot has no decision.",
     408: "The body took too long to arrive.",
-    409: "It contradicts what is stored.",
+    409: "The request conflicts with what is stored.",
     410: "The slot was pruned.",
     413: "The body is too large.",
     415: "The body's content type is not accepted.",
     422: "A field is wrong. Nothing was changed.",
-    503: "Busy, or the database is away. Send the same request again after `Retry-After`.",
+    503: "The service is busy, or the database is unavailable. Send the same request again after `Retry-After`.",
 }
 
 

@@ -7,11 +7,11 @@ MEBIBYTE = 2**20
 
 @dataclass(frozen=True)
 class Settings:
-    allow_open: bool = False  # serve anyone who can reach it, while no key is set up
+    allow_open: bool = False  # until a key exists, treat callers from any machine as admins
     max_body_mb: int = 64
-    max_requests: int = 1000  # in flight
+    max_requests: int = 1000  # running or waiting
     workers: int = 8  # requests that use the database at once
-    site_series: int = 500  # in one scrape
+    site_series: int = 500  # the most sites with their own series in one scrape
 
     @property
     def max_body_bytes(self) -> int:

@@ -23,13 +23,24 @@ FleetArgument = Annotated[str, typer.Argument(metavar="[NAME]", help="The fleet'
 def import_(
     path: TracePaths,
     reading: TraceFlags,
-    name: Annotated[str | None, typer.Option(help="The fleet's name, if it is not `default`.")] = None,
-    fleet: Annotated[Path | None, typer.Option(help="A fleet file to apply first.")] = None,
-    correct: Annotated[bool, typer.Option("--correct", help="Replace readings held with another value.")] = False,
-    skip_unknown_sites: Annotated[bool, typer.Option("--skip-unknown-sites", help="Leave out other sites.")] = False,
+    name: Annotated[
+        str | None, typer.Option(help="The fleet's name. Without this, it is the name in the fleet file, or default.")
+    ] = None,
+    fleet: Annotated[
+        Path | None, typer.Option(help="A fleet file. The fleet is created or updated from it first.")
+    ] = None,
+    correct: Annotated[
+        bool, typer.Option("--correct", help="Replace stored readings that differ from those in the file.")
+    ] = False,
+    skip_unknown_sites: Annotated[
+        bool, typer.Option("--skip-unknown-sites", help="Skip sites that are not in the fleet.")
+    ] = False,
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
-    """Warm-start a fleet from past demand. Importing twice counts once."""
+    """Teach a fleet from a file of past demand.
+
+    It is safe to import the same file again, because each reading counts once.
+    """
     from coerr.backtest.scenario import Scenario
     from coerr.model.fleet import Fleet
     from coerr.service.configuring.fleets import configure
@@ -60,10 +71,15 @@ def import_(
 
 def export(
     name: FleetArgument = "default",
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="In place of standard output.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The file to write. By default, standard output.")
+    ] = None,
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
-    """Write a fleet whole, with its record and what it has learned, as JSON Lines."""
+    """Save one fleet as JSON Lines, for `coerr restore`.
+
+    The export holds its settings, decisions, reports, overrides and all that it has learned. It holds no keys.
+    """
     from coerr.service.configuring.export_restore import export_fleet
 
     with opened(database_url, must_exist=True) as backend:
@@ -101,11 +117,14 @@ def _is_export(path: Path) -> bool:
 
 
 def restore(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="From `coerr export`. - is standard input.")],
-    name: Annotated[str | None, typer.Option(help="In place of the name that it was exported under.")] = None,
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="A file from `coerr export`, or - for standard input.")],
+    name: Annotated[str | None, typer.Option(help="A new name for the fleet. By default it keeps its name.")] = None,
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
-    """Add an exported fleet to this database, whole or not at all."""
+    """Add an exported fleet to this database.
+
+    It never replaces an existing fleet. If it fails, no part of the fleet is added.
+    """
     from coerr.service.configuring.export_restore import restore_fleet
 
     with file_errors("", path, "read"):
@@ -115,31 +134,42 @@ def restore(
 
 
 def prune(
-    before: Annotated[str, typer.Option(help="A date or an RFC 3339 time. Its own slot is kept.")],
+    before: Annotated[
+        str, typer.Option(help="Prune slots before this date or RFC 3339 time. The slot that holds it is kept.")
+    ],
     name: FleetArgument = "default",
-    yes: Annotated[bool, typer.Option("--yes", help="Prune. Without this, only say what would go.")] = False,
+    yes: Annotated[
+        bool, typer.Option("--yes", help="Really delete. Without this, only print what would be deleted.")
+    ] = False,
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
-    """Drop the per-site detail of old slots. Totals and what was learned are kept."""
+    """Delete the per-site details of old slots, to save space.
+
+    The fleet keeps its totals and all that it has learned.
+    """
     from coerr.service.configuring import prune as pruning
 
     with opened(database_url, must_exist=True) as backend:
         plan = pruning.prune(backend, name, before, operator()) if yes else pruning.preview(backend, name, before)
     cut = format_time(plan.before)
     if not (plan.decisions or plan.reports):
-        print(f"There is no detail before {cut}.")
+        print(f"There is nothing to prune before {cut}.")
         return
     print(
         f"{'Dropped' if yes else 'With --yes, this drops'} the detail of {plan.decisions:,} decisions "
         f"before {cut}, and the reports on those slots.\n"
         "Totals, each slot's cost and outcome, and all that was learned are kept.\n"
-        "Those slots can no longer be decided, reported on or corrected. A new policy, estimator, time zone or set of\n"
-        "contexts is rebuilt from the later slots alone, and a doubled horizon keeps the present cells."
+        "Those slots can no longer be decided, reported on or corrected.\n"
+        "If you change the policy, estimator, time zone or contexts, the fleet learns again from later slots only.\n"
+        "When the policy's horizon doubles, the fleet keeps its present cells."
     )
 
 
 def migrate(database_url: DatabaseUrl = DEFAULT_URL) -> None:
-    """Bring the database to this release's schema. Every command that opens it does the same."""
+    """Create or upgrade the database's tables for this release.
+
+    You rarely need this, because every command that opens the database does it too.
+    """
     from coerr.store.schema import revisions
 
     with opened(database_url) as backend:

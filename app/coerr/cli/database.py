@@ -20,7 +20,7 @@ DatabaseUrl = Annotated[
     typer.Option(
         "--database-url",
         envvar="COERR_DATABASE_URL",
-        help="postgresql://user:password@host/name or any libpq string, or sqlite:///FILE.",
+        help="The service's database: sqlite:///FILE, postgresql://USER@HOST/NAME, or any libpq connection string.",
     ),
 ]
 
@@ -38,7 +38,8 @@ def opened(url: str, timeout: float = 5.0, connections: int = 2, *, must_exist: 
     database = Database(url, timeout, connections)
     if must_exist and database.url.get_backend_name() == "sqlite" and not Path(str(database.url.database)).exists():
         raise InvalidInput(
-            "--database-url", f"there is no database {shorten(database.address)}; name the service's own"
+            "--database-url",
+            f"there is no database {shorten(database.address)}; give the same URL that `coerr serve` uses",
         )
     try:
         migrate(database)
@@ -51,14 +52,14 @@ def opened(url: str, timeout: float = 5.0, connections: int = 2, *, must_exist: 
 
 
 def operator() -> str:
-    """Who a command's changes are recorded under."""
+    """The name that the audit trail records for a command's changes."""
     with suppress(KeyError, OSError):  # a container's user may have no name
         return f"command line ({getpass.getuser()})"
     return "command line"
 
 
 def read_fleet_file(path: Path) -> "FleetSpec":
-    """A fleet that the service would accept."""
+    """Read a fleet file, and check that the service would accept it."""
     from coerr.learning.registry import Policies
     from coerr.model.documents import read_fleet
     from coerr.model.fleet import Fleet

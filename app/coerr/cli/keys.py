@@ -10,22 +10,36 @@ from coerr.model.errors import quote
 from coerr.model.roles import Role
 from coerr.model.slots import format_time
 
-app = typer.Typer(no_args_is_help=True, help="Make, list and revoke API keys.")
+app = typer.Typer(
+    no_args_is_help=True,
+    help="Create, list and revoke API keys. These commands work directly on the service's database.",
+)
+
+_ROLES_HELP = (
+    "What the key may do. read-only can read, and operator can only report demand. orchestrator can do both and "
+    "decide. admin can also change fleets and make overrides."
+)
 
 
 @app.command()
 def create(
-    name: Annotated[str, typer.Argument(help="Who holds it, as the audit trail will name them.")],
-    role: Annotated[Role, typer.Option(help="What it may do.")],
-    fleet: Annotated[list[str] | None, typer.Option(help="Bind it to this fleet. May be repeated.")] = None,
+    name: Annotated[str, typer.Argument(help="Who will use the key. The audit trail shows this name.")],
+    role: Annotated[Role, typer.Option(help=_ROLES_HELP)],
+    fleet: Annotated[
+        list[str] | None,
+        typer.Option(help="Limit the key to this fleet. Repeat it for several. By default, all fleets."),
+    ] = None,
     database_url: DatabaseUrl = DEFAULT_URL,
 ) -> None:
-    """Print a new key, once. From the first key on, every request needs one."""
+    """Create a key and print it. It cannot be shown again.
+
+    As soon as the first key exists, the service refuses API requests that have no key.
+    """
     from coerr.service.configuring.keys import create_key
 
     with opened(database_url) as backend:
         key_id, secret = create_key(backend, name, role, fleet or ())
-    print(f"Made the {role} key {key_id}. Keep it now: only its hash is stored.", file=sys.stderr)
+    print(f"Created the {role} key {key_id}. Save it now, because it cannot be shown again.", file=sys.stderr)
     print(secret)
 
 
@@ -50,7 +64,7 @@ def list_(database_url: DatabaseUrl = DEFAULT_URL) -> None:
 def revoke(
     key: Annotated[str, typer.Argument(help="The key's id or name.")], database_url: DatabaseUrl = DEFAULT_URL
 ) -> None:
-    """Refuse a key from now on, on every replica."""
+    """Revoke a key permanently. Every replica refuses it at once."""
     from coerr.service.configuring.keys import revoke_key
 
     with opened(database_url) as backend:

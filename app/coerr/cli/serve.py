@@ -23,7 +23,7 @@ def _setting(name: str, text: str, **bounds: Any) -> Any:
 
 @contextmanager
 def _failure_logged() -> Iterator[None]:
-    """A log collector gets why the server ended as one more line of JSON. A person at a terminal gets plain words."""
+    """Log why the server ended as a line of JSON, for a log collector. At a terminal, print a plain message."""
     try:
         yield
     except CoerrError as error:
@@ -37,23 +37,44 @@ def _failure_logged() -> Iterator[None]:
 
 
 def serve(
-    host: Annotated[str, _setting("host", "Any but a loopback address needs a key, or --allow-open.")] = "127.0.0.1",
-    port: Annotated[int, _setting("port", "0 takes a free one.", min=0, max=65535)] = 8000,
-    fleet: Annotated[Path | None, _setting("fleet", "A fleet file to apply at the start.")] = None,
+    host: Annotated[
+        str, _setting("host", "The address to listen on. If it is not loopback, you need a key or --allow-open.")
+    ] = "127.0.0.1",
+    port: Annotated[
+        int, _setting("port", "The port to listen on. With 0, a free port is chosen.", min=0, max=65535)
+    ] = 8000,
+    fleet: Annotated[
+        Path | None, _setting("fleet", "A fleet file to apply at every start. It undoes changes made through the API.")
+    ] = None,
     database_url: DatabaseUrl = DEFAULT_URL,
     database_timeout: Annotated[
-        float, _setting("database_timeout", "Seconds to wait for it.", min=0.1, max=3600)
+        float, _setting("database_timeout", "How many seconds to wait for PostgreSQL.", min=0.1, max=3600)
     ] = 5.0,
-    allow_open: Annotated[bool, _setting("allow_open", "With no key set up, serve anyone as an admin.")] = False,
-    workers: Annotated[int, _setting("workers", "Requests worked on at once.", min=1, max=256)] = Settings.workers,
-    max_requests: Annotated[int, _setting("max_requests", "Requests in flight.", min=1)] = Settings.max_requests,
-    max_body_mb: Annotated[int, _setting("max_body_mb", "The largest body, in MiB.", min=1)] = Settings.max_body_mb,
-    site_series: Annotated[int, _setting("site_series", "Per-site series in a scrape.", min=0)] = Settings.site_series,
+    allow_open: Annotated[
+        bool, _setting("allow_open", "Until a key exists, treat callers from any machine as admins.")
+    ] = False,
+    workers: Annotated[
+        int, _setting("workers", "How many requests to work on at once.", min=1, max=256)
+    ] = Settings.workers,
+    max_requests: Annotated[
+        int, _setting("max_requests", "How many requests may be running or waiting. Others get 503.", min=1)
+    ] = Settings.max_requests,
+    max_body_mb: Annotated[
+        int, _setting("max_body_mb", "The largest request body to accept, in MiB.", min=1)
+    ] = Settings.max_body_mb,
+    site_series: Annotated[
+        int, _setting("site_series", "The most sites that get their own series in /metrics.", min=0)
+    ] = Settings.site_series,
     log_level: Annotated[
-        Literal["debug", "info", "warning", "error"], _setting("log_level", "The least to log.")
+        Literal["debug", "info", "warning", "error"], _setting("log_level", "The lowest level to log.")
     ] = "info",
 ) -> None:
-    """Migrate the database and serve the API. COERR_ADMIN_KEY gives the first key."""
+    """Run the service, with its API, its status page and its metrics.
+
+    It first creates or upgrades the tables in the database.
+
+    To require keys, put the first admin key in COERR_ADMIN_KEY.
+    """
     from coerr.api import server
     from coerr.api.bulk import Setup
     from coerr.api.logs import log_as_json
@@ -62,7 +83,7 @@ def serve(
     from coerr.service.configuring.keys import adopt_admin_key
     from coerr.store.urls import passwords_in
 
-    admin_key = os.environ.get("COERR_ADMIN_KEY", "").strip()  # never a flag, which any user could read
+    admin_key = os.environ.get("COERR_ADMIN_KEY", "").strip()  # not a flag, since other users can read flags
     secrets = [admin_key, os.environ.get("PGPASSWORD")]
     log_as_json(log_level, secrets)
     settings = Settings(allow_open, max_body_mb, max_requests, workers, site_series)
