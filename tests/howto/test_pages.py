@@ -36,7 +36,7 @@ def admin(server):
         yield client
 
 
-def test_the_orchestrator_pays_once_a_slot_and_catches_up_on_a_late_report(server, database_url, admin, monkeypatch):
+def test_the_orchestrator_pays_once_a_slot_reports_late_and_obeys_overrides(server, database_url, admin, monkeypatch):
     [make_key] = blocks("how-to/orchestrator.md", "sh")
     monkeypatch.setenv("COERR_KEY", shell(f'{make_key}printf %s "$COERR_KEY"', COERR_DATABASE_URL=database_url))
     now, scaled = MONDAY + 57 * 60, []
@@ -44,6 +44,10 @@ def test_the_orchestrator_pays_once_a_slot_and_catches_up_on_a_late_report(serve
     def sleep(seconds):
         nonlocal now
         now += seconds
+        if now == MONDAY + 61 * 60:
+            admin.for_fleet("shop").add_override(["north"], min_vms=5, max_vms=5)
+        if now == MONDAY + 62 * 60:
+            admin.for_fleet("shop").add_override(["harbour"], hold=True)
         if now > MONDAY + 62 * 60:
             raise KeyboardInterrupt
 
@@ -52,7 +56,12 @@ def test_the_orchestrator_pays_once_a_slot_and_catches_up_on_a_late_report(serve
             raise OSError("the metrics store is away")
         return None if site == "north" and now < MONDAY + 62 * 60 else (end - start).seconds
 
-    platform = SimpleNamespace(scale=lambda *call: scaled.append(call), tasks_seen=tasks_seen)
+    def scale(site, vms):
+        scaled.append((site, vms))
+        if site == "north" and now == MONDAY + 58 * 60:
+            raise OSError("north does not answer, and harbour must still be scaled")
+
+    platform = SimpleNamespace(scale=scale, tasks_seen=tasks_seen)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
         patch.setitem(sys.modules, "my_platform", platform)
         patch.setitem(sys.modules, "time", SimpleNamespace(**{**vars(time), "time": lambda: now, "sleep": sleep}))
@@ -61,7 +70,7 @@ def test_the_orchestrator_pays_once_a_slot_and_catches_up_on_a_late_report(serve
     first, second = admin.for_fleet("shop").slots().items
     assert (first.slot, first.demand) == (at("00:00"), {"north": 3600, "harbour": 3600})
     assert (second.slot, second.demand) == (at("01:00"), {})
-    assert scaled == [("north", 2), ("harbour", 2)] * 6
+    assert scaled == [("north", 2), ("harbour", 2)] * 4 + [("north", 5), ("harbour", 2), ("north", 5)]
 
 
 def test_the_shadow_scores_today_s_provisioning_and_coerr_s_apart(server, monkeypatch, capsys):
