@@ -41,7 +41,7 @@ def test_every_link_to_a_part_of_a_page_finds_its_heading():
         if anchor not in anchors(page.parent / target if target else page)
     ]
     assert links
-    assert set(broken) <= {"docs/reference/routing.md: ../internals/solver.md#with-routing"}  # not written yet
+    assert broken == []
 
 
 class Reader:
