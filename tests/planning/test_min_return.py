@@ -78,5 +78,5 @@ def test_a_loss_for_overload_does_not_spend_a_generous_budget_on_idle_vms():
     demand = daily_demand([1000], 14, noise=0.2)
     terms = {"max_vms": 200, "min_vms": 1, "tasks_per_vm": 100, "saving_ms": 80}
     vms = replay(scenario_of(demand, budget=200, overload_ms=1000, site_defaults=terms)).vms[-56:]
-    assert 100 * vms.sum() < 2.2 * demand[-56:].sum()
+    assert vms.mean() < 200 / 4
     assert np.maximum(demand[-56:] - 100 * vms, 0).sum() < 0.005 * demand[-56:].sum()

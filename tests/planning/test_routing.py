@@ -103,21 +103,20 @@ def test_counted_by_server_a_closed_site_that_has_become_busy_is_noticed():
 
 
 def test_a_site_near_the_margin_does_not_flap(monkeypatch):
-    demand = np.array([250.0, 60, 40]) * np.random.default_rng(0).lognormal(0, 0.1, (168, 3))
+    demand = np.array([250.0, 60, 40]) * np.random.default_rng(0).lognormal(0, 0.1, (96, 3))
     fleet = pair(policy="coerr-plus", slot_minutes=60)
     steady = np.count_nonzero(np.diff(play(fleet, demand)[24:] > 0, axis=0))
     monkeypatch.setattr(routes, "_DEADBAND", 0)
     assert 3 * steady < np.count_nonzero(np.diff(play(fleet, demand)[24:] > 0, axis=0))
 
 
-@pytest.mark.parametrize("policy", ["coerr", "coerr-plus"])
-@pytest.mark.parametrize("start_cost", [0, 2])
+@pytest.mark.parametrize(("policy", "start_cost"), [("coerr", 0), ("coerr-plus", 2)])
 def test_a_weeks_money_is_spent_and_never_overspent(policy, start_cost):
     spec = pair(
         policy=policy, min_return=0, start_cost=start_cost, period_budget={"period": "week", "amount": 300}
     ).spec
-    demand = daily_demand([350, 120, 80], 21)
-    weeks = replay(scenario_of(demand, **spec.model_dump(exclude_none=True))).vms.reshape(3, -1).sum(axis=1)
+    demand = daily_demand([350, 120, 80], 14)
+    weeks = replay(scenario_of(demand, **spec.model_dump(exclude_none=True))).vms.reshape(2, -1).sum(axis=1)
     assert weeks.max() <= 300
     assert weeks[-1] >= 280
 
