@@ -211,6 +211,49 @@ def test_what_the_budget_cannot_hold_comes_on_top_and_is_charged(new_fleet):
     assert ("on_top" in later, later["period"]["left"]) == (False, 80 - bill - later["cost"])
 
 
+def projected(fleet):
+    return fleet.get("status")["health"]["bill"]["projected"]
+
+
+def test_the_projected_bill_has_what_a_minimum_in_force_will_cost(new_fleet):
+    fleet = new_fleet(period_budget={**DAY_OF_80, "charge": "rented"}, site_defaults={"min_vms": 2})
+    fleet.decide(0, budget=4)
+    before = projected(fleet)
+    pin = add(fleet, sites=["north"], min_vms=100, until=at("07:30"))
+    assert projected(fleet) == 8 * 4 + 2.5 * 98
+    assert "over_amount" in [each["code"] for each in fleet.get("status")["health"]["troubles"]]
+    lines = fleet.http.get("/metrics").text.splitlines()
+    [metric] = [line for line in lines if line.startswith("coerr_period_bill_projected") and fleet.name in line]
+    assert float(metric.split()[-1]) == 277
+    end(fleet, pin)
+    assert projected(fleet) == before
+
+
+def test_the_projected_bill_counts_each_slot_of_a_minimum_to_come_once(new_fleet):
+    fleet = new_fleet(period_budget={**DAY_OF_80, "charge": "rented"}, site_defaults={"min_vms": 2})
+    fleet.decide(0, budget=4)
+    for least in (100, 50):
+        add(fleet, sites=["north"], min_vms=least, from_=at(1), until=at(3))
+    assert projected(fleet) == 8 * 4 + 2 * 98
+    fleet.decide(1, budget=4)
+    assert projected(fleet) == 8 * 4 + 2 * 98
+    add(fleet, sites=["north"], max_vms=2, from_=at(2))
+    assert projected(fleet) < 8 * 4 + 2 * 98
+
+
+def test_a_minimum_that_later_slots_can_make_up_for_is_not_projected_above_the_amount(new_fleet):
+    fleet = new_fleet(period_budget=DAY_OF_80)
+    fleet.decide(0)
+    add(fleet, sites=["north"], min_vms=30, from_=at(1), until=at(2))
+    assert 30 < projected(fleet) <= 80
+
+
+def test_a_fleet_with_no_period_budget_projects_a_minimum_too(fleet):
+    fleet.decide(0, budget=0)
+    add(fleet, sites=["north"], min_vms=30, from_=at(1), until=at(3))
+    assert projected(fleet) == 60
+
+
 def test_an_override_that_overruns_the_period_stops_no_decision(new_fleet):
     fleet = new_fleet(period_budget=DAY_OF_80, site_defaults={"min_vms": 2})
     add(fleet, sites=["north"], min_vms=100, until=at(1))

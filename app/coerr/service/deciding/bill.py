@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from coerr.model.money import format_money
 from coerr.planning.plan import Plan
 from coerr.service.deciding.charges import Charges, read_charges
+from coerr.service.deciding.minima_ahead import rest_with_minima
 from coerr.service.fleet_version import FleetVersion
 from coerr.store import charges as stored
 from coerr.store.fleets import FleetRow
@@ -26,7 +27,7 @@ class Bill:
     amount: int  # the fleet's share, if it started within the period
     spent: int  # as `period_budget.charge` counts it
     rented: int  # what really ran, whatever `charge` is
-    projected: int  # `spent` at the period's end
+    projected: int  # `spent` at the period's end, with the minima of overrides until then
 
 
 def period_bill(connection: Connection, row: FleetRow, version: FleetVersion, now: float) -> Bill | None:
@@ -50,6 +51,7 @@ def period_bill(connection: Connection, row: FleetRow, version: FleetVersion, no
         rest = expected * to_come // (to_come + (slot - last.slot) // period.step)
     else:
         rest = to_come * (last.rented_cost if what_ran else last.cost)
+    rest = rest_with_minima(connection, row, fleet, charges, rest, ledger.share(amount) - ledger.spent)
     return Bill(
         ledger.own_slots.start, period.stop, ledger.share(amount), ledger.spent, charges.bill, ledger.spent + rest
     )

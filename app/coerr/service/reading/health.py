@@ -13,6 +13,7 @@ from coerr.model.status import FleetHealth, PeriodBill, SiteTrouble, Trouble
 from coerr.service.backend import Backend
 from coerr.service.deciding.bill import period_bill
 from coerr.service.deciding.charges import read_charges
+from coerr.service.deciding.minima_ahead import rest_with_minima
 from coerr.service.reading.fleets import paged
 from coerr.service.reading.site_states import FleetNow, Reported, failing_sites, last_overload
 from coerr.service.reporting.pilot_status import pilot_state
@@ -159,7 +160,8 @@ def _monthly_bill(now: FleetNow) -> PeriodBill | None:
         return None
     charges = read_charges(now.connection, now.row.id, month, min(now.row.first_slot, now.slot), now.slot + month.step)
     ledger = charges.ledger(what_ran=True)
-    projected = charges.bill * len(ledger.own_slots) // len(ledger.decided)
+    usual = charges.bill * len(ledger.own_slots) // len(ledger.decided) - charges.bill
+    projected = charges.bill + rest_with_minima(now.connection, now.row, now.version.fleet, charges, usual, None)
     return PeriodBill(
         period="month",
         end=format_time(month.stop),
