@@ -61,6 +61,42 @@ def test_drain_hold_and_expect(run, steered):
     assert (event.from_, event.until, event.demand_factor) == ("2999-01-01T00:00:00Z", "2999-01-01T01:30:00Z", 2.5)
 
 
+@pytest.fixture
+def priced(steered):
+    """A VM costs 0.05 an hour, and no slot is decided."""
+    steered.delete_fleet(confirm=steered.fleet)
+    terms = {"price_per_hour": 0.05, "tasks_per_second": 100, "saving_ms": 80, "min_vms": 1, "max_vms": 28}
+    sites = [{"id": "lon"}, {"id": "ams", "max_vms": 8}]
+    steered.put_fleet({"budget": 1e5, "slot_minutes": 44_640, "site_defaults": terms, "sites": sites})
+    return steered
+
+
+def test_a_minimum_says_what_it_costs_and_when_it_is_above_max_vms(run, priced):
+    printed = run("pin lon --min 2000 --from 2999-01-01T00:00 --for 5d")
+    assert "costs 100 an hour, and 12,000 over its window" in printed
+    assert "2,000 is above the max_vms of 28 at lon." in printed
+    printed = run("pin --all --vms 20")
+    assert "costs 2 an hour, with no end" in printed
+    assert (printed.count("Warning"), "max_vms of 8 at ams." in printed) == (1, True)
+    assert "costs" not in run("pin lon --max 3")
+
+
+@pytest.mark.parametrize("line", ["expect lon --times 3", "pin lon --min 9"])
+def test_a_window_in_the_past_is_pointed_out(run, line):
+    assert "has already ended" in run(f"{line} --from 2020-01-01T00:00 --for 5h")
+    assert "has already ended" not in run(f"{line} --from 2020-01-01T00:00")
+
+
+@pytest.mark.parametrize(
+    ("line", "stays", "way"), [("pin lon --min 200", "200 VMs", "lower"), ("drain lon", "1 VM", "higher")]
+)
+def test_ending_an_override_says_that_a_slot_decided_under_it_stands(run, priced, line, stays, way):
+    run(line)
+    ends = datetime.fromisoformat(priced.decide().slot) + timedelta(days=31)
+    assert f"lon stays at {stays} until {ends:%Y-%m-%dT%H:%M:%S}Z; pin it {way} to change" in run("end 1")
+    assert run("end 1") == "Override 1 has ended.\n"
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo
@@ -10,8 +11,8 @@ import typer
 
 from coerr.cli.service import DEFAULT_URL, FleetOption, Url, connected
 from coerr.cli.tables import format_table
-from coerr.model.errors import InvalidInput, quote, shorten
-from coerr.model.override_words import effect_in_words, sites_in_words, some_names
+from coerr.model.errors import CoerrError, InvalidInput, quote, shorten
+from coerr.model.override_words import effect_in_words, sites_in_words
 from coerr.model.slots import DAY, format_time, parse_time
 
 if TYPE_CHECKING:
@@ -50,6 +51,8 @@ class _Scope:
     fleet: str
 
     def add(self, **terms: Any) -> None:
+        from coerr.cli.override_notes import after_adding
+
         # Forgetting the site must not drain the whole fleet.
         if sum(map(bool, (self.sites, self.where, self.everywhere))) != 1:
             raise InvalidInput("", "say which sites in one way: name them, or give --where, or give --all")
@@ -62,8 +65,7 @@ class _Scope:
                 self.sites or None, where=where, start=self.start, until=until, reason=self.reason, **terms
             )
             print(f"Override {made.id}: {effect_in_words(made)} at {sites_in_words(made)}, {_window(made)}.")
-            if made.in_force and (made.min_vms is not None or made.max_vms is not None):
-                _warn_of_holds(client, made)
+            _print_notes(after_adding(client, made))
         print(f"To end it: coerr override end {made.id}{self._same_service()}")
 
     def _start_time(self, client: "Client") -> int:
@@ -181,10 +183,15 @@ def end(
     fleet: FleetOption = "default",
 ) -> None:
     """End overrides now, or cancel those that are to come."""
+    from coerr.cli.override_notes import after_ending
+
     with connected(url, fleet) as client:
+        standing = list(client.every(client.overrides, limit=1000))
         for number in ids:
             client.end_override(number)
             print(f"Override {number} has ended.")
+        ended, others = ([each for each in standing if (each.id in ids) == wanted] for wanted in (True, False))
+        _print_notes(after_ending(client, ended, others))
 
 
 def _labels(pairs: list[str] | None) -> dict[str, list[str]] | None:
@@ -205,15 +212,13 @@ def _seconds(duration: str) -> int:
     raise InvalidInput("--for", f"{quote(duration)} is not a duration above 0, such as 90m, 2h, 1h30m or 3d")
 
 
-def _warn_of_holds(client: "Client", made: "Override") -> None:
-    from coerr.client import NotFound
-
+def _print_notes(notes: Iterator[str]) -> None:
+    """The change is made by now, so a note that cannot be had must not make the command fail."""
     try:
-        held = client.current_rental().hold
-    except NotFound:  # it has ended already
-        return
-    if held := [site for site in held if made.sites is None or site in made.sites]:
-        print(f"Note: the pilot does not touch held sites, and a hold is in force at {some_names(held)}.")
+        for note in notes:
+            print(note)
+    except CoerrError as error:
+        print(f"Note: its effect could not be checked: {error}")
 
 
 def _window(override: "Override") -> str:
