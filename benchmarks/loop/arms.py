@@ -19,13 +19,13 @@ class Setup:
     target: float | None = None  # the script's utilisation, if the script runs
     counted: Literal["client", "server"] | None = None  # how the pilot counts demand, if coerr runs
     sites: tuple[str, ...] = SITES  # those that run at the launch
-    is_tight: bool = False  # coerr gets only the money that the script needs on a usual day
+    by_budget: bool = False  # coerr gets the script's usual bill, and no `min_return`
 
 
 SETUPS = {
     "coerr": Setup(counted="client"),
     "coerr-server": Setup(counted="server"),
-    "coerr-tight": Setup(counted="client", is_tight=True),
+    "coerr-budget": Setup(counted="client", by_budget=True),
     "script-50": Setup(0.5),
     "script-70": Setup(0.7),
     "script-90": Setup(0.9),

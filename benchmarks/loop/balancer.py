@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+import socket
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -84,14 +85,17 @@ class Balancer:
         site = head.partition("x-site: ")[2].partition("\r")[0] or None
         return Reply(body if body in ("served", "full") else "failed", site)
 
-    async def _send(self, socket: str, text: str) -> str:
-        async with asyncio.timeout(_TIMEOUT_SECONDS):
-            reader, writer = await asyncio.open_unix_connection(self._file(socket))
-            try:
-                writer.write(text.encode())
-                return (await reader.read()).decode()
-            finally:
-                writer.close()
+    async def _send(self, name: str, text: str) -> str:
+        """On a bare socket, which takes much less processor time than an HTTP client."""
+        loop, reply = asyncio.get_running_loop(), b""
+        with socket.socket(socket.AF_UNIX) as connection:
+            connection.setblocking(False)
+            connection.connect(str(self._file(name)))
+            connection.sendall(text.encode())
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                while part := await loop.sock_recv(connection, 65_536):
+                    reply += part
+        return reply.decode()
 
     def _file(self, ending: str) -> Path:
         return self._programs.folder / f"{self._name}.{ending}"

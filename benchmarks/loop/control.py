@@ -35,7 +35,7 @@ def usual_daily_bill(scenario: Scenario) -> float:
 
 
 def fleet(setup: Setup, scenario: Scenario) -> dict[str, Any]:
-    amount = 31 * usual_daily_bill(scenario) * (1 if setup.is_tight else _AMPLE)
+    amount = 31 * usual_daily_bill(scenario) * (1 if setup.by_budget else _AMPLE)
     full_return = REQUESTS_PER_VM * 3600 * SAVING_MS / 1000 / _PRICE_PER_HOUR
     return {
         "routing": "nearest",
@@ -43,7 +43,7 @@ def fleet(setup: Setup, scenario: Scenario) -> dict[str, Any]:
         "slot_minutes": 1,
         "currency": "USD",
         "period_budget": {"period": "month", "amount": round(amount), "charge": "rented"},
-        "min_return": round(_LEAST_RETURN * full_return),
+        "min_return": 0 if setup.by_budget else round(_LEAST_RETURN * full_return),
         "overload_ms": 1000,
         "rtt_ms": RTT_MS,
         "site_defaults": {
@@ -62,10 +62,11 @@ class Control:
         self._key = secrets.token_urlsafe()
         self._service_port, self._prometheus = free_port(), f"127.0.0.1:{free_port()}"
         self._url = f"http://127.0.0.1:{self._service_port}"
+        self._database = f"sqlite:///{self._file('coerr.db')}"
 
     async def start_servers(self) -> None:
         self._start_prometheus()
-        serve = ["serve", "--port", str(self._service_port), "--database-url", f"sqlite:///{self._file('coerr.db')}"]
+        serve = ["serve", "--port", str(self._service_port), "--database-url", self._database]
         self._programs.start("service", [*COERR, *serve], COERR_ADMIN_KEY=self._key)
         self._file("env").write_text(f"export COERR_URL={self._url} COERR_KEY={self._key}\n")
         async with httpx.AsyncClient(trust_env=False) as http:
@@ -73,13 +74,27 @@ class Control:
                 await self._programs.wait_for(lambda url=url: _get(http, url))
 
     async def start_pilots(self, scenario: Scenario, lead_seconds: float) -> None:
+        await self._create_fleets(scenario)
         webhook = self._programs.enter_context(closing(await asyncio.start_server(self._scale, "127.0.0.1", 0)))
-        history = (await asyncio.to_thread(scenario.history)).encode()
-        for name, arm in self._arms.items():
-            async with AsyncClient(self._url, key=self._key, fleet=name) as client:
-                await client.put_fleet(fleet(arm.setup, scenario))
-                await client.import_history(history)
+        for arm in self._arms.values():
             self._start_pilot(arm, webhook.sockets[0].getsockname()[1], lead_seconds)
+
+    async def _create_fleets(self, scenario: Scenario) -> None:
+        """The history is imported once. The other fleets are copies, since a restore is much quicker."""
+        history, export = self._file("history.csv"), self._file("fleet.jsonl")
+        for number, (name, arm) in enumerate(self._arms.items()):
+            settings = self._write(f"fleet-{name}", {"name": name, **fleet(arm.setup, scenario)})
+            if number == 0:
+                history.write_text(scenario.history())
+                await self._coerr("import", history, "--fleet", settings)
+                await self._coerr("export", name, "--output", export)
+            else:
+                await self._coerr("restore", export, "--name", name)
+                async with AsyncClient(self._url, key=self._key, fleet=name) as client:
+                    await client.put_fleet(settings)
+
+    async def _coerr(self, command: str, *arguments: str | Path) -> None:
+        await self._programs.run(command, [*COERR, command, *arguments], COERR_DATABASE_URL=self._database)
 
     def _start_prometheus(self) -> None:
         jobs = [

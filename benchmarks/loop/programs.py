@@ -28,10 +28,22 @@ class Programs(ExitStack):
         self.callback(process.wait)
         self.callback(process.kill)
 
+    async def run(self, name: str, command: Sequence[str | Path], **variables: str) -> None:
+        """Until it has ended well."""
+        self.start(name, command, **variables)
+        process = self._running.pop(name)
+        while process.poll() is None:
+            await asyncio.sleep(0.25)
+        if process.returncode:
+            raise self._failure(name)
+
     def check(self) -> None:
         for name, process in self._running.items():
             if process.poll() is not None:
-                raise RuntimeError(f"{name} has stopped:\n{(self.folder / f'{name}.log').read_text()[-2000:]}")
+                raise self._failure(name)
+
+    def _failure(self, name: str) -> RuntimeError:
+        return RuntimeError(f"{name} failed:\n{(self.folder / f'{name}.log').read_text()[-2000:]}")
 
     async def wait_for(self, answers: Callable[[], Awaitable[object]]) -> None:
         async with asyncio.timeout(_SECONDS_TO_START):
