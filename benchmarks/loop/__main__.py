@@ -2,7 +2,7 @@
 
 python -m benchmarks.loop [--minutes 17] [--arm NAME]... [--seed 0]
 
-It needs haproxy and prometheus on the path, and takes about 20 minutes. docs/internals/loop.md explains the setup.
+It needs haproxy and prometheus on the path, and takes about 22 minutes. docs/internals/loop.md explains the setup.
 """
 
 import argparse
@@ -27,10 +27,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--arm", action="append", choices=SETUPS, help="all by default")
     parser.add_argument("--minutes", type=positive, default=17, help="the time that is measured")
-    parser.add_argument("--warm-up-minutes", type=positive, default=3, help="for the imports and the first decisions")
+    parser.add_argument("--warm-up-minutes", type=positive, default=4, help="for the import and the first decisions")
     parser.add_argument("--history-days", type=positive, default=3)
     parser.add_argument("--startup-seconds", type=positive, default=20, help="from ordering a VM until it serves")
-    parser.add_argument("--lead-seconds", type=int, help="the pilots' lead_seconds; by default the start-up time")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, help="a new folder, with a short path, for the logs and the database")
     options = parser.parse_args()
@@ -45,7 +44,6 @@ def main() -> None:
         warm_up_minutes=options.warm_up_minutes,
         history_days=options.history_days,
         startup_seconds=options.startup_seconds,
-        lead_seconds=options.startup_seconds if options.lead_seconds is None else options.lead_seconds,
         seed=options.seed,
     )
     with tempfile.TemporaryDirectory(prefix="coerr-loop-") as temporary:

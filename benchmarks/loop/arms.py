@@ -20,11 +20,15 @@ class Setup:
     counted: Literal["client", "server"] | None = None  # how the pilot counts demand, if coerr runs
     sites: tuple[str, ...] = SITES  # those that run at the launch
     by_budget: bool = False  # coerr gets the script's usual bill, and no `min_return`
+    leads: bool = True  # the pilot orders a slot's VMs early, by their start-up time
+    stated_share: float = 1  # of a VM's real capacity, in the fleet file
 
 
 SETUPS = {
     "coerr": Setup(counted="client"),
     "coerr-server": Setup(counted="server"),
+    "coerr-no-lead": Setup(counted="client", leads=False),
+    "coerr-70": Setup(counted="client", stated_share=0.7),
     "coerr-budget": Setup(counted="client", by_budget=True),
     "script-50": Setup(0.5),
     "script-70": Setup(0.7),

@@ -48,7 +48,7 @@ def fleet(setup: Setup, scenario: Scenario) -> dict[str, Any]:
         "rtt_ms": RTT_MS,
         "site_defaults": {
             "price_per_hour": _PRICE_PER_HOUR,
-            "tasks_per_second": REQUESTS_PER_VM,
+            "tasks_per_second": REQUESTS_PER_VM * setup.stated_share,
             "saving_ms": SAVING_MS,
             "max_vms": MAX_VMS,
         },
@@ -73,11 +73,11 @@ class Control:
             for url in (f"http://{self._prometheus}/-/ready", f"{self._url}/readyz"):
                 await self._programs.wait_for(lambda url=url: _get(http, url))
 
-    async def start_pilots(self, scenario: Scenario, lead_seconds: float) -> None:
+    async def start_pilots(self, scenario: Scenario, startup_seconds: float) -> None:
         await self._create_fleets(scenario)
         webhook = self._programs.enter_context(closing(await asyncio.start_server(self._scale, "127.0.0.1", 0)))
         for arm in self._arms.values():
-            self._start_pilot(arm, webhook.sockets[0].getsockname()[1], lead_seconds)
+            self._start_pilot(arm, webhook.sockets[0].getsockname()[1], startup_seconds if arm.setup.leads else 0)
 
     async def _create_fleets(self, scenario: Scenario) -> None:
         """The history is imported once. The other fleets are copies, since a restore is much quicker."""

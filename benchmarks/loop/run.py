@@ -22,7 +22,6 @@ class Options:
     warm_up_minutes: int
     history_days: int
     startup_seconds: int
-    lead_seconds: int
     seed: int
 
     def scenario_from_now(self) -> Scenario:
@@ -51,7 +50,7 @@ async def run(options: Options, folder: Path) -> tuple[list[Arm], Scenario]:
                 for arm in arms:
                     if arm.setup.target:
                         tasks.create_task(arm.autoscale(arm.setup.target))
-                await control.start_pilots(scenario, options.lead_seconds)
+                await control.start_pilots(scenario, options.startup_seconds)
                 await _watch(arms, scenario, programs)
                 print(f"the latest request left {await load:.2f} s late", file=sys.stderr)
                 raise _Finished
