@@ -49,10 +49,11 @@ class Arm:
     def __init__(self, name: str, programs: Programs, tasks: asyncio.TaskGroup, startup_seconds: float) -> None:
         self.name, self.setup = name, SETUPS[name]
         self.balancer = Balancer(name, programs, MAX_VMS)
-        self.targets_file = programs.folder / f"{name}.targets.json"
+        self.targets_file = programs.folder / f"{name}.targets.json" if self.setup.counted == "server" else None
         self.machines = Machines(self.balancer, tasks, startup_seconds, self.targets_file)
         self.rental: dict[str, int] = {}  # the last that the pilot sent
         self.requests: list[Request] = []
+        self._sent_until = 0.0  # when the latest request was due
 
     async def start(self) -> None:
         """With the VMs that the script would run in calm traffic."""
@@ -72,16 +73,25 @@ class Arm:
         self.machines.resize(site, max(vms, self.machines.size(site)) if is_floor else vms)
 
     async def autoscale(self, target: float) -> None:
-        """It reads the balancer's own counters, so its figures have no delay."""
+        """It reads the balancer's own counters, so its figures have no delay.
+
+        Rates are taken over the times at which requests were due. On the wall clock, a pause of this machine would look
+        like a lull and then a peak, and the script would rent for that peak for five minutes.
+        """
         scalers = {site: Autoscaler(target) for site in SITES}
-        before, then = await self.balancer.requests(), time.time()
+        while not self._sent_until:
+            await asyncio.sleep(0.1)
+        then, before = self._sent_until, await self.balancer.requests()
         while True:
             await asyncio.sleep(then + PERIOD_SECONDS - time.time())
-            counts, now = await self.balancer.requests(), time.time()
+            while self._sent_until < then + PERIOD_SECONDS:
+                await asyncio.sleep(0.1)
+            now, counts = self._sent_until, await self.balancer.requests()
             for site, scaler in scalers.items():
                 rate, floor = (counts[site] - before[site]) / (now - then), self.rental.get(site, 1)
                 self.machines.resize(site, scaler.next_size(self.machines.size(site), rate, floor))
             before, then = counts, now
 
     async def request(self, due: float, home: str) -> None:
+        self._sent_until = due
         self.requests.append(Request(due, home, await self.balancer.request(home, due)))

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from subprocess import PIPE
+from subprocess import PIPE, Popen
 
 from benchmarks.loop.balancer import Balancer
 from benchmarks.loop.scenario import MINUTE, REQUESTS_PER_VM, SITES
@@ -29,12 +29,15 @@ class Vm:
 
 
 class Machines:
-    def __init__(self, balancer: Balancer, tasks: asyncio.TaskGroup, startup_seconds: float, targets: Path) -> None:
-        """`targets` is the file in which Prometheus finds the workers."""
+    def __init__(
+        self, balancer: Balancer, tasks: asyncio.TaskGroup, startup_seconds: float, targets: Path | None
+    ) -> None:
+        """`targets` is the file in which Prometheus finds the workers, if it scrapes them."""
         self._balancer, self._tasks, self._startup_seconds, self._targets = balancer, tasks, startup_seconds, targets
         self._vms: dict[str, list[Vm]] = {site: [] for site in SITES}
         self._bill: list[Vm] = []
         self._balancer_lock = asyncio.Lock()  # a number is used again, so its changes must stay in order
+        self._targets_lock = asyncio.Lock()
 
     def size(self, site: str) -> int:
         return len(self._vms[site])
@@ -58,11 +61,8 @@ class Machines:
         return sum(max(min(vm.stopped, end) - max(vm.ordered, start), 0) for vm in self._bill) / MINUTE
 
     async def _run(self, vm: Vm, startup_seconds: float) -> None:
-        worker = await asyncio.create_subprocess_exec(*_WORKER, stdin=PIPE, stdout=PIPE)
-        assert worker.stdin
-        assert worker.stdout
+        worker, port = await asyncio.to_thread(_start_worker)  # whatever can block would hold up the load
         try:
-            port = int(await worker.stdout.readline())
             with suppress(TimeoutError):
                 await asyncio.wait_for(vm.stop.wait(), vm.ordered + startup_seconds - time.time())
             if vm.stop.is_set():
@@ -70,21 +70,32 @@ class Machines:
             async with self._balancer_lock:
                 await self._balancer.add(vm.site, vm.number, port)
             vm.port = port
-            self._list_targets()
+            await self._list_targets()
             await vm.stop.wait()
             async with self._balancer_lock:
                 await self._balancer.remove(vm.site, vm.number)
-            self._list_targets()
+            await self._list_targets()
             await asyncio.sleep(_GRACE_SECONDS)
         finally:
-            worker.stdin.close()
-            await worker.wait()
+            worker.kill()
+            await asyncio.to_thread(worker.communicate)
 
-    def _list_targets(self) -> None:
+    async def _list_targets(self) -> None:
+        if self._targets:
+            async with self._targets_lock:
+                await asyncio.to_thread(self._write_targets, self._targets)
+
+    def _write_targets(self, path: Path) -> None:
         groups = [
             {"labels": {"site": site}, "targets": [f"127.0.0.1:{vm.port}" for vm in vms if vm.port]}
             for site, vms in self._vms.items()
         ]
-        draft = self._targets.with_suffix(".draft")
+        draft = path.with_suffix(".draft")
         draft.write_text(json.dumps(groups))
-        draft.replace(self._targets)
+        draft.replace(path)
+
+
+def _start_worker() -> tuple[Popen[bytes], int]:
+    worker = Popen(_WORKER, stdin=PIPE, stdout=PIPE)
+    assert worker.stdout
+    return worker, int(worker.stdout.readline())
