@@ -1,8 +1,8 @@
 """Run the whole loop for real, and compare coerr with a reactive script by errors and VM-minutes.
 
-python -m benchmarks.loop [--minutes 17] [--arm NAME]... [--seed 0]
+python -m benchmarks.loop [--minutes 13] [--arm NAME]... [--seed 0]
 
-It needs haproxy and prometheus on the path, and takes about 22 minutes. docs/internals/loop.md explains the setup.
+It needs haproxy and prometheus on the path, and takes about 18 minutes. docs/internals/loop.md explains the setup.
 """
 
 import argparse
@@ -26,7 +26,7 @@ def positive(text: str) -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--arm", action="append", choices=SETUPS, help="all by default")
-    parser.add_argument("--minutes", type=positive, default=17, help="the time that is measured")
+    parser.add_argument("--minutes", type=positive, default=13, help="the time that is measured")
     parser.add_argument("--warm-up-minutes", type=positive, default=4, help="for the import and the first decisions")
     parser.add_argument("--history-days", type=positive, default=3)
     parser.add_argument("--startup-seconds", type=positive, default=20, help="from ordering a VM until it serves")

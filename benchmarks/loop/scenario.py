@@ -49,15 +49,15 @@ class Scenario:
 
     @property
     def ramp(self) -> int:
-        return self._minute_at(2 / 17)
+        return self._minute_at(2 / 13)
 
     @property
     def surge(self) -> int:
-        return self._minute_at(7 / 17)
+        return self._minute_at(5 / 13)
 
     @property
     def surge_end(self) -> int:
-        return self._minute_at(11 / 17)
+        return self._minute_at(8 / 13)
 
     def _minute_at(self, share: float) -> int:
         return self.start + MINUTE * round(share * (self.end - self.start) / MINUTE)

@@ -19,7 +19,7 @@ from coerr.model.fields import validate
 from coerr.model.spec import FleetSpec
 
 START = 1_800_000_000
-SCENARIO = Scenario(launch=START, start=START, end=START + 17 * 60, history_days=1, seed=0)
+SCENARIO = Scenario(launch=START, start=START, end=START + 13 * 60, history_days=1, seed=0)
 
 
 @pytest.mark.parametrize(
@@ -43,9 +43,9 @@ def test_worker_admits_its_rate_and_one_burst():
 def test_history_has_the_ramp_and_not_the_surge():
     yesterday = list(csv.DictReader(SCENARIO.history().splitlines()))
     today = Counter((int(due - START) // 60, home) for due, home in SCENARIO.arrivals())
-    assert [int(yesterday[minute]["fra"]) for minute in (0, 9)] == approx([300, 900], rel=0.2)
-    assert [today[minute, "fra"] for minute in (0, 9)] == approx([300, 900], rel=0.2)
-    assert [int(yesterday[9]["iad"]), today[9, "iad"]] == approx([360, 1080], rel=0.2)
+    assert [int(yesterday[minute]["fra"]) for minute in (0, 7)] == approx([300, 900], rel=0.2)
+    assert [today[minute, "fra"] for minute in (0, 7)] == approx([300, 900], rel=0.2)
+    assert [int(yesterday[7]["iad"]), today[7, "iad"]] == approx([360, 1080], rel=0.2)
 
 
 def test_fleet_is_one_that_the_service_accepts():
