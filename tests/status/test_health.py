@@ -132,8 +132,9 @@ def test_the_rental_in_force_follows_overrides_at_once(running, set_clock):
     assert [(each["site"], each["vms"], each["in_force"], each["reason_in_force"]) for each in items] == [
         ("lon", 2, 9, "now: pinned at 9 VMs by an override"),
         ("ams", 5, 5, None),
-        ("par", 1, 1, "now: held by an override, so the pilot does not touch it"),
+        ("par", 1, 1, "now: held by an override, so the pilot does not touch it and this size is only wanted"),
     ]
+    assert status["in_force"]["held_sites"] == 1
     assert (status["in_force"]["vms"], status["in_force"]["cost"], status["health"]["overrides_in_force"]) == (
         15,
         7.5,
@@ -201,3 +202,12 @@ def test_the_map_and_the_chart_follow_the_routes_in_force(running, set_clock):
     fleet.override(sites=["bru"], min_vms=4)
     assert on_map()[:2] == [(0, 215 * HOUR, "bru", 7), (4, 250 * HOUR, "bru", 0)]
     assert on_map(slot=format_time(NOON)) == as_decided
+
+
+def test_an_overload_gives_the_mean_of_vms_that_ran_for_part_of_the_slot(running, set_clock):
+    fleet = running(RATES)
+    fleet.override(sites=["lon"], max_vms=0, **{"from": format_time(NOON + HOUR // 4)})
+    fleet.next_slot(RATES)
+    set_clock(NOON + HOUR)
+    [site] = fleet.get("status")["health"]["troubles"][0]["sites"]
+    assert site["text"].endswith("a second, and it ran 0.5 VMs on average, which could serve 50")

@@ -59,10 +59,17 @@ def _facts(found: "FleetStatus", health: "FleetHealth") -> Iterator[str]:
             spent = f"{money(bill.spent, None)} of {money(bill.amount, found.currency)}"
         when = "today" if bill.period == "day" else f"this {bill.period}"
         yield f"Bill    {spent} {when}; projected {money(bill.projected, found.currency)}"
+        if bill.amount is not None and bill.whole_amount and bill.amount < bill.whole_amount:
+            share = f"{money(bill.amount, None)} is the share of {money(bill.whole_amount, found.currency)}"
+            yield f"{'':8}{share} for the part of the {bill.period} since the fleet began."
     if rental := found.in_force:
         cost, per = (rental.cost * 60 / found.slot_minutes, "an hour") if found.per_second else (rental.cost, "a slot")
         where = f"{rental.sites:,} of {counted(found.sites, 'site')}"
-        yield f"Rented  {counted(rental.vms, 'VM')} at {where}, for {money(cost, found.currency)} {per}"
+        label = "Wanted" if rental.held_sites else "Rented"
+        yield f"{label}  {counted(rental.vms, 'VM')} at {where}, for {money(cost, found.currency)} {per}"
+        if rental.held_sites:
+            yield f"{'':8}A hold is in force at {counted(rental.held_sites, 'site')}, so other sizes may run there."
+            yield f"{'':8}The bill counts what is wanted until a report says what ran."
 
 
 def _overrides(found: "FleetStatus") -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from coerr.model.replies import DecisionOutline, Reply, SiteExplanation, Summary
+from coerr.model.replies import DecisionOutline, Reply, SiteExplanation, Summary, when_present
 
 
 class DoubtedFigure(Reply):
@@ -88,6 +88,8 @@ class RentalTotals(Reply):
     """Those with at least one VM."""
     cost: float
     """For a whole slot."""
+    held_sites: int | None = when_present()
+    """Sites that an override holds. The totals count what is wanted there, which may not run. Absent if none."""
 
 
 class FleetStatus(Reply):

@@ -1,7 +1,7 @@
 """Telling the service what really ran, where that is not what it decided."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from coerr.client import Client, Conflict, Invalid, NotFound
@@ -85,7 +85,10 @@ class UsageReporter:
 
     def _send(self, state: FleetState, slot: int) -> None:
         record, rented = state.records[slot], {}
-        bounded, decided = self._bounded.get(slot, ()), state.rental_at(slot)
+        decided = state.rental_at(slot)
+        bounded: Collection[str] = self._bounded.get(slot, ())
+        if record.rented_cost != record.cost:  # it also counts an override that came and went between two passes
+            bounded = decided.keys()
         for site in decided.keys() - (record.rented or {}).keys():
             mean = self._meter.mean(site, slot, slot + state.grid.seconds)
             if mean is None:

@@ -32,6 +32,7 @@ class SiteStates:
     decided: StoredDecision
     vms: IntArray
     is_in_force: bool  # if so, `vms` is within the bounds that hold now
+    held_sites: int = 0  # how many of them the pilot leaves alone
 
     @cached_property
     def rental(self) -> Rental:
@@ -55,7 +56,7 @@ class Reported:
         self.ran, self.routes, seen = outcomes.ran, self.version.routes(outcomes.ran.vms > 0), self.readings.seen
         self.reached = np.where(seen, with_visitors(np.where(seen, self.readings.demand, 0), self.routes), np.nan)
         self.saturated: BoolArray = with_visitors(self.readings.saturated.astype(np.float64), self.routes) > 0
-        self.overloaded = outcomes.overloaded
+        self.overloaded, self._mean_vms = outcomes.overloaded, decided.running(self.readings.rented)
 
     @property
     def worst_share(self) -> float:
@@ -71,9 +72,13 @@ class Reported:
 
     def _overload(self, site: int, unit: TaskUnit) -> str:
         vms, capacity = counted(int(self.ran.vms[site]), "VM"), unit.bare(self.ran.capacity[site])
+        serving = vms
+        if (mean := round(float(self._mean_vms[site]), 2)) != self.ran.vms[site]:
+            vms = f"{mean:,g} VMs on average"
+            serving = f"it ran {vms}, which"
         if self.saturated[site]:
             return f"saturated with {vms}, so its real demand is unknown"
-        return f"demand was {unit.named(self._outcomes.load[site])}, and {vms} could serve {capacity}"
+        return f"demand was {unit.named(self._outcomes.load[site])}, and {serving} could serve {capacity}"
 
 
 class FleetNow:
@@ -105,7 +110,7 @@ class FleetNow:
         current = rental_in_force(self.backend, self.connection, self.row, self.version, self.time)
         assert current
         vms = np.array([current.rental.get(site, 0) for site in decided.version.fleet.sites], dtype=np.int64)
-        return SiteStates(decided, vms, is_in_force=True)
+        return SiteStates(decided, vms, is_in_force=True, held_sites=len(current.hold))
 
     def reasons_in_force(self, states: SiteStates, positions: IntArray) -> list[str | None]:
         """For each of these sites that is held, or whose size is no longer the decided one."""
@@ -119,12 +124,12 @@ class FleetNow:
             if present < 0:
                 return "now: it has left the fleet"
             if held[present]:
-                return "now: held by an override, so the pilot does not touch it"
+                return "now: held by an override, so the pilot does not touch it and this size is only wanted"
             if states.vms[site] == decided.detail.vms[site]:
                 return None
             if states.vms[site] in (bounds.min_vms[present], bounds.max_vms[present]):
                 return f"now: {bounds_in_words(bounds.min_vms[present], bounds.max_vms[present])}"
-            return "now: raised to the fleet's new min_vms"
+            return "now: raised to the fleet's min_vms"
 
         return list(map(reason, positions.tolist(), self.version.positions(decided.version.keys[positions]).tolist()))
 

@@ -67,6 +67,7 @@ def _totals(states: SiteStates) -> RentalTotals:
         vms=int(rental.vms.sum()),
         sites=int(np.count_nonzero(rental.vms)),
         cost=from_millionths(rental.cost),
+        held_sites=states.held_sites or None,
     )
 
 

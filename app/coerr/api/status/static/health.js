@@ -61,7 +61,10 @@ function rentalTotal({ in_force: rental, sites }, units) {
   if (!rental) return total("Rented now", ["–"], "No decision is in force.");
   const cost = `${units.money(units.costRate(rental.cost))} ${units.costPer}`;
   const value = [whole(rental.vms), unit(rental.vms === 1 ? "VM" : "VMs")];
-  return total("Rented now", value, `At ${whole(rental.sites)} of ${counted(sites, "site")}, for ${cost}.`);
+  const note = `At ${whole(rental.sites)} of ${counted(sites, "site")}, for ${cost}.`;
+  if (!rental.held_sites) return total("Rented now", value, note);
+  const held = `A hold is in force at ${counted(rental.held_sites, "site")}, so other sizes may run there.`;
+  return total("Wanted now", value, `${note} ${held} The bill counts what is wanted until a report says what ran.`);
 }
 
 export function drawNow(status, used, units) {
