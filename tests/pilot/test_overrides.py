@@ -96,6 +96,28 @@ def test_a_pin_that_could_not_be_applied_is_reported_as_what_ran(shop, cloud):
     assert shop.slot(T).rented == {"north": 4}
 
 
+def test_a_drain_between_two_passes_is_not_taken_for_what_ran(shop):
+    shop.client.add_override(max_vms=0, start=format_time(T + 60), until=format_time(T + 1860))
+    shop.decide(T, north=6, south=4)
+    assert shop.slot(T).rented_cost == 5
+    pass_at = shop.pilot()
+    for second in (30, HOUR + 30):
+        pass_at(T + second)
+    assert (shop.slot(T).rented_cost, shop.slot(T).overloaded_sites) == (10, 0)
+
+
+def test_a_pin_under_a_hold_is_not_billed_although_the_target_cannot_be_read(shop):
+    shop.decide(T, north=6, south=4)
+    pass_at = shop.pilot()
+    pass_at(T + 30)
+    shop.client.add_override(hold=True, start=format_time(T + 40))
+    shop.client.add_override(["north"], min_vms=500, max_vms=500, start=format_time(T + 50))
+    pass_at(T + HOUR + 30)
+    assert shop.slot(T + HOUR).rented_cost >= 500
+    pass_at(T + 2 * HOUR + 30)
+    assert [shop.slot(T + second).rented_cost for second in (0, HOUR)] == [10, 10]
+
+
 def test_the_status_names_each_problem_and_no_secret(shop, cloud, monkeypatch):
     shop.decide(T, north=4, south=2, east=2)
     shop.pilot(apply=None)(T + 30)
@@ -156,3 +178,6 @@ def test_counted_at_the_client_every_site_has_its_own_figure(routed):
 def test_a_check_asks_how_a_routed_fleets_servers_count(routed):
     assert "demand.counted: under routing" in routed.problems(demand={"counts": "rented"})
     assert "demand.counted" not in routed.problems(demand={"counts": "rented", "counted": "server"})
+    for counted, is_noted in ((None, True), ("client", False)):
+        found = check(routed.settings(demand={"counted": counted}), routed.client, T + 100)
+        assert any("demand.counted is not set" in each.text for each in found.findings) == is_noted

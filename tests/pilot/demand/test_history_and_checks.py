@@ -85,6 +85,16 @@ def test_a_check_shows_the_figures_and_counts_the_history(shop):
     assert shown == {"north": ("0.25", "1"), "south": ("0.1", "1"), "east": ("0.01", "1")}
 
 
+def test_a_check_gives_no_rental_from_before_the_history_and_names_the_periods_share(shop):
+    shop.configure(budget=None, period_budget={"period": "day", "amount": 240})
+    for days, known in ((1, False), (0, True)):
+        found = check(shop.settings(demand={"history_days": days}), shop.client, T + 18 * HOUR + 100)
+        notes = " ".join(finding.text for finding in found.findings)
+        assert "within 60 for this day, its share of 240 since the fleet began." in notes
+        assert ("not known until the history is imported" not in notes) == known
+        assert {row.rental is not None for row in found.sites.values()} == {known}
+
+
 def test_a_check_expects_no_series_where_servers_count_and_none_runs(shop):
     assert shop.problems(demand={"counter": 'tasks{site!="east"}', "counted": "server"}) == ""
 

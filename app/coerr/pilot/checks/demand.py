@@ -85,9 +85,10 @@ class DemandChecks:
                 "series": f"{latest.series[label]:,}" if label in latest.series else "-",
             }
 
-    def history(self, state: FleetState) -> None:
+    def history(self, state: FleetState) -> bool:
+        """True if the first pass would import any."""
         if not needs_history(self._client, self._settings):
-            return
+            return False
         trace = history_of(self._settings, self._source, state)
         figures = int((~np.isnan(trace.demand)).sum())
         self.found.note(f"The fleet has no record, so it would first be taught {figures:,} past figures.")
@@ -97,6 +98,7 @@ class DemandChecks:
                     self._client.import_history(b"")  # the key is judged before the file
             except Denied:
                 raise CoerrError(NEEDS_ADMIN) from None
+        return figures > 0
 
 
 def _rate(rate: float) -> str:

@@ -6,6 +6,9 @@ from dataclasses import replace
 
 from coerr.client import Client, NotFound
 from coerr.model.errors import CoerrError, quote, shorten, unknown
+from coerr.model.figures import money
+from coerr.model.fleet import Fleet
+from coerr.model.replies import DecisionOutline
 from coerr.model.slots import format_time
 from coerr.pilot.checks.demand import DemandChecks
 from coerr.pilot.demand.promql import SourceAway
@@ -43,10 +46,22 @@ def check(settings: PilotSettings, client: Client, now: float) -> CheckReport:
     return checker.found
 
 
+def _limits(fleet: Fleet, decision: DecisionOutline) -> str:
+    """With no budget for a slot, `decision.budget` is the period's whole amount, which a new fleet does not get."""
+    period, currency, limits = fleet.spec.period_budget, fleet.spec.currency, []
+    if fleet.spec.budget is not None or not (period and decision.period):
+        limits.append(f"{money(decision.budget, currency)} a slot")
+    if period and decision.period:
+        share = f", its share of {money(period.amount, currency)} since the fleet began"
+        amount = f"{money(decision.period.amount, currency)} for this {period.period}"
+        limits.append(amount + share if decision.period.amount < period.amount else amount)
+    return " and ".join(limits)
+
+
 class _Checker:
     def __init__(self, settings: PilotSettings, client: Client) -> None:
         self._settings, self._client, self._source = settings, client, source_of(settings)
-        self._source_is_away = False
+        self._source_is_away = self._history_is_due = False
         self.found = CheckReport()
         self.demand = DemandChecks(settings, client, self._source, self.found)
 
@@ -86,13 +101,17 @@ class _Checker:
         if demand.counts != "all" and demand.counted is None:
             cause = "a running site also counts the users of its closed neighbours"
             self.found.problem(f"demand.counted: under routing, {cause}; set it to server, or to client if not")
+        elif demand.counted is None:
+            assumed = "so each figure is taken as the demand of that site's own users"
+            remedy = "Set it to server if each site counts the requests that reach it, or else to client."
+            self.found.note(f"The fleet is routed and demand.counted is not set, {assumed}. {remedy}")
         if demand.counted == "server" and not self._settings.applies():
             effect = "they are shared among sites by coerr's routes, which your router does not follow yet"
             self.found.note(f"In shadow, figures that are counted at the server can mislead: {effect}.")
 
     def history(self, state: FleetState) -> None:
         if not self._source_is_away:
-            self.demand.history(state)
+            self._history_is_due = self.demand.history(state)
 
     def decision(self, state: FleetState) -> None:
         reader = InputReader(self._settings, self._client, self._source)
@@ -104,11 +123,15 @@ class _Checker:
         time, stored = format_time(state.slot), state.records.get(state.slot)
         trial = self._client.decide(time, contexts=inputs.contexts, sites=inputs.overrides(), dry_run=True)
         decision = stored or trial
-        verb = "is decided" if stored else "would be decided, on what the fleet knows now,"
-        self.found.note(f"The slot {time} {verb} at a cost of {decision.cost:g}, within {decision.budget:g}.")
+        rental, limits = decision.rental or {}, _limits(state.fleet, decision)
+        if self._history_is_due and not stored:
+            rental = {}
+            self.found.note(f"The rental is not known until the history is imported. It will stay within {limits}.")
+        else:
+            verb = "is decided" if stored else "would be decided, on what the fleet knows now,"
+            self.found.note(f"The slot {time} {verb} at a cost of {decision.cost:g}, within {limits}.")
         for warning in decision.warnings:
             self.found.note(f"The service warns: {warning}.")
-        rental = decision.rental or {}
         with suppress(NotFound):  # there is no decision yet, and no override
             current = self._client.current_rental(time)
             rental = current.rental if current.decided else rental
