@@ -62,6 +62,8 @@ def test_a_wrong_figure_is_recorded_as_sent_and_learned_in_part(known_fleet, pol
     assert fleet.slot(KNOWN)["demand"]["north"] == WRONG
     assert fleet.estimates()[0][2:] == (17, approx((16 * 100 + 400) / 17))
     assert (metric(fleet, "demand_tasks"), metric(fleet, "doubted_figures")) == (450, 1)
+    troubles = [each["text"] for each in fleet.get("status")["health"]["troubles"]]
+    assert "The spike guard doubts 1 recent figure: the demand at north in the slot 2026-03-04T00:00:00Z." in troubles
     assert metric(fleet, "forecast_error_tasks") == approx(300, rel=0.05)
 
 

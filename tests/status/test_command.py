@@ -32,6 +32,10 @@ def test_status_prints_the_essentials_and_its_check_fails_on_a_problem(server):
         "ams 5 forecast 410 a second; 5 VMs serve 500",
     } <= set(lines)
 
+    fleet.override(sites=["par"], hold=True)
+    held = coerr(*command, COERR_KEY=ADMIN_KEY).stdout
+    assert ("Wanted  15 VMs" in held, "A hold is in force at 1 site," in held) == (True, True)
+
     done = coerr(*command, "--json", COERR_KEY=ADMIN_KEY)
     printed = json.loads(done.stdout)
     assert (done.returncode, [each["in_force"] for each in printed["sites"]["items"]]) == (0, [9, 5])
@@ -41,3 +45,8 @@ def test_status_prints_the_essentials_and_its_check_fails_on_a_problem(server):
 def test_status_names_the_variable_when_it_has_no_key(server):
     done = coerr("status", "--url", server.url)
     assert (done.returncode, done.stderr.partition(";")[0]) == (1, "coerr: COERR_KEY: this service needs a key")
+
+
+def test_status_says_that_fleet_takes_a_name_and_not_a_file(server):
+    done = coerr("status", "--url", server.url, "--fleet", "fleet.yaml", COERR_KEY=ADMIN_KEY)
+    assert (done.returncode, "takes the name of a fleet, not its file" in done.stderr) == (1, True)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coerr.model.errors import InvalidInput
+from coerr.model.errors import InvalidInput, quote
 
 if TYPE_CHECKING:
     from coerr.client import Client
@@ -20,10 +20,15 @@ FleetOption = Annotated[str, typer.Option("--fleet", metavar="NAME", help="The f
 @contextmanager
 def connected(url: str, fleet: str) -> Iterator["Client"]:
     """A client with the key in COERR_KEY. It gives up soon, since a person is waiting."""
-    from coerr.client import Client, Denied, Retries
+    from coerr.client import Client, Denied, NotFound, Retries
 
     with Client(url, key=os.environ.get("COERR_KEY"), fleet=fleet, retries=Retries(attempts=3)) as client:
         try:
             yield client
         except Denied as error:
             raise InvalidInput("COERR_KEY", error.problem.detail) from None
+        except NotFound as error:
+            if fleet.lower().endswith((".yaml", ".yml", ".json")) and quote(fleet) in error.problem.detail:
+                remedy = 'this flag takes the name of a fleet, not its file. Leave it out for the fleet "default"'
+                raise InvalidInput("--fleet", f"there is no fleet {quote(fleet)}; {remedy}") from None
+            raise

@@ -127,6 +127,12 @@ def standing_in_slot(connection: Connection, fleet_id: int, slot: int, keys: Int
     return [row for row, asked in zip(rows, np.isin([row.site for row in rows], keys), strict=True) if asked]
 
 
+def newest(connection: Connection, fleet_id: int) -> Sequence[AnyRow]:
+    """The newest doubt that nothing has confirmed, if there is one."""
+    statement = _STANDING.order_by(doubts.c.slot.desc(), _DEMAND_FIRST, doubts.c.site, doubts.c.figure).limit(1)
+    return connection.execute(statement, {"of_fleet": fleet_id}).all()
+
+
 def newest_standing(connection: Connection, fleet_id: int, slots: range, limit: int) -> tuple[Sequence[AnyRow], int]:
     """The newest of these slots' doubts that nothing has confirmed, demand first, and the number of them all."""
     statement = _STANDING.where(doubts.c.slot >= slots.start, doubts.c.slot < slots.stop)

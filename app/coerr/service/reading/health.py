@@ -5,6 +5,7 @@ from itertools import islice
 
 from sqlalchemy import Connection
 
+from coerr.model.errors import shorten
 from coerr.model.figures import counted, duration, money
 from coerr.model.money import from_millionths
 from coerr.model.replies import Page, PilotState
@@ -18,7 +19,7 @@ from coerr.service.reading.fleets import paged
 from coerr.service.reading.site_states import FleetNow, Reported, failing_sites, last_overload
 from coerr.service.reporting.pilot_status import pilot_state
 from coerr.service.reporting.score_slot import overload_share
-from coerr.store import fleets, status, vitals
+from coerr.store import fleets, guard, status, vitals
 from coerr.store.tables import AnyRow
 
 _SITES_NAMED = 5
@@ -58,8 +59,7 @@ def _health(backend: Backend, connection: Connection, row: AnyRow, now: float, b
         ),
     ]
     if row.doubted_figures:
-        text = f"The spike guard doubts {counted(row.doubted_figures, 'recent figure')}."
-        troubles.append(_minor("doubted_figures", text))
+        troubles.append(_doubts(connection, row))
     if row.endless_override_seconds > DAY:
         text = f"An override with no end has been in force for {duration(row.endless_override_seconds)}."
         troubles.append(_minor("endless_override", text))
@@ -83,6 +83,15 @@ def _minor(code: str, text: str) -> Trouble:
 def _at_sites(code: str, urgent: bool, text: str, sites: Mapping[str, str]) -> Trouble:
     named = [SiteTrouble(site=site, text=words) for site, words in islice(sites.items(), _SITES_NAMED)]
     return Trouble(code=code, urgent=urgent, text=text, sites=named, more_sites=len(sites) - len(named))
+
+
+def _doubts(connection: Connection, row: AnyRow) -> Trouble:
+    text = f"The spike guard doubts {counted(row.doubted_figures, 'recent figure')}"
+    for doubt in guard.newest(connection, row.id):
+        figure = shorten(doubt.figure) or "demand"
+        text += f"{':' if row.doubted_figures == 1 else ', such as'} the {figure} at {shorten(doubt.name)}"
+        text += f" in the slot {format_time(doubt.slot)}"
+    return _minor("doubted_figures", f"{text}.")
 
 
 def _overload(row: AnyRow, reported: Reported | None) -> Iterator[Trouble]:
