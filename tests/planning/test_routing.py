@@ -137,3 +137,11 @@ def test_sites_do_not_flap_when_a_periods_money_sets_the_price():
         demand = np.array(list(made_up_demand(slot).values()))
         learner.learn(Evidence(slot, sites, contexts, demand, np.zeros(len(sites), dtype=bool)))
     assert np.abs(np.diff(np.count_nonzero(rentals[1:], axis=1))).max() <= 5  # of 29 sites
+
+
+def test_with_too_little_money_whole_regions_are_served_and_the_others_left_to_the_cloud():
+    sites = [{"id": f"s{site}", "location": {"lat": site % 5, "lon": 100 * (site // 5 - 1)}} for site in range(15)]
+    terms = {"max_vms": 8, "tasks_per_vm": 100, "saving_ms": 100}
+    fleet = make_fleet(sites, routing="nearest", site_defaults=terms, overload_ms=1000, budget=10)
+    vms = decide(fleet, np.full(15, 100), running=np.ones(15, int)).vms
+    assert sorted(vms.reshape(3, 5).sum(axis=1)) == [0, 5, 5]

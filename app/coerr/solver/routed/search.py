@@ -21,7 +21,7 @@ from coerr.solver.ruled.multipliers import TEMPERATURES, find_multipliers
 
 MOST_FREE_SITES = 8  # for trying every set
 _MOST_ROUTES = 2**20  # sets × sites × sites, likewise
-_PRICES_TRIED, _MOVES_TRIED = 5, 12
+_PRICES_TRIED, _MOVES_TRIED, _REGIONS_TRIED = 5, 12, 8
 _NEARLY = 1.001  # as a delta: the local search compares rentals that are sized this well
 _TIE = 1e-9
 _SHARE_OF_THE_TIME = 0.7  # for choosing the sites; sizing them gets the rest
@@ -138,8 +138,9 @@ class _Search:
         problem = self._problem
         value = problem.knapsack.value - self._rule_charges()
         if self._descend_at_prices(self.running, value) or problem.knapsack.rules:
-            # Where money is short, whole regions are best left to the cloud, and no single move leads there.
             self._descend_at_prices(problem.must_run, value)
+            while self._is_overloaded() and self._close_a_region():
+                pass
             self._try_moves(value)
 
     def _descend_at_prices(self, running: BoolArray, value: FloatArray) -> bool:
@@ -161,6 +162,23 @@ class _Search:
             if not too_low < money < too_high:
                 money = (max(too_low, 0) + too_high) / 2 if too_high < np.inf else 2 * too_low
         return True
+
+    def _is_overloaded(self) -> bool:
+        problem = self._problem
+        load = problem.demand[0][problem.network.routes(self.running) != CLOUD].sum()
+        return bool(problem.offers.overload_loss and load > taken(problem.offers.capacity, self.best.choice).sum())
+
+    def _close_a_region(self) -> bool:
+        """Try leaving a whole region to the cloud. No single move leads there, since each only shifts its users."""
+        before, running = self.best, self.running
+        untried, in_reach = running & ~self._problem.must_run, np.isfinite(self._problem.network.detour)
+        for _ in range(_REGIONS_TRIED):
+            if not untried.any() or self.effort.is_spent:
+                break
+            region = in_reach[untried.argmax()]
+            self._try(running & ~region | self._problem.must_run)
+            untried = untried & ~region
+        return self.best is not before
 
     def _try_moves(self, value: FloatArray) -> None:
         """VMs come whole, so a move that loses a little at the price of money can still make better use of it."""
