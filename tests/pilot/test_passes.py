@@ -150,7 +150,7 @@ def test_a_slot_that_ends_under_a_pass_is_not_left_applied(shop):
 def test_a_check_changes_nothing(shop):
     found = check(shop.settings(demand={"history_days": 1}), shop.client, T + 100)
     assert not any(finding.is_problem for finding in found.findings)
-    assert sum(row.rental for row in found.sites.values()) == 4
+    assert {row.rental for row in found.sites.values()} == {None}  # not known until the history is imported
     summary = shop.client.summary()
     assert (summary.decisions, summary.observations, shop.hook.requests) == (0, 0, [])
 
