@@ -1,4 +1,4 @@
-"""python -m benchmarks.service [PART...] prints the tables of docs/internals/performance.md. It needs Linux."""
+"""python -m benchmarks.service [PART...] measures the service, as for docs/internals/performance.md. It needs Linux."""
 
 import argparse
 
