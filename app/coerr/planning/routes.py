@@ -15,7 +15,7 @@ from coerr.planning.problem import Problem
 from coerr.solver.bound import shadow_price
 from coerr.solver.effort import Effort
 from coerr.solver.routed.moves import NOBODY, moves_from
-from coerr.solver.routed.problem import RoutedProblem
+from coerr.solver.routed.problem import RoutedProblem, net_values
 from coerr.solver.routed.search import choose_sites
 
 _DEADBAND = 0.25  # of the price of a site's smallest offer: what opening or closing it must gain
@@ -42,7 +42,7 @@ def openings(problem: Problem) -> Openings | None:
     if network is None or running is None:
         return None
     knapsack = replace(problem, value=np.zeros(offers.vms.shape)).knapsack
-    extra = np.where(knapsack.allowed, knapsack.value, -np.inf)
+    extra = net_values(knapsack)
     moves = moves_from(RoutedProblem(network, offers, problem.load, knapsack), running, extra, Effort(0))
     closes = moves.opens == NOBODY
     site, gain = np.where(closes, moves.closes, moves.opens), np.where(closes, -moves.gain, moves.gain)
@@ -105,9 +105,8 @@ def _probe_values(problem: Problem, network: Network, last_seen: IntArray | None
 
 def _only_probed(routed: RoutedProblem, running: BoolArray, probes: FloatArray, money: float) -> BoolArray:
     """The running sites that would close again without the worth of their probe."""
-    probed, knapsack = np.zeros(len(running), dtype=bool), routed.knapsack
+    probed = np.zeros(len(running), dtype=bool)
     if (running & (probes > 0)).any():
-        extra = np.where(knapsack.allowed, knapsack.value - money * knapsack.price / MILLION, -np.inf)
-        moves = moves_from(routed, running, extra, Effort(0))
+        moves = moves_from(routed, running, net_values(routed.knapsack, money / MILLION), Effort(0))
         probed[moves.closes[(moves.opens == NOBODY) & (moves.gain + probes[moves.closes] > 0)]] = True
     return probed & (probes > 0)

@@ -12,7 +12,7 @@ from coerr.model.money import MILLION
 from coerr.model.network import CLOUD
 from coerr.model.offers import taken
 from coerr.solver.knapsack import Solution
-from coerr.solver.routed.problem import RoutedProblem
+from coerr.solver.routed.problem import RoutedProblem, net_values
 
 _STEPS = 12
 
@@ -23,7 +23,7 @@ def upper_bound(problem: RoutedProblem, found: Solution) -> float:
     saving = np.where(problem.can_run, network.saving[:, None] - network.detour, -np.inf)
     np.fill_diagonal(saving, np.where(knapsack.allowed, offers.saving, -np.inf)[:, 1:].max(axis=1))
     money = found.shadow_price / MILLION
-    extra = np.where(knapsack.allowed, knapsack.value - money * knapsack.price, -np.inf)
+    extra = net_values(knapsack, money)
 
     sites, routes = np.arange(len(mean)), network.routes(found.choice > 0)
     cost_of_a_task = _cost_of_a_task(problem, extra, found.choice)

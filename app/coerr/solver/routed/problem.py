@@ -75,6 +75,11 @@ class RoutedProblem:
         return utility(self.offers.at(hosts), load)
 
 
+def net_values(knapsack: Knapsack, money: float = 0.0) -> FloatArray:
+    """Each option's value, less `money` for each millionth of its price. One that is not allowed gets -inf."""
+    return np.where(knapsack.allowed, knapsack.value - money * knapsack.price, -np.inf)
+
+
 def narrowed(knapsack: Knapsack, running: BoolArray) -> Knapsack:
     """With only the options that let just these sites run."""
     allowed = knapsack.allowed & ((np.arange(knapsack.allowed.shape[1]) > 0) == running[:, None])

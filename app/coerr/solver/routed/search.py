@@ -15,7 +15,7 @@ from coerr.solver.engine import solve_slot
 from coerr.solver.knapsack import Engine, Knapsack, Solution, Status
 from coerr.solver.routed.bound import upper_bound
 from coerr.solver.routed.moves import descend, moves_from
-from coerr.solver.routed.problem import RoutedProblem, narrowed, summed
+from coerr.solver.routed.problem import RoutedProblem, narrowed, net_values, summed
 from coerr.solver.ruled.minima import MaximaBroken
 from coerr.solver.ruled.multipliers import TEMPERATURES, find_multipliers
 
@@ -112,8 +112,7 @@ class _Search:
             if self.effort.is_spent:
                 return False
             knapsack = problem.sizing(sets[index])
-            net = np.where(knapsack.allowed, knapsack.value - money * knapsack.price, -np.inf)
-            if net.max(axis=1).sum() + money * knapsack.budget >= self._nearly_best():
+            if net_values(knapsack, money).max(axis=1).sum() + money * knapsack.budget >= self._nearly_best():
                 self._try(sets[index], knapsack)
         return self._all_proved
 
@@ -185,7 +184,7 @@ class _Search:
         problem, knapsack, tries = self._problem, self._problem.knapsack, _MOVES_TRIED
         while tries and not self.effort.is_spent:
             best, money = self.best, self.best.shadow_price / MILLION
-            extra = np.where(knapsack.allowed, value - money * knapsack.price, -np.inf)
+            extra = net_values(replace(knapsack, value=value), money)
             moves = moves_from(problem, self.running, extra, self.effort)
             unused = money * (knapsack.budget - best.cost)
             for move in np.flatnonzero(moves.gain > -unused)[:tries].tolist():
