@@ -365,6 +365,6 @@ tests:
               runbook: docs/how-to/runbook.md#coerrbilloveramount
               summary: The bill of the fleet over has reached 125% of its period's amount.
               action: >-
-                Raise period_budget.amount, since a fleet with no money left rents only its minimum. Set
-                period_budget.charge to rented, so that pacing counts what really ran.
+                With charge: rented, the fleet now rents only its minimum, so raise period_budget.amount. With decided
+                it goes on spending, so change that to rented.
       - {alertname: CoerrBillOverAmount, eval_time: 41m}

@@ -190,8 +190,8 @@ groups:
             The bill of the fleet {{ $labels.fleet }} has reached {{ $value | humanizePercentage }} of its period's
             amount.
           action: >-
-            Raise period_budget.amount, since a fleet with no money left rents only its minimum. Set
-            period_budget.charge to rented, so that pacing counts what really ran.
+            With charge: rented, the fleet now rents only its minimum, so raise period_budget.amount. With decided
+            it goes on spending, so change that to rented.
 
       - alert: CoerrFigureDoubted
         expr: max by (job, fleet) (coerr_doubted_figures{job="coerr"} > 0)
