@@ -4,7 +4,8 @@ import numpy as np
 
 from coerr.model.arrays import FloatArray
 from coerr.model.fleet import Fleet
-from coerr.planning.pacing import Ledger, lookback
+from coerr.planning.curves import RecentCurves
+from coerr.planning.pacing import Ledger
 
 
 class Account:
@@ -16,7 +17,7 @@ class Account:
         self._period = range(0)
         self._decided = np.empty(0, dtype=np.int64)
         self._spent = 0
-        self._curves: dict[int, FloatArray] = {}
+        self._curves = RecentCurves(fleet.grid)
 
     def ledger(self, slot: int) -> Ledger | None:
         """None for a fleet with no period budget."""
@@ -25,17 +26,14 @@ class Account:
             return None
         if self._first_slot is None:
             self._first_slot = slot
-        recent = lookback(grid, slot)
         if slot not in self._period:
             self._period = grid.period(slot, period_budget.period)
             self._decided, self._spent = self._decided[:0], 0
-            self._curves = {start: curve for start, curve in self._curves.items() if start >= recent.start}
-        curves = {start: self._curves[start] for start in recent if start in self._curves}
-        return Ledger(self._period, self._first_slot, self._decided, self._spent, curves)
+        return Ledger(self._period, self._first_slot, self._decided, self._spent, curves=self._curves)
 
     def record(self, slot: int, cost: int, curve: FloatArray | None = None) -> None:
         if slot in self._period:
             self._decided = np.append(self._decided, slot)
             self._spent += cost
         if curve is not None:
-            self._curves[slot] = curve
+            self._curves.add(slot, curve)

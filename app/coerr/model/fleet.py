@@ -55,7 +55,7 @@ class Fleet:
             self.tariffs.append(tariff)
         self.offers = Offers.of(menus, overload_loss=(spec.overload_ms or 0) / 1000)
         self.network = self._network(places)
-        self.floor_cost = self.offers.cost(self.offers.floor())
+        self.floor_cost = self.offers.floor_cost
         if spec.budget is not None:
             require_payable(self.offers, self.budget)
         self.rules = Rules(spec.rules, spec.sites) if spec.rules else None
@@ -136,7 +136,7 @@ class Fleet:
 
 def require_payable(offers: Offers, budget: int) -> int:
     """The least that `min_vms` costs in one slot, which the budget must cover."""
-    cost = offers.cost(offers.floor()) if offers.pinned.any() else 0
+    cost = offers.floor_cost
     if cost > budget:
         message = f"{format_money(budget)} cannot pay for min_vms, which costs {format_money(cost)}"
         raise InvalidInput("budget", f"{message}; raise the budget or lower min_vms")

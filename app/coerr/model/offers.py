@@ -122,6 +122,10 @@ class Offers:
         """The cheapest choice that honours `min_vms`."""
         return np.where(self.pinned, self.smallest(), 0)
 
+    @cached_property
+    def floor_cost(self) -> int:
+        return self.cost(self.floor())
+
     def cost(self, choice: IntArray) -> int:
         return total(taken(self.price, choice))
 

@@ -17,7 +17,7 @@ def with_minima(offers: Offers, min_vms: IntArray, budget: int, rules: Rows | No
     """The offers that reach these minima, or that come as close to them as is possible."""
     maxima = rules.only(rules.rank == HARD) if rules and (rules.rank == HARD).any() else None
     raised = _at_least(offers, np.where(offers.available, min_vms, 0))
-    if raised.cost(raised.floor()) <= budget and not (maxima and maxima.excess(raised.floor()).any()):
+    if raised.floor_cost <= budget and not (maxima and maxima.excess(raised.floor()).any()):
         return raised
     reached = np.minimum(offers.vms, min_vms[:, None])
     knapsack = Knapsack(offers.price, reached.astype(np.float64), offers.allowed, budget, maxima)

@@ -1,13 +1,11 @@
 """Pacing a period's money over its slots by a shadow price.
 
-Each decision leaves a curve: what its slot would have spent at each price. The curves of the last two weeks stand
-in for the slots still to come, and the shadow price is the one at which those would just use up the money.
+It is the price at which this slot and those to come would just use up the money. `curves` says what they would spend.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,21 +14,15 @@ from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION, format_money
 from coerr.model.offers import taken
-from coerr.model.slots import DAY, WEEK, SlotGrid
+from coerr.model.slots import DAY, SlotGrid
+from coerr.planning.curves import FORCED, RecentCurves
 from coerr.planning.floor import Floor
-from coerr.solver.bound import spend_curve
-from coerr.solver.knapsack import Knapsack
-from coerr.solver.ruled.curve import spend_curve_with_rules
 
-_WEEKS = 2
-_MOST_CURVES_A_WEEK = 84
-_KNOTS = 48
 _TRIAL_DECISIONS, _LEAST_PAUSE_SLOTS = 3, 8
-_FORCED = float(np.finfo(np.float64).max)  # the worth of spending that no price would stop
 _TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
 _USUAL_STAY = 0.25  # of the look ahead: a VM that is started for a daily peak stays for some hours
 _KEPT_AT_FIRST = 0.85  # of their even share, for the slots to come, until there is a week of curves
-_MANTISSA_BITS, _HIGHEST_POWER = 52, 2047  # of a float64
+_IGNORED_BITS, _GROUPS = 47, 512  # of a float64, which leaves 32 groups for each halving of the worth
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
 
@@ -42,8 +34,8 @@ class Ledger:
     first_slot: int  # where the fleet really began, or this one if it is earlier
     decided: IntArray  # the period's slots that have a decision
     spent: int  # on those
-    curves: Mapping[int, FloatArray]  # by slot, for those of `lookback` that have one
     extra: int = 0  # the part of `spent` that overrides added to the decisions
+    curves: RecentCurves | None = None
 
     @property
     def own_slots(self) -> range:
@@ -53,7 +45,7 @@ class Ledger:
     @cached_property
     def _paid_slots(self) -> int:
         """Those, and any that a trial decided before them."""
-        return len(self.own_slots) + int((self.decided < self.first_slot).sum())
+        return len(self.own_slots) + int(np.count_nonzero(self.decided < self.first_slot))
 
     @property
     def open_slots(self) -> int:
@@ -69,7 +61,9 @@ class Ledger:
 
     def to_come(self, slot: int) -> IntArray:
         """The other slots that will want money. Earlier ones were skipped, unless slots come out of order."""
-        first = self.own_slots.start if (self.decided > slot).any() else slot
+        if not np.count_nonzero(self.decided > slot):
+            return np.arange(slot + self.period.step, self.period.stop, self.period.step)
+        first = self.own_slots.start
         slots = np.arange(first, self.period.stop, self.period.step)
         is_open = slots != slot
         is_open[(self.decided[self.decided >= first] - first) // self.period.step] = False
@@ -89,17 +83,8 @@ class Pace:
     """What one slot should take."""
 
     price: float  # the utility that a unit of money would earn later in the period
-    ration: int | None = None  # the most to spend beyond the minima, where the price alone cannot say
-    to_spend: int = 0  # expected of this slot and those to come
-
-
-@dataclass(frozen=True)
-class Openings:
-    """Under routing, the steps of a curve that keep a site open where a neighbour could serve its users."""
-
-    worth: FloatArray
-    price: FloatArray
-    paid: float  # for the sites that are open, which the curve's other steps already hold
+    ration: int | None  # the most to spend beyond the minima, where the price alone cannot say
+    to_spend: int  # expected of this slot and those to come
 
 
 def long_pause(grid: SlotGrid) -> int:
@@ -109,12 +94,6 @@ def long_pause(grid: SlotGrid) -> int:
 def ends_a_trial(grid: SlotGrid, decisions: int, latest_slot: int, slot: int) -> bool:
     """A few decisions before a long pause were a trial, and the fleet's share of a period starts after it."""
     return decisions <= _TRIAL_DECISIONS and slot - latest_slot > long_pause(grid)
-
-
-def lookback(grid: SlotGrid, slot: int) -> range:
-    """The earlier slots whose curves stand in for the rest of the period. Short slots are sampled."""
-    stride = -(-WEEK // (_MOST_CURVES_A_WEEK * grid.seconds)) * grid.seconds
-    return range(slot - _WEEKS * max(round(WEEK / stride), 1) * stride, slot, stride)
 
 
 def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
@@ -135,81 +114,55 @@ def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
     return Allowance(ceiling, min(ceiling, max(left // ledger.open_slots, min(saved_up, one_offer), floor_cost)))
 
 
-def curve_of(knapsack: Knapsack, floor_cost: int, exploring_cost: int, openings: Openings | None = None) -> FloatArray:
-    """What the slot would spend beyond the minima, as rows of (shadow price, extra spend once the price is lower)."""
-    committed = floor_cost + exploring_cost
-    worth, price = spend_curve_with_rules(knapsack, committed) if knapsack.rules else spend_curve(knapsack)
-    room = knapsack.budget - committed
-    spend = np.cumsum(price)
-    if openings:
-        worth, price = np.append(worth, openings.worth), np.append(price, openings.price)
-        order = np.argsort(-worth, kind="stable")
-        worth, spend = worth[order], np.maximum(price[order].cumsum() - openings.paid, 0)
-    knots = _knots(min(int(spend.searchsorted(room)) + 1, len(spend)))
-    reached, curve = np.minimum(spend[knots], room), np.empty((len(knots) + 1, 2))
-    curve[0], curve[1:, 0], curve[1:, 1] = (_FORCED, exploring_cost), worth[knots], reached
-    curve[2:, 1] -= reached[:-1]
-    return curve
-
-
-@lru_cache(maxsize=1024)
-def _knots(steps: int) -> IntArray:
-    """Closest together among the best upgrades, which are all that scarce money reaches."""
-    if steps <= _KNOTS:
-        return np.arange(steps)
-    return np.unique((np.linspace(0, 1, _KNOTS) ** 2 * (steps - 1)).astype(np.int64))
-
-
 def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floor) -> Pace:
     """The price at which this slot and those to come would just use up the period's money."""
-    to_come = ledger.to_come(slot)
-    left = ledger.left(fleet.period_amount or 0)
+    to_come, left = ledger.to_come(slot), ledger.left(fleet.period_amount or 0)
     money = max(left - floor.usual * ledger.open_slots, 0)
-    curves, repeats = _stand_ins(fleet.grid, ledger.curves, slot, curve, to_come)
-    worth, spend = np.concatenate(curves).T.copy()
-    spend = spend * np.repeat(repeats, list(map(len, curves)))
-    wanted = floor.usual * (len(to_come) + 1) + spend @ (worth > fleet.spec.min_return)
-    found = _price(fleet, slot, money, worth, spend, curve) if len(to_come) else Pace(0.0)
-    found = replace(found, to_spend=int(min(wanted, left)))
-    if not len(to_come) or min(ledger.curves, default=slot) <= slot - WEEK:
-        return found
-    # The first curves come from a policy that knew nothing yet, so the slots to come will be better than they look.
-    even = ((fleet.period_amount or 0) // len(ledger.period) - floor.usual) * len(to_come)
-    most = max(money - int(_KEPT_AT_FIRST * even), money // (len(to_come) + 1))
-    return replace(found, ration=most if found.ration is None else min(found.ration, most))
+    worth, spend, has_a_week = (ledger.curves or RecentCurves(fleet.grid)).wanted(slot, curve, to_come)
+    to_spend = int(min(floor.usual * (len(to_come) + 1) + spend @ (worth > fleet.spec.min_return), left))
+    price, ration = _price(fleet, slot, money, worth, spend, curve) if len(to_come) else (0.0, None)
+    if len(to_come) and not has_a_week:
+        # The first curves come from a policy that knew nothing yet, so the slots to come will be better than they look.
+        even = ((fleet.period_amount or 0) // len(ledger.period) - floor.usual) * len(to_come)
+        most = max(money - int(_KEPT_AT_FIRST * even), money // (len(to_come) + 1))
+        ration = most if ration is None else min(ration, most)
+    return Pace(price, ration, to_spend)
 
 
-def _price(fleet: Fleet, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray) -> Pace:
-    """`worth` and `spend` hold the steps of all the curves, beginning with those of this slot's own."""
+def _price(
+    fleet: Fleet, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray
+) -> tuple[float, int | None]:
+    """The price and the ration. `worth` and `spend` hold the steps of all the curves, this slot's own first."""
     price = _first_unpaid(worth, spend, money)
     if price is None:
-        return Pace(0.0)
-    if price == _FORCED:  # exploring alone will take all of it
-        return Pace(float(worth[worth < _FORCED].max(initial=0)), ration=0)
+        return 0.0, None
+    if price == FORCED:  # exploring alone will take all of it
+        return float(worth[worth < FORCED].max(initial=0)), 0
 
     # Many upgrades may be worth just the price, as when sites are full. Each slot takes the same share of its own.
     band = max(price * _TIE, _start_margin(fleet))
-    better, tied = worth > price + band, np.abs(worth - price) <= band
-    share = (money - spend @ better) / (spend @ tied)
-    own_better, own_tied = (own[rows[: len(own)], 1] for rows in (better, tied))
-    if not len(own_tied):
-        return Pace(price)
+    if not len(own_tied := own[np.abs(own[:, 0] - price) <= band, 1]):
+        return price, None
+    better = worth > price + band
+    share = (money - spend @ better) / (spend @ (np.abs(worth - price) <= band))
+    own_better = own[better[: len(own)], 1]
     rounding = slot // fleet.grid.seconds * _GOLDEN % 1 * own_tied.min()  # so that part of an offer is bought at times
-    return Pace(max(price - band, 0.0), int(own_better.sum() + share * own_tied.sum() + rounding))
+    return max(price - band, 0.0), int(own_better.sum() + share * own_tied.sum() + rounding)
 
 
-def _first_unpaid(worth: FloatArray, spend: FloatArray, money: int) -> float | None:
+def _first_unpaid(worth: FloatArray, spend: FloatArray, money: float) -> float | None:
     """The worth of the best step that the money does not cover, if the better ones are paid for first.
 
-    Sorting thousands of steps is slow. So they are grouped by their power of two, and only one group is sorted.
+    Sorting thousands of steps is slow. So they are grouped by their leading bits, and only one group is sorted.
     """
-    group = _HIGHEST_POWER - (np.maximum(worth, 0).view(np.int64) >> _MANTISSA_BITS)
+    bits = worth.view(np.int64) >> _IGNORED_BITS
+    group = (bits.max(initial=0, where=worth < FORCED) - bits).clip(0, _GROUPS)
     paid = np.bincount(group, spend).cumsum()
     last = int(paid.searchsorted(money, side="right"))
     if last == len(paid):
         return None
-    steps = np.flatnonzero(group == last)
-    steps = steps[np.argsort(-worth[steps], kind="stable")]
+    steps = (group == last).nonzero()[0]
+    steps = steps[(-worth[steps]).argsort()]
     beyond = int(spend[steps].cumsum().searchsorted(money - (paid[last - 1] if last else 0), side="right"))
     return float(worth[steps[min(beyond, len(steps) - 1)]])
 
@@ -224,29 +177,3 @@ def _start_margin(fleet: Fleet) -> float:
         return 0.0
     vms_per_unit = MILLION * fleet.offers.vms.sum() / max(fleet.offers.price.sum(dtype=np.float64), 1)
     return float(fleet.spec.start_cost * vms_per_unit / (_USUAL_STAY * fleet.lookahead[-1]))
-
-
-def _stand_ins(
-    grid: SlotGrid, earlier: Mapping[int, FloatArray], slot: int, curve: FloatArray, to_come: IntArray
-) -> tuple[list[FloatArray], FloatArray]:
-    """This slot's curve and the earlier ones, with the number of slots that each stands for."""
-    recent = lookback(grid, slot)
-    weeks = np.arange(recent.start, recent.stop, recent.step).reshape(_WEEKS, -1)
-    curves = list(map(earlier.get, recent))
-    known = np.array([each is not None for each in curves]).reshape(weeks.shape)
-    offsets = weeks[0] - recent.start
-    wanted = np.bincount((to_come - slot) // recent.step % len(offsets), minlength=len(offsets))
-
-    # A slot is taken to be like those at its place in earlier weeks.
-    seen = known.sum(axis=0)
-    repeats = np.append(1.0, (known * wanted / np.maximum(seen, 1))[known])
-
-    # Where there are none, it is like those at its time of day, or else like any. But a fleet that keeps to the same
-    # slots week after week, such as office hours, will skip the others again.
-    keeps_hours = 2 * (seen == _WEEKS).sum() > (seen > 0).sum()
-    if not keeps_hours and not seen.all():
-        hours = np.append(0, np.broadcast_to(offsets, weeks.shape)[known]) % DAY
-        alike = offsets[seen == 0, None] % DAY == hours
-        alike[~alike.any(axis=1)] = True
-        repeats += (wanted[seen == 0] / alike.sum(axis=1)) @ alike
-    return [curve] + [each for each in curves if each is not None], repeats

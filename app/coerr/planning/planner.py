@@ -11,6 +11,7 @@ from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.spec import SolverSpec
 from coerr.planning import pacing
+from coerr.planning.curves import curve_of
 from coerr.planning.exploration import explore, within_rules
 from coerr.planning.floor import floor_of, naming_broken_maxima
 from coerr.planning.idle import with_idle_charges
@@ -70,7 +71,7 @@ def with_overrides(problem: Problem) -> Problem:
     with naming_broken_maxima(fleet):
         seconds = problem.solver.time_limit_seconds
         offers = with_minima(slot.offers, adjustments.min_vms, limits.ceiling, problem.rules, seconds)
-    limits = replace(limits, exploration=max(limits.exploration, offers.cost(offers.floor())))
+    limits = replace(limits, exploration=max(limits.exploration, offers.floor_cost))
     floor = problem.floor and floor_of(fleet, offers, slot.budget)
     return replace(problem, slot=replace(slot, offers=offers), limits=limits, floor=floor)
 
@@ -93,7 +94,7 @@ def with_pacing(problem: Problem, ledger: Ledger | None) -> Problem:
     needed = min(problem.floor.needed, limits.ceiling)
     committed = needed if least is None else max(slot.offers.cost(least), needed)
     unlimited = replace(problem.knapsack, budget=slot.budget)
-    curve = pacing.curve_of(unlimited, needed, committed - needed, openings(problem))
+    curve = curve_of(unlimited, needed, committed - needed, openings(problem))
     pace = pacing.pace(problem.fleet, ledger, slot.start, curve, problem.floor)
     return replace(
         problem,

@@ -9,8 +9,8 @@ from coerr.model.money import MILLION
 from coerr.model.network import CLOUD, Network
 from coerr.model.offers import taken
 from coerr.model.utility import utility
+from coerr.planning.curves import Openings
 from coerr.planning.floor import naming_broken_maxima
-from coerr.planning.pacing import Openings
 from coerr.planning.problem import Problem
 from coerr.solver.bound import shadow_price
 from coerr.solver.effort import Effort

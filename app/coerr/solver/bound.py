@@ -30,20 +30,20 @@ class Relaxation:
 
 
 def upgrade_steps(menu: Menu) -> Steps:
-    option = np.arange(len(menu.site))
-    price, value, is_cheapest = menu.price, menu.value, menu.is_cheapest
+    # No step leads from one site to the next, so its rate is NaN, which compares as false.
+    option, price, value = np.arange(len(menu.site)), menu.price, menu.value
+    arrival = np.where(menu.is_cheapest, np.nan, value)
     while True:
-        is_step = ~is_cheapest[1:]
         step_price = price[1:] - price[:-1]
-        rate = (value[1:] - value[:-1]) / np.where(is_step, step_price, 1)
-        below_hull = is_step[:-1] & is_step[1:] & (rate[:-1] < rate[1:])
-        if not below_hull.any():
+        rate = (arrival[1:] - value[:-1]) / step_price
+        below_hull = np.zeros(len(option), dtype=np.bool_)
+        np.less(rate[:-1], rate[1:], out=below_hull[1:-1])
+        if len(kept := (~below_hull).nonzero()[0]) == len(option):
             break
-        kept = np.concatenate(([True], ~below_hull, [True])).nonzero()[0]
-        option, price, value, is_cheapest = option[kept], price[kept], value[kept], is_cheapest[kept]
+        option, price, value, arrival = option[kept], price[kept], value[kept], arrival[kept]
 
-    steps = is_step.nonzero()[0]
-    steps = steps[(-rate[steps]).argsort(kind="stable")]  # stable, so a site's equal steps stay in order
+    steps = (-rate).argsort(kind="stable")  # stable, so a site's equal steps stay in order. NaN comes last
+    steps = steps[: len(option) - np.count_nonzero(menu.is_cheapest)]
     return Steps(option[1:][steps], step_price[steps], rate[steps], option[steps])
 
 

@@ -27,22 +27,24 @@ class Menu:
 def undominated(knapsack: Knapsack) -> Menu:
     """Drop each option that another at its site matches in value at no higher price. The lower column wins ties."""
     price, value = knapsack.price, np.where(knapsack.allowed, knapsack.value, -np.inf)
-    by_price = None
-    if (price[:, 1:] < price[:, :-1]).any():
-        by_price = price.argsort(axis=1, kind="stable")
-        price, value = np.take_along_axis(price, by_price, 1), np.take_along_axis(value, by_price, 1)
+    width, by_price = price.shape[1], None
+    if np.count_nonzero(price[:, 1:] <= price[:, :-1]):
+        by_price = price.argsort(axis=1, kind="stable") + np.arange(0, price.size, width)[:, None]
+        price, value = price.take(by_price), value.take(by_price)
 
-    surely_worth = value - ROUNDING * np.abs(value)
-    best_cheaper = np.full(value.shape, -np.inf)
-    np.maximum.accumulate(value[:, :-1], axis=1, out=best_cheaper[:, 1:])
-    kept = (surely_worth > best_cheaper).ravel().nonzero()[0]
+    # Compared as one flat row, which is quicker. A site's first option has nothing before it.
+    best_cheaper = np.empty(value.size + 1)
+    np.maximum.accumulate(value, axis=1, out=best_cheaper[1:].reshape(value.shape))
+    best_cheaper[::width], value = -np.inf, value.ravel()
+    kept = (value - ROUNDING * np.abs(value) > best_cheaper[:-1]).nonzero()[0]
 
-    site, kept_price = kept // price.shape[1], price.take(kept)
-    outbid = ((site[:-1] == site[1:]) & (kept_price[:-1] == kept_price[1:])).nonzero()[0]
-    if len(outbid):
-        kept, site, kept_price = (np.delete(array, outbid) for array in (kept, site, kept_price))
+    site, kept_price = kept // width, price.take(kept)
+    if by_price is not None:
+        wins = np.ones(len(kept), dtype=np.bool_)
+        wins[:-1] = (site[:-1] != site[1:]) | (kept_price[:-1] != kept_price[1:])
+        kept, site, kept_price = kept[wins], site[wins], kept_price[wins]
 
-    is_cheapest = np.ones(len(kept), dtype=np.bool_)
-    is_cheapest[1:] = site[1:] != site[:-1]
-    column = kept - site * price.shape[1] if by_price is None else by_price.take(kept)
+    is_cheapest = np.empty(len(kept), dtype=np.bool_)
+    is_cheapest[:1], is_cheapest[1:] = True, site[1:] != site[:-1]
+    column = (kept if by_price is None else by_price.take(kept)) - site * width
     return Menu(site, column, kept_price, value.take(kept), is_cheapest)

@@ -38,7 +38,7 @@ def list_arms(offers: Offers, budget: int, name: str = "cucb", numbers_per_arm: 
     sites = len(offers.price)
     most = min(MOST_ARMS, _MOST_NUMBERS // max(sites, numbers_per_arm))
     extra = offers.price - taken(offers.price, offers.floor())[:, None]
-    left = np.array([budget - offers.cost(offers.floor())])
+    left = np.array([budget - offers.floor_cost])
     steps = []
     for site in range(sites):
         parent, column = np.nonzero(offers.allowed[site] & (extra[site] <= left[:, None]))

@@ -45,7 +45,7 @@ class Charges:
             paid = paid.copy()
             paid[self._index(self.first_slot) : self._index(self.before)] = True
         slots = period.start + np.flatnonzero(paid) * period.step
-        return Ledger(period, self.first_slot, slots, self.spent(what_ran), {}, self.extra)
+        return Ledger(period, self.first_slot, slots, self.spent(what_ran), self.extra)
 
     def plus(self, rows: Iterable[AnyRow], before: int) -> "Charges":
         """With these further decisions, in the order of their slots, and with the undecided slots up to `before`."""

@@ -9,7 +9,8 @@ from coerr.learning.cells import CellStats
 from coerr.learning.plus.upgrade import Layout
 from coerr.learning.policy import Policy
 from coerr.model.arrays import FloatArray, IntArray
-from coerr.planning import pacing
+from coerr.planning.curves import RecentCurves, lookback
+from coerr.planning.pacing import Ledger
 from coerr.service.backend import Backend
 from coerr.service.deciding.charges import Charges, read_charges
 from coerr.service.deciding.stored_decision import read_back
@@ -66,7 +67,7 @@ def charges_before(
     return read_charges(connection, row.id, period, min(first_slot_with(row, fleet, slot), slot), slot, locked=locked)
 
 
-def read_ledger(connection: Connection, row: FleetRow, version: FleetVersion, charges: Charges) -> pacing.Ledger:
+def read_ledger(connection: Connection, row: FleetRow, version: FleetVersion, charges: Charges) -> Ledger:
     fleet = version.fleet
-    curves = decisions.curves(connection, row.id, pacing.lookback(fleet.grid, charges.before))
-    return replace(charges.ledger(fleet.spec.charges_what_ran), curves=curves)
+    curves = decisions.curves(connection, row.id, lookback(fleet.grid, charges.before))
+    return replace(charges.ledger(fleet.spec.charges_what_ran), curves=RecentCurves(fleet.grid, curves))

@@ -1,12 +1,14 @@
 """A period budget's books during a look ahead: what is stored, and what the slots planned so far would add."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from sqlalchemy import Connection
 
-from coerr.planning.pacing import Ledger, lookback
+from coerr.planning.curves import RecentCurves, lookback
+from coerr.planning.pacing import Ledger
 from coerr.planning.plan import Plan
 from coerr.service.deciding.slot_inputs import charges_before
 from coerr.service.fleet_version import FleetVersion
@@ -28,14 +30,16 @@ class PlannedLedgers:
                 ledger, period = charges.ledger(fleet.spec.charges_what_ran), charges.period
                 self._later[slot] = replace(ledger, first_slot=min(ledger.first_slot, open_slots[0]))
         wanted = {earlier for slot in open_slots for earlier in lookback(fleet.grid, slot)} if self._later else ()
-        self._curves = decisions.curves(connection, row.id, sorted(wanted)) if wanted else {}
+        self._stored = deque(decisions.curves(connection, row.id, sorted(wanted)).items() if wanted else ())
+        self._curves = RecentCurves(fleet.grid)
 
     def of(self, slot: int) -> Ledger | None:
         self._ledger = self._later.get(slot, self._ledger)
         if self._ledger is None:
             return None
-        curves = {each: self._curves[each] for each in lookback(self._fleet.grid, slot) if each in self._curves}
-        return replace(self._ledger, curves=curves)
+        while self._stored and self._stored[0][0] < slot:
+            self._curves.add(*self._stored.popleft())
+        return replace(self._ledger, curves=self._curves)
 
     def record(self, plan: Plan) -> None:
         tariffs, vms, on_top = self._fleet.tariffs, plan.vms, plan.on_top
@@ -48,4 +52,4 @@ class PlannedLedgers:
             decided, spent = np.append(ledger.decided, slot), ledger.spent + plan.cost + extra
             self._ledger = replace(ledger, decided=decided, spent=spent, extra=ledger.extra + extra)
         if plan.problem.curve is not None:
-            self._curves[slot] = plan.problem.curve
+            self._curves.add(slot, plan.problem.curve)
