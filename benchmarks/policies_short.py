@@ -38,6 +38,7 @@ WINDOWS = (1, 2, 3, 6)  # slots over which the autoscaler takes the peak
 ABLATIONS: dict[str, Callable[[], AbstractContextManager[Any]]] = {
     "the short-term forecast": lambda: patch.object(constants, "SHORT_TERM_HOURS", 1e-3),
     "the usual changes": lambda: patch.object(constants, "CHANGE_LIMIT", 0),
+    "the other sites' surprise": lambda: patch.multiple(constants, COMMON_FOLLOW=0, COMMON_WIDENING=0),
     "bursts": lambda: patch.multiple(constants, EXPECTED_CHANCE=1, SURE_CHANCE=1),
 }
 

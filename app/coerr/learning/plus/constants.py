@@ -90,6 +90,9 @@ TAIL_UNCERTAINTY = 0.1  # the dispersion added at a season's first report
 # Pooling
 POOLED_REPORTS = 0.4  # what the fleet's profile counts as: a site's first report outweighs it
 SWEEPS = 2  # of fitting size and shape in turn: one leaves a site that is seen only at night far too small
+COMMON_PRIOR = 2.0  # sites without a surprise, added to the fleet's, so that one other site's noise does little
+COMMON_FOLLOW = 0.3  # of the other sites' surprise: what has begun there often goes on here
+COMMON_WIDENING = 3.0  # a rise across the fleet, as from a launch, is seldom over after one slot
 FLAT_PRIOR = 0.01  # keeps an empty fleet's shape defined
 
 # Exploration

@@ -81,7 +81,7 @@ class CoerrPlus:
 
         weight = short_term.weight_of(state, clock, gap)
         if weight.min() == 1 and not np.count_nonzero(state.unseen[:, at.part]):
-            # Every site has just reported, so the fleet has nothing to add to any, and none needs a probe.
+            # Every site has just reported, so none needs the fleet's profile, or a probe.
             own = OwnForecast(state, at, sent, errors)
             expected = ShortTerm(state, clock, at, gap, weight, own.design, own.forecast).forecast
             staleness = drift = np.zeros(len(gap))
@@ -96,6 +96,8 @@ class CoerrPlus:
                 expected = ShortTerm(state, clock, at, gap, weight, own.design, expected).forecast
             staleness = exploration.staleness_of(clock, slot, at, state, is_known, pooled)
             drift = drift_of(state, errors, clock, slot.start, at)
+        if np.count_nonzero(weight):
+            expected = short_term.with_common_surprise(state, clock, gap, weight, expected)
         expected = bursts.added(state, clock, at, gap, expected, errors)
 
         root, dispersion = expected.root, expected.dispersion

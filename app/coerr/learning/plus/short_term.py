@@ -51,6 +51,18 @@ def _fade(gap: FloatArray | np.float64) -> FloatArray:
     return np.asarray(np.square(np.maximum(1 - np.square(gap / (const.SHORT_TERM_HOURS * HOUR)), 0)))
 
 
+def with_common_surprise(
+    state: State, clock: Clock, gap: FloatArray, weight: FloatArray, forecast: RootForecast
+) -> RootForecast:
+    """Follow the miss that the other sites have just had on average, and allow for more if it was a rise."""
+    weight = weight * _fade(np.float64(clock.slot))
+    fresh = weight * state.surprise * (clock.slot / np.maximum(gap, clock.slot))
+    common = weight * (fresh.sum() - fresh) / (weight.sum() - weight + const.COMMON_PRIOR)
+    root = forecast.root + const.COMMON_FOLLOW * common * np.minimum(forecast.deviation, forecast.root)
+    widening = np.sqrt(1 + const.COMMON_WIDENING * np.square(np.maximum(common, 0)))
+    return RootForecast(root, forecast.deviation * widening, forecast.level)
+
+
 class ShortTerm:
     """A seasonal forecast, corrected."""
 
@@ -126,6 +138,7 @@ class ShortTerm:
         self._learn_changes(seen)
         self._learn_errors(deviations, saturated)
         np.copyto(state.last, self._described(seen, usual_deviation, shift), where=is_newest[:, None])
+        np.copyto(state.surprise, self._weight * _within(deviations, const.WINSORIZED), where=is_newest)
         state.short_reports += is_newest
 
     def _learn_coefficients(self, seen: FloatArray) -> None:
