@@ -50,6 +50,37 @@ def test_each_site_learns_whether_to_follow_its_last_report(ahead):
     assert 0.72 < held[:, 4:].mean() < 0.9
 
 
+@pytest.mark.parametrize(("factor", "is_wider"), [(1.2, True), (0.8, False)])
+def test_a_surprise_at_all_other_sites_moves_a_calm_site_the_same_way_for_a_while(factor, is_wider):
+    calm = noisy(np.full((300, 9), 1000.0))
+    surprised = calm.copy()
+    surprised[-1, 1:] *= factor
+    watchers = [Watcher(9, slot_minutes=10).tell_all(demand) for demand in (calm, surprised)]
+    before, after = (each.forecast(300) for each in watchers)
+    assert 0.05 < (after.mean[0] / before.mean[0] - 1) / (factor - 1) < 0.5
+    widths = [np.subtract(*watchers[0].policy.interval(each))[0] for each in (before, after)]
+    assert (widths[1] / widths[0] > 2) == is_wider
+    assert watchers[1].mean(320)[0] == pytest.approx(watchers[0].mean(320)[0], rel=0.005)
+
+
+def test_one_wild_report_hardly_moves_the_other_sites():
+    calm = noisy(np.full((300, 9), 1000.0))
+    wild = calm.copy()
+    wild[-1, 0] *= 1000
+    before, after = (Watcher(9, slot_minutes=10).tell_all(demand).mean(300)[1:] for demand in (calm, wild))
+    assert after == pytest.approx(before, rel=0.01)
+
+
+def test_hours_of_lower_bounds_do_not_replace_the_known_peak():
+    """The site is cut off at its mean, so half of each day's reports say only that it was full."""
+    demand = noisy(wave(60, 21), 0.01)[:, None]
+    watcher, made = Watcher(1, slot_minutes=60).tell_all(demand[: 14 * 24]), []
+    for index in range(14 * 24, 21 * 24):
+        made.append(watcher.mean(index)[0])
+        watcher.tell(index, np.minimum(demand[index], 1000), demand[index] > 1000)
+    assert made[-24:][3:10] == pytest.approx(demand[-24:, 0][3:10], rel=0.15)
+
+
 def test_a_job_at_the_top_of_each_hour_is_expected_and_so_is_its_end():
     expected = wave(10, 5) + 600 * (np.arange(720) % 6 == 0)
     made = followed(Watcher(1, slot_minutes=10), noisy(expected, 0.02)[:, None], 576)

@@ -45,7 +45,7 @@ NOISE_POWER = 0.65  # Taylor's law: errors grow more slowly than the forecast
 TAIL_FROM = 2.0  # standard deviations: misses beyond this measure the weight of the upper tail
 TAIL_TO = 8.0  # one extreme report must not set that weight
 TAIL_WINDOW = 1000.0  # reports, since only a few in a hundred say anything about the tail
-TAIL_FADE = 4.0  # halves the stretch at a dispersion of a quarter, since a wide Gamma has a long tail of its own
+TAIL_FADE = 4.0  # halves the stretch at a dispersion of a tenth, since a wide Gamma has a long tail of its own
 TAIL_PRIOR = 100.0  # reports that hold the weight to 1, which is typical of real traffic
 
 # Short-term forecast
@@ -83,6 +83,7 @@ SURE_CHANCE = 0.7  # the same at an erratic site, where two surprises often meet
 SEARCH_FROM = 0.55  # unexpected saturated reports in a row: one comes by chance
 SEARCH_STEP = 0.28  # of the root, for each further one
 LONGEST_SEARCH_STEP = 0.6  # so demand is taken to grow by two and a half times in a slot at most
+SATURATED_AGEING = 2.0  # an imputed report repeats its forecast, so it ages the short-term one faster than silence
 HEADROOM = 3.0  # the most that a saturated report's root is raised by, so that saturation cannot compound
 TAIL_DISPERSION = 0.6  # of the dispersion: imputing with all of it feeds on its own errors
 TAIL_UNCERTAINTY = 0.1  # the dispersion added at a season's first report

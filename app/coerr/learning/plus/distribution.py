@@ -78,7 +78,7 @@ def _knots(mean: FloatArray, dispersion: FloatArray, tail: FloatArray) -> tuple[
     """Site × level: the quantile of demand, the distance to the next one, and E[min(demand, quantile)]."""
     at = np.interp(dispersion, _DISPERSIONS, _ROWS)
     row = at.astype(np.int64)
-    stretch = tail * np.sqrt(dispersion) / (1 + const.TAIL_FADE * dispersion)
+    stretch = tail * np.sqrt(dispersion) / np.square(1 + const.TAIL_FADE * dispersion)
     demand = (_ROOTS[row] + (at - row)[:, None] * _SLOPES[row] + stretch[:, None] * _STRETCH) ** 2
     width, served = np.zeros(demand.shape), np.zeros(demand.shape)
     np.subtract(demand[:, 1:], demand[:, :-1], out=width[:, :-1])

@@ -5,6 +5,7 @@ which corrects the seasonal forecast. The correction fades with the time since t
 SHORT_TERM_HOURS, so it does most on short slots and nothing to a forecast for tomorrow.
 """
 
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -40,22 +41,31 @@ _LEAST_ERROR = 2e-4  # of the level, so that the regression's weights stay finit
 
 
 def weight_of(state: State, clock: Clock, gap: FloatArray) -> FloatArray:
-    """How much of each site's forecast is short-term, `gap` seconds after its last report. 1 for the very next slot."""
+    """How much of each site's forecast is short-term, `gap` seconds after its last report.
+
+    It is 1 for the slot after an exact report. A site that stays full goes back to its seasonal forecast.
+    """
     if not clock.reach:
         return np.zeros(len(gap))
-    return np.asarray(_fade(gap) / _fade(np.float64(clock.slot)) * ((gap > 0) & (state.short_reports > 0)))
+    age = gap + const.SATURATED_AGEING * state.saturated_for
+    return np.asarray(_fade(age) / _fade_of_one(clock.slot) * ((gap > 0) & (state.short_reports > 0)))
 
 
-def _fade(gap: FloatArray | np.float64) -> FloatArray:
+def _fade(gap: FloatArray) -> FloatArray:
     """Near 1 for minutes, 0.8 after an hour, and 0 from SHORT_TERM_HOURS on."""
     return np.asarray(np.square(np.maximum(1 - np.square(gap / (const.SHORT_TERM_HOURS * HOUR)), 0)))
+
+
+@cache
+def _fade_of_one(slot: int) -> float:
+    return float(_fade(np.array(slot)))
 
 
 def with_common_surprise(
     state: State, clock: Clock, gap: FloatArray, weight: FloatArray, forecast: RootForecast
 ) -> RootForecast:
     """Follow the miss that the other sites have just had on average, and allow for more if it was a rise."""
-    weight = weight * _fade(np.float64(clock.slot))
+    weight = weight * _fade_of_one(clock.slot)
     fresh = weight * state.surprise * (clock.slot / np.maximum(gap, clock.slot))
     common = weight * (fresh.sum() - fresh) / (weight.sum() - weight + const.COMMON_PRIOR)
     root = forecast.root + const.COMMON_FOLLOW * common * np.minimum(forecast.deviation, forecast.root)
@@ -95,7 +105,7 @@ class ShortTerm:
         regressors[:, _DAILY_TO_USUAL] = np.maximum(daily, np.minimum(design.usual - self._last_root, 0))
         regressors[:, _HOURLY] = hourly
         regressors[:, _CONTEXTS] = design.context_effect
-        regressors *= (weight * _fade(np.float64(clock.slot)))[:, None]
+        regressors *= (weight * _fade_of_one(clock.slot))[:, None]
         self._fitted = seasonal.root + (regressors * coefficients).sum(axis=1)
 
         self._of_hour = (1 + state.hourly_errors[:, at.hour]) ** const.HOURLY_ERROR_POWER
@@ -139,6 +149,7 @@ class ShortTerm:
         self._learn_errors(deviations, saturated)
         np.copyto(state.last, self._described(seen, usual_deviation, shift), where=is_newest[:, None])
         np.copyto(state.surprise, self._weight * _within(deviations, const.WINSORIZED), where=is_newest)
+        np.copyto(state.saturated_for, (state.saturated_for + self._clock.slot) * saturated, where=is_newest)
         state.short_reports += is_newest
 
     def _learn_coefficients(self, seen: FloatArray) -> None:

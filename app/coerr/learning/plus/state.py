@@ -64,6 +64,7 @@ class State:
         self.short_reports = self._next()  # that the short-term forecast has learned from
         self.last = self._next(5)  # roots that describe the last report; `short_term` names them
         self.surprise = self._next()  # the last report's miss, in standard deviations
+        self.saturated_for = self._next()  # the seconds that saturated reports in a row have covered
         self.daily_change = self._next(clock.steps_of_day)  # the usual change from one slot to the next, by time of day
         self.hourly_change = self._next(clock.slots_of_hour)  # the same by minute of the hour
         self.short_errors = self._next(3)  # the size of errors, over a few reports, dozens and hundreds
