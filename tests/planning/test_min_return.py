@@ -80,3 +80,11 @@ def test_a_loss_for_overload_does_not_spend_a_generous_budget_on_idle_vms():
     vms = replay(scenario_of(demand, budget=200, overload_ms=1000, site_defaults=terms)).vms[-56:]
     assert vms.mean() < 200 / 4
     assert np.maximum(demand[-56:] - 100 * vms, 0).sum() < 0.005 * demand[-56:].sum()
+
+
+def test_spare_money_buys_headroom_on_smooth_demand_but_no_more_than_an_autoscaler_keeps():
+    """With 2% of noise on 100 VMs, a VM at three standard deviations is used far less than 0.5% of the time."""
+    demand = np.random.default_rng(0).normal(10_000, 200, (600, 1))
+    terms = {"vm_options": list(range(100, 164)), "min_vms": 100, "tasks_per_vm": 100, "saving_ms": 80}
+    vms = replay(scenario_of(demand, budget=200, overload_ms=1000, site_defaults=terms)).vms[-56:]
+    assert 108 < vms.mean() < 100 / 0.7

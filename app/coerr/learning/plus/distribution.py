@@ -92,7 +92,7 @@ def served(mean: FloatArray, dispersion: FloatArray, tail: FloatArray, capacity:
     if capacity.min(initial=np.inf) > _SURE * mean.max(initial=0):  # as when the planner asks for all of the demand
         return np.repeat(mean[:, None], capacity.shape[1], axis=1)
     demand, width, up_to = _knots(mean, dispersion, tail)
-    level = (demand[:, None, 1:] <= capacity[:, :, None]).sum(axis=2, dtype=np.int8)
+    level = (demand.T[1:, :, None].copy() <= capacity).view(np.int8).sum(axis=0, dtype=np.int8).astype(np.int64)
     at = level + np.arange(0, demand.size, len(_LEVELS))[:, None]
     width = width.take(at)
     beyond = np.minimum(capacity - demand.take(at), width)
