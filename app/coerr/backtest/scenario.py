@@ -130,8 +130,8 @@ class Scenario:
     def slot_offers(self) -> Iterator[Offers]:
         """Each slot's offers. Consecutive slots with the same outages share one object."""
         offers, was_down = self.offers, list[int]()
-        for demand in self.demand:
-            down = np.flatnonzero(np.isnan(demand)).tolist()
+        for is_down in np.isnan(self.demand):
+            down = is_down.nonzero()[0].tolist()
             if down != was_down:
                 offers = self.offers.with_menus(down, [UNAVAILABLE] * len(down)) if down else self.offers
                 was_down = down

@@ -22,7 +22,7 @@ _TRIAL_DECISIONS, _LEAST_PAUSE_SLOTS = 3, 8
 _TIE = 1e-3  # upgrades this close to the shadow price are as good as each other
 _USUAL_STAY = 0.25  # of the look ahead: a VM that is started for a daily peak stays for some hours
 _KEPT_AT_FIRST = 0.85  # of their even share, for the slots to come, until there is a week of curves
-_IGNORED_BITS, _GROUPS = 47, 512  # of a float64, which leaves 32 groups for each halving of the worth
+_IGNORED_BITS, _GROUPS = 47, 1024  # of a float64, which leaves 32 groups for each halving of the worth
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly over [0, 1)
 
 
@@ -133,7 +133,7 @@ def _price(
     fleet: Fleet, slot: int, money: int, worth: FloatArray, spend: FloatArray, own: FloatArray
 ) -> tuple[float, int | None]:
     """The price and the ration. `worth` and `spend` hold the steps of all the curves, this slot's own first."""
-    price = _first_unpaid(worth, spend, money)
+    price = _first_unpaid(worth, spend, money, own[len(own) // 2, 0])
     if price is None:
         return 0.0, None
     if price == FORCED:  # exploring alone will take all of it
@@ -150,13 +150,14 @@ def _price(
     return max(price - band, 0.0), int(own_better.sum() + share * own_tied.sum() + rounding)
 
 
-def _first_unpaid(worth: FloatArray, spend: FloatArray, money: float) -> float | None:
+def _first_unpaid(worth: FloatArray, spend: FloatArray, money: int, near: float) -> float | None:
     """The worth of the best step that the money does not cover, if the better ones are paid for first.
 
     Sorting thousands of steps is slow. So they are grouped by their leading bits, and only one group is sorted.
+    Those far from `near` share a group, which changes only the speed.
     """
-    bits = worth.view(np.int64) >> _IGNORED_BITS
-    group = (bits.max(initial=0, where=worth < FORCED) - bits).clip(0, _GROUPS)
+    group = (np.float64(near).view(np.int64) >> _IGNORED_BITS) + _GROUPS // 2 - (worth.view(np.int64) >> _IGNORED_BITS)
+    np.minimum(np.maximum(group, 0, out=group), _GROUPS, out=group)
     paid = np.bincount(group, spend).cumsum()
     last = int(paid.searchsorted(money, side="right"))
     if last == len(paid):

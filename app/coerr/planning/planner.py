@@ -1,7 +1,5 @@
 """From a forecast to a rental, as a row of steps. Each takes a problem and gives one."""
 
-from dataclasses import replace
-
 from coerr.learning.cells import CellStats
 from coerr.learning.policy import Forecast, Policy, SlotView
 from coerr.model.adjustments import Adjustments
@@ -11,6 +9,7 @@ from coerr.model.money import MILLION
 from coerr.model.offers import taken
 from coerr.model.spec import SolverSpec
 from coerr.planning import pacing
+from coerr.planning.copying import replace
 from coerr.planning.curves import curve_of
 from coerr.planning.exploration import explore, within_rules
 from coerr.planning.floor import floor_of, naming_broken_maxima

@@ -1,6 +1,6 @@
 """One slot's problem, as the planner's steps hand it on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -13,6 +13,7 @@ from coerr.model.money import MILLION
 from coerr.model.rules import Rows
 from coerr.model.spec import SolverSpec
 from coerr.model.utility import Load, utility
+from coerr.planning.copying import replace
 from coerr.planning.exploration import Exploration
 from coerr.planning.floor import Floor, naming_broken_maxima
 from coerr.solver.engine import solve_slot

@@ -27,12 +27,13 @@ class Menu:
 def undominated(knapsack: Knapsack) -> Menu:
     """Drop each option that another at its site matches in value at no higher price. The lower column wins ties."""
     price, value = knapsack.price, np.where(knapsack.allowed, knapsack.value, -np.inf)
-    width, by_price = price.shape[1], None
-    if np.count_nonzero(price[:, 1:] <= price[:, :-1]):
+    # Neighbours are compared in one flat row, which is quicker. A site's first option has nothing before it.
+    width, by_price, flat = price.shape[1], None, price.ravel()
+    out_of_order = flat[1:] <= flat[:-1]
+    if np.count_nonzero(out_of_order) > np.count_nonzero(out_of_order[width - 1 :: width]):
         by_price = price.argsort(axis=1, kind="stable") + np.arange(0, price.size, width)[:, None]
         price, value = price.take(by_price), value.take(by_price)
 
-    # Compared as one flat row, which is quicker. A site's first option has nothing before it.
     best_cheaper = np.empty(value.size + 1)
     np.maximum.accumulate(value, axis=1, out=best_cheaper[1:].reshape(value.shape))
     best_cheaper[::width], value = -np.inf, value.ravel()

@@ -33,8 +33,8 @@ def search(knapsack: Knapsack, delta: float, effort: Effort) -> Solution:
         raise ValueError("every site needs an allowed option, and the cheapest ones must fit the budget together")
 
     # Often money is left over, as when the values have already been charged its price.
-    best = np.append(menu.is_cheapest[1:], True).nonzero()[0]
-    if len(cheapest) and total(menu.price[best]) <= knapsack.budget:
+    best = menu.site.searchsorted(np.arange(len(cheapest)), side="right") - 1
+    if total(menu.price[best]) <= knapsack.budget:
         return _solution(knapsack, menu, best, 0.0)
 
     # Counting money in the prices' common divisor drops the remainder that no rental can spend.

@@ -144,8 +144,8 @@ def outlook(backend: Backend, name: str, start: str | None, count: int, site: st
 
 def _item(prospect: Prospect, site: str | None) -> OutlookSlot:
     fleet, on_top = prospect.version.fleet, prospect.on_top
-    names = [each for each in (fleet.sites if site is None else [site]) if each in fleet.position]
-    shown, interval = fleet.positions(names, "site"), prospect.interval
+    names = fleet.sites if site is None else [site] * (site in fleet.position)
+    shown, interval = slice(None) if site is None else fleet.positions(names, "site"), prospect.interval
     routes = named_routes(fleet, prospect.vms + on_top)
     return OutlookSlot(
         slot=format_time(prospect.slot),

@@ -29,7 +29,7 @@ class PlannedLedgers:
             if slot not in period and (charges := charges_before(connection, row, version, slot)):
                 ledger, period = charges.ledger(fleet.spec.charges_what_ran), charges.period
                 self._later[slot] = replace(ledger, first_slot=min(ledger.first_slot, open_slots[0]))
-        wanted = {earlier for slot in open_slots for earlier in lookback(fleet.grid, slot)} if self._later else ()
+        wanted = set[int]().union(*(lookback(fleet.grid, slot) for slot in open_slots if self._later))
         self._stored = deque(decisions.curves(connection, row.id, sorted(wanted)).items() if wanted else ())
         self._curves = RecentCurves(fleet.grid)
 
