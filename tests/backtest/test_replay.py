@@ -117,8 +117,9 @@ def test_the_ledger_holds_this_period_and_the_curves_of_the_last_two_weeks():
     account, monday, day = Account(scenario.fleet), int(scenario.slots[0]), 86_400
     for days in (-5, 5, 7, 8):
         account.ledger(monday + days * day)
-        account.record(monday + days * day, cost=days, curve=np.zeros((1, 2)))
+        account.record(monday + days * day, cost=days, curve=np.array([[100.0 + days, 1]]))
     ledger = account.ledger(monday + 10 * day)
     assert (ledger.period.start, ledger.first_slot, ledger.spent) == (monday + 7 * day, monday - 5 * day, 15)
     assert ledger.decided.tolist() == [monday + 7 * day, monday + 8 * day]
-    assert list(ledger.curves) == [monday + days * day for days in (5, 7, 8)]
+    wanted = ledger.curves.wanted(monday + 10 * day, np.zeros((1, 2)), ledger.to_come(monday + 10 * day))
+    assert wanted.worth[wanted.spend > 0].tolist() == [105, 107, 108]

@@ -13,6 +13,7 @@ from coerr.learning.registry import Policies
 from coerr.model.errors import InvalidInput
 from coerr.model.money import MILLION
 from coerr.planning import pacing
+from coerr.planning.curves import RecentCurves, lookback
 from coerr.planning.floor import floor_of
 from coerr.planning.planner import plan_slot
 from tests.support.demand import MONDAY, SLOT, daily_demand, scenario_of
@@ -33,9 +34,11 @@ def decide(fleet, slots):
     for round_, slot in enumerate(map(int, slots), 1):
         period = fleet.grid.period(slot, fleet.spec.period_budget.period)
         decided = [start for start in plans if start in period]
-        curves = {start: plans[start].problem.curve for start in pacing.lookback(fleet.grid, slot) if start in plans}
+        curves = {start: plans[start].problem.curve for start in lookback(fleet.grid, slot) if start in plans}
         spent = sum(plans[start].cost for start in decided)
-        ledger = pacing.Ledger(period, min([slot, *plans]), np.array(decided, dtype=np.int64), spent, curves)
+        ledger = pacing.Ledger(
+            period, min([slot, *plans]), np.array(decided, dtype=np.int64), spent, 0, RecentCurves(fleet.grid, curves)
+        )
         contexts = fleet.contexts.scale(slot, np.empty((len(fleet.sites), 0)))
         view = SlotView(slot, round_, contexts, fleet.offers, fleet.budget, np.zeros(len(contexts), dtype=np.int64))
         plans[slot] = plan_slot(fleet, learner.policy, view, learner.stats(contexts), ledger)
@@ -77,7 +80,7 @@ def test_a_month_follows_the_fleets_zone_through_clock_changes(month, hours):
     fleet = make_fleet(timezone="Europe/Berlin", slot_minutes=60, period_budget=period_budget)
     start = int(datetime(2026, month, 1, tzinfo=ZoneInfo("Europe/Berlin")).timestamp())
     last = start + 3600 * (hours - 1)
-    ledger = pacing.Ledger(fleet.grid.period(last, "month"), last, np.array([], dtype=np.int64), 0, {})
+    ledger = pacing.Ledger(fleet.grid.period(last, "month"), last, np.array([], dtype=np.int64), 0)
     assert ledger.period.start == start
     assert ledger.left(1000 * MILLION) == 1000 * MILLION // hours
 
@@ -133,6 +136,6 @@ def test_an_amount_that_cannot_run_out_has_no_price():
 
 def test_min_vms_that_the_money_left_cannot_pay_is_refused():
     fleet = make_fleet([{"id": "pinned", "min_vms": 2}], **weekly(120))
-    ledger = pacing.Ledger(fleet.grid.period(MONDAY, "week"), MONDAY, np.array([MONDAY]), 119 * MILLION, {})
+    ledger = pacing.Ledger(fleet.grid.period(MONDAY, "week"), MONDAY, np.array([MONDAY]), 119 * MILLION)
     with pytest.raises(InvalidInput, match="only 1 is left"):
         pacing.allow(fleet, ledger, fleet.budget, floor_of(fleet, fleet.offers, fleet.budget))

@@ -21,7 +21,7 @@ def warnings(demand=900.0, spent=0, last_cost=12, terms=None, **spec):
     """Of the day's second slot."""
     fleet = make_fleet(**{"budget": 12, **spec})
     day = range(MONDAY, MONDAY + 8 * SLOT, SLOT)
-    ledger = Ledger(day, MONDAY, np.array([MONDAY]), spent * MILLION, {}) if fleet.spec.period_budget else None
+    ledger = Ledger(day, MONDAY, np.array([MONDAY]), spent * MILLION) if fleet.spec.period_budget else None
     stats = CellStats(np.full(2, 1000), np.full(2, demand), np.empty((2, 0)))
     view = SlotView(day[1], 2, np.zeros((2, 1)), fleet.offers_with(terms or {}), fleet.budget, np.zeros(2, int))
     return money_warnings(plan_slot(fleet, Policies(fleet).at(1), view, stats, ledger), ledger, last_cost * MILLION, 0)

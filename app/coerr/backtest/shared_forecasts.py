@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from coerr.learning.cells import CellStats
+from coerr.learning.plus.exploration import are_all_fresh
 from coerr.learning.plus.policy import CoerrPlus, Estimate
 from coerr.learning.policy import Forecast, SlotView
 from coerr.model.arrays import FloatArray, IntArray
@@ -23,7 +24,7 @@ _MOST_TABLE_BYTES = 200_000_000
 @dataclass(frozen=True)
 class SlotForecast:
     count: IntArray  # reports so far, by site
-    estimate: Estimate
+    estimate: Estimate | None  # kept only where a run may probe
     forecast: Forecast  # with the probes of the run that made it
     served: dict[bytes, FloatArray] = field(default_factory=dict)  # on that forecast, by table of capacities
 
@@ -51,7 +52,8 @@ class RecordingPolicy(CoerrPlus):
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
         estimate = self.estimate(slot, stats)
-        self.shared.slots.append(SlotForecast(stats.count, estimate, self.with_probes(slot, estimate)))
+        kept = None if are_all_fresh(estimate.staleness, estimate.is_known) else estimate
+        self.shared.slots.append(SlotForecast(stats.count, kept, self.with_probes(slot, estimate)))
         return self.shared.slots[-1].forecast
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
@@ -75,11 +77,11 @@ class ReplayingPolicy(CoerrPlus):
         return CellStats(count, np.zeros(len(count)), np.empty((len(count), 0)))
 
     def forecast(self, slot: SlotView, stats: CellStats) -> Forecast:
-        self._now = self._slots[slot.round - 1]
-        return self.with_probes(slot, self._now.estimate)
+        self._now = now = self._slots[slot.round - 1]
+        return self.with_probes(slot, now.estimate) if now.estimate else now.forecast
 
     def hoped_served(self, forecast: Forecast, capacity: FloatArray) -> FloatArray:
-        served = self._now.served.get(capacity.tobytes())
-        if served is not None and np.array_equal(forecast.shape, self._now.forecast.shape):
+        served, recorded = self._now.served.get(capacity.tobytes()), self._now.forecast
+        if served is not None and (forecast is recorded or np.array_equal(forecast.shape, recorded.shape)):
             return served
         return super().hoped_served(forecast, capacity)

@@ -99,7 +99,7 @@ class Offers:
         """The offers of these sites alone."""
         return replace(self, **{name: getattr(self, name)[sites] for name in _TABLES})
 
-    @property
+    @cached_property
     def available(self) -> BoolArray:
         return np.asarray(self.allowed[:, 1:].any(axis=1))
 
@@ -121,6 +121,11 @@ class Offers:
     def floor(self) -> IntArray:
         """The cheapest choice that honours `min_vms`."""
         return np.where(self.pinned, self.smallest(), 0)
+
+    @cached_property
+    def highest_entry_price(self) -> int:
+        """Enough for the smallest offer of any one site."""
+        return int(taken(self.price, self._smallest).max())
 
     @cached_property
     def floor_cost(self) -> int:

@@ -13,7 +13,6 @@ from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput
 from coerr.model.fleet import Fleet
 from coerr.model.money import MILLION, format_money
-from coerr.model.offers import taken
 from coerr.model.slots import DAY, SlotGrid
 from coerr.planning.curves import FORCED, RecentCurves
 from coerr.planning.floor import Floor
@@ -109,7 +108,7 @@ def allow(fleet: Fleet, ledger: Ledger, budget: int, floor: Floor) -> Allowance:
     floor_cost = max(floor.pinned, min(floor.needed, left, max(left - floor.usual * others, floor.usual)))
     ceiling = min(budget, max(left - max(floor.usual, floor_cost) * others, floor_cost))
     # An even share may be too small for any offer, so what earlier slots left over can make it up to one.
-    one_offer = floor_cost + int(taken(fleet.offers.price, fleet.offers.smallest()).max())
+    one_offer = floor_cost + fleet.offers.highest_entry_price
     saved_up = left - amount * others // len(ledger.period)
     return Allowance(ceiling, min(ceiling, max(left // ledger.open_slots, min(saved_up, one_offer), floor_cost)))
 
@@ -119,7 +118,7 @@ def pace(fleet: Fleet, ledger: Ledger, slot: int, curve: FloatArray, floor: Floo
     to_come, left = ledger.to_come(slot), ledger.left(fleet.period_amount or 0)
     money = max(left - floor.usual * ledger.open_slots, 0)
     worth, spend, has_a_week = (ledger.curves or RecentCurves(fleet.grid)).wanted(slot, curve, to_come)
-    to_spend = int(min(floor.usual * (len(to_come) + 1) + spend @ (worth > fleet.spec.min_return), left))
+    to_spend = min(floor.usual * (len(to_come) + 1) + int(spend @ (worth > fleet.spec.min_return)), left)
     price, ration = _price(fleet, slot, money, worth, spend, curve) if len(to_come) else (0.0, None)
     if len(to_come) and not has_a_week:
         # The first curves come from a policy that knew nothing yet, so the slots to come will be better than they look.

@@ -44,6 +44,11 @@ def staleness_of(
     return np.asarray(unseen / np.sqrt(const.REVISIT_SLOTS * clock.slot * span))
 
 
+def are_all_fresh(staleness: FloatArray, is_known: BoolArray) -> bool:
+    """Whether no site needs a probe, however much money there is."""
+    return bool(is_known.all() and staleness.max() ** const.PROBE_POWER <= const.LEAST_PROBE)
+
+
 def probes(
     fleet: Fleet, slot: SlotView, staleness: FloatArray, is_known: BoolArray, mean: FloatArray
 ) -> tuple[FloatArray, BoolArray]:
@@ -54,7 +59,7 @@ def probes(
     repay a start they would never win, and the probe is forced. So it is where a rule sets one site against a rival's
     larger offer.
     """
-    if is_known.all() and staleness.max() ** const.PROBE_POWER <= const.LEAST_PROBE:
+    if are_all_fresh(staleness, is_known):
         return np.zeros(len(mean)), ~is_known
     offers = slot.offers
     gain = np.where(offers.allowed, utility(offers, Load.full()) - fleet.spec.min_return * offers.price / MILLION, 0)
