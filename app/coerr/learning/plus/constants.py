@@ -83,6 +83,7 @@ SURE_CHANCE = 0.7  # the same at an erratic site, where two surprises often meet
 SEARCH_FROM = 0.55  # unexpected saturated reports in a row: one comes by chance
 SEARCH_STEP = 0.28  # of the root, for each further one
 LONGEST_SEARCH_STEP = 0.6  # so demand is taken to grow by two and a half times in a slot at most
+NO_SURPRISE = 0.1  # a site that had less chance of enough capacity than this shows nothing by being full
 SATURATED_AGEING = 2.0  # an imputed report repeats its forecast, so it ages the short-term one faster than silence
 HEADROOM = 3.0  # the most that a saturated report's root is raised by, so that saturation cannot compound
 TAIL_DISPERSION = 0.6  # of the dispersion: imputing with all of it feeds on its own errors
@@ -93,7 +94,8 @@ POOLED_REPORTS = 0.4  # what the fleet's profile counts as: a site's first repor
 SWEEPS = 2  # of fitting size and shape in turn: one leaves a site that is seen only at night far too small
 COMMON_PRIOR = 2.0  # sites without a surprise, added to the fleet's, so that one other site's noise does little
 COMMON_FOLLOW = 0.3  # of the other sites' surprise: what has begun there often goes on here
-COMMON_WIDENING = 3.0  # a rise across the fleet, as from a launch, is seldom over after one slot
+COMMON_WIDENING = 5.0  # for the fourth power of a common rise: a small one is noise, and a large one is seldom over
+MOST_WIDENING = 6.0  # so that a jump at every site does not rent many times its size
 FLAT_PRIOR = 0.01  # keeps an empty fleet's shape defined
 
 # Exploration

@@ -20,10 +20,11 @@ def imputed(
     A site that was expected to be full, as under a tight budget, shows nothing new.
     """
     if not np.count_nonzero(saturated):
-        state.saturated_run[:] = 0
+        state.saturated_run[:] = state.expected_run[:] = 0
         return seen
     surprise = ndtr((seen - expected.root) / (expected.deviation + TINY))  # the chance that the capacity was enough
     state.saturated_run[:] = (state.saturated_run + surprise) * saturated
+    state.expected_run[:] = (state.expected_run + (surprise < const.NO_SURPRISE)) * saturated
     step = np.minimum(const.SEARCH_STEP * (state.saturated_run - const.SEARCH_FROM), const.LONGEST_SEARCH_STEP)
     reports = state.profile[:, 1, at.season]
     dispersion = const.TAIL_DISPERSION * expected.dispersion + const.TAIL_UNCERTAINTY / (1 + reports)

@@ -43,11 +43,12 @@ _LEAST_ERROR = 2e-4  # of the level, so that the regression's weights stay finit
 def weight_of(state: State, clock: Clock, gap: FloatArray) -> FloatArray:
     """How much of each site's forecast is short-term, `gap` seconds after its last report.
 
-    It is 1 for the slot after an exact report. A site that stays full goes back to its seasonal forecast.
+    It is 1 for the slot after an exact report. A site that stays full, as expected, goes back to its seasonal
+    forecast.
     """
     if not clock.reach:
         return np.zeros(len(gap))
-    age = gap + const.SATURATED_AGEING * state.saturated_for
+    age = gap + const.SATURATED_AGEING * clock.slot * state.expected_run
     return np.asarray(_fade(age) / _fade_of_one(clock.slot) * ((gap > 0) & (state.short_reports > 0)))
 
 
@@ -69,7 +70,7 @@ def with_common_surprise(
     fresh = weight * state.surprise * (clock.slot / np.maximum(gap, clock.slot))
     common = weight * (fresh.sum() - fresh) / (weight.sum() - weight + const.COMMON_PRIOR)
     root = forecast.root + const.COMMON_FOLLOW * common * np.minimum(forecast.deviation, forecast.root)
-    widening = np.sqrt(1 + const.COMMON_WIDENING * np.square(np.maximum(common, 0)))
+    widening = np.minimum(np.sqrt(1 + const.COMMON_WIDENING * np.maximum(common, 0) ** 4), const.MOST_WIDENING)
     return RootForecast(root, forecast.deviation * widening, forecast.level)
 
 
@@ -145,11 +146,10 @@ class ShortTerm:
             is_first = state.short_reports == 0
             state.short_errors[is_first] = np.minimum(self._seasonal.deviation / self._design.level, 1)[is_first, None]
         self._learn_coefficients(seen)
-        self._learn_changes(seen)
+        self._learn_changes(seen, saturated)
         self._learn_errors(deviations, saturated)
         np.copyto(state.last, self._described(seen, usual_deviation, shift), where=is_newest[:, None])
         np.copyto(state.surprise, self._weight * _within(deviations, const.WINSORIZED), where=is_newest)
-        np.copyto(state.saturated_for, (state.saturated_for + self._clock.slot) * saturated, where=is_newest)
         state.short_reports += is_newest
 
     def _learn_coefficients(self, seen: FloatArray) -> None:
@@ -168,11 +168,12 @@ class ShortTerm:
             matrix = sums[:, :, :_COUNT] + const.SHORT_RIDGE * _IDENTITY
             state.short_coefficients[due] = np.linalg.solve(matrix, sums[:, :, _COUNT:])[:, :, 0]
 
-    def _learn_changes(self, seen: FloatArray) -> None:
+    def _learn_changes(self, seen: FloatArray, saturated: BoolArray) -> None:
+        """A change to an imputed report is a guess, and must not become a usual one."""
         state, clock = self._state, self._clock
         change = (seen - self._last_root) / self._design.level
         limit = (self._weight == 1) * state.short_errors[:, -1] * (1 + state.hourly_errors[:, self._at.hour])
-        limit *= const.CHANGE_LIMIT
+        limit *= const.CHANGE_LIMIT * ~saturated
         # A table starts as a plain mean. If it grew slowly, the coefficients would lag behind it and overshoot.
         hours = state.short_reports * (clock.slot / HOUR)
         daily_gain = np.maximum(1 / (hours / HOURS + 1.5), const.DAILY_CHANGE_GAIN) * (clock.slot / clock.step)

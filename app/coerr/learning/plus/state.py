@@ -47,6 +47,7 @@ class State:
 
         self.tail = self._next(2)  # pair: how far reports have passed the forecast's upper end
         self.saturated_run = self._next()  # saturated reports in a row, each counted by how unexpected it was
+        self.expected_run = self._next()  # how many of them were as good as certain
         self.was_high = self._next()  # 1 if the last report was far above the seasonal forecast
         self.shift = self._next()  # the log of the factor by which recent level shifts have raised the profile
         self.shifted_at = self._next()  # the slot of the first of them
@@ -64,7 +65,6 @@ class State:
         self.short_reports = self._next()  # that the short-term forecast has learned from
         self.last = self._next(5)  # roots that describe the last report; `short_term` names them
         self.surprise = self._next()  # the last report's miss, in standard deviations
-        self.saturated_for = self._next()  # the seconds that saturated reports in a row have covered
         self.daily_change = self._next(clock.steps_of_day)  # the usual change from one slot to the next, by time of day
         self.hourly_change = self._next(clock.slots_of_hour)  # the same by minute of the hour
         self.short_errors = self._next(3)  # the size of errors, over a few reports, dozens and hundreds
