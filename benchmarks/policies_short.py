@@ -62,7 +62,7 @@ class Bench:
         path, _, minutes = argument.partition("@")
         grid = SlotGrid(60 * int(minutes or SLOT_MINUTES), 0, ZoneInfo("UTC"))
         self.name, trace = Path(path).name.partition(".")[0], read_trace(Path(path), grid)
-        per_day = DAY // grid.seconds
+        self.slots_a_day = per_day = DAY // grid.seconds
         self._first = per_day * min(DAYS, len(trace.slots) // max(3 * per_day, 1))
         if self._first < 2 * max(WINDOWS) or np.isnan(trace.demand).any() or not trace.demand.any(axis=0).all():
             raise ValueError(f"{path}: it needs at least three days of short slots, no gaps and demand at every site")
@@ -127,8 +127,9 @@ def rows(bench: Bench, ablation: bool) -> Iterator[tuple[str, str]]:
         yield "VMs rented, over those needed", f"{vms.sum() / np.maximum(np.ceil(bench.played), 1).sum():.2f}"
         expected = made.mean - np.take_along_axis(made.served, vms[..., None].astype(np.int64), axis=2)[..., 0]
         yield "overload that the forecast expected", f"{expected.sum() / bench.played.sum():.3%}"
-    held = (made.interval[:, 0] <= bench.played) & (bench.played <= made.interval[:, 1])
-    yield "80% interval held", f"{held.mean():.1%}"
+    for when, (_, interval, *_) in (("", made), (", a day ahead", bench.forecasts(ahead=bench.slots_a_day))):
+        held = (interval[:, 0] <= bench.played) & (bench.played <= interval[:, 1])
+        yield f"80% interval held{when}", f"{held.mean():.1%}"
     yield "both decide a slot earlier", bench.compared(bench.forecasts(ahead=2).rental(FILLS[0]), ahead=2)
     for part, removed in ABLATIONS.items() if ablation else ():
         with removed():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from coerr.learning.cells import CellStats
 from coerr.learning.plus import distribution
@@ -96,6 +97,18 @@ def test_a_dip_in_the_last_reports_fades_from_later_forecasts():
     assert soon < 0.65
     assert soon < later < tomorrow
     assert tomorrow == pytest.approx(1, abs=0.12)
+
+
+def test_the_interval_for_tomorrow_allows_for_a_level_that_wanders():
+    """The level moves 1% a slot and returns in half a day, so tomorrow is six times as unsure as the next slot."""
+    level = lfilter([1], [1, -(1 - 1 / 72)], np.random.default_rng(0).normal(0, 0.01, (9 * 144, 8)), axis=0)
+    demand, watcher, held = 1000 * np.exp(level), Watcher(8, slot_minutes=10), []
+    for index, row in enumerate(demand[:-144]):
+        watcher.tell(index, row)
+        if index > 5 * 144 and index % 12 == 0:
+            low, high = watcher.policy.interval(watcher.forecast(index + 144))
+            held.append((low <= demand[index + 144]) & (demand[index + 144] <= high))
+    assert 0.55 < np.mean(held) < 0.92
 
 
 def test_a_late_report_is_not_taken_for_the_last_one():

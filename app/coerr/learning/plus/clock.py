@@ -50,7 +50,8 @@ class Clock:
         self.recent_tau = max(const.RECENT_DAYS * DAY, 8 * slot)
         today = max(math.sqrt(slot * _PART), slot)
         slow = max(const.SLOW_LEVEL_DAYS * DAY, 10 * slot)
-        levels = [slow, const.MIDDLE_LEVEL_PARTS * today, const.FAST_LEVEL_SLOTS * slot]
+        self.hours_tau = const.MIDDLE_LEVEL_PARTS * today
+        levels = [slow, self.hours_tau, const.FAST_LEVEL_SLOTS * slot]
         self.taus = np.array([self.profile_tau, self.recent_tau, *levels])
         self.longest_span = max(const.LONGEST_SPAN_DAYS * DAY, const.REVISIT_SLOTS * slot)
         self.cycle = max(DAY, slot)  # how often a time of day comes round

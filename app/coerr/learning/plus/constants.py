@@ -40,6 +40,7 @@ PRIOR_ERROR = 0.3  # between a steady site's and a bursty one's
 ERROR_WINDOW = 20.0  # reports: a holiday season or a bad meter widens the forecast within days
 ERROR_PRIOR = 8.0  # reports that hold the recent error to the usual one
 WORST_ERROR = 4.0  # one miss must not widen the interval for weeks
+OUT_OF_SAMPLE = 1.5  # of the profile's variance, which is measured after it has seen the hours just before
 NOISE_POWER = 0.65  # Taylor's law: errors grow more slowly than the forecast
 
 TAIL_FROM = 2.0  # standard deviations: misses beyond this measure the weight of the upper tail

@@ -7,7 +7,7 @@ import numpy as np
 from coerr.learning.cells import CellStats
 from coerr.learning.plus import bursts, distribution, exploration, pooling, shifts, short_term, update, upgrade
 from coerr.learning.plus.clock import Clock
-from coerr.learning.plus.regression import Errors, drift_of
+from coerr.learning.plus.regression import Errors, drift_of, spread_ahead
 from coerr.learning.plus.seasonal import OwnForecast, pooled_forecast
 from coerr.learning.plus.short_term import ShortTerm
 from coerr.learning.plus.state import VERSION, State
@@ -89,13 +89,14 @@ class CoerrPlus:
             pooled = pooling.pooled_profile(state, is_known)
             expected = pooled_forecast(state, at, sent, errors, is_known, pooled)
             expected = shifts.faded(state, clock, gap, expected)
+            drift = drift_of(state, errors, clock, slot.start, at)
+            drift = drift + (1 - weight) * spread_ahead(state, errors, clock, gap, expected)
             if np.count_nonzero(weight):
                 # The short-term regression has learned to correct the site's own forecast, and not the fleet's.
                 own = OwnForecast(state, at, sent, errors)
                 expected = expected.towards(own.forecast, weight)
                 expected = ShortTerm(state, clock, at, gap, weight, own.design, expected).forecast
             staleness = exploration.staleness_of(clock, slot, at, state, is_known, pooled)
-            drift = drift_of(state, errors, clock, slot.start, at)
         if np.count_nonzero(weight):
             expected = short_term.with_common_surprise(state, clock, gap, weight, expected)
         expected = bursts.added(state, clock, at, gap, expected, errors)

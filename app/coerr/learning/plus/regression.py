@@ -11,6 +11,7 @@ import numpy as np
 
 from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import Clock, Moment
+from coerr.learning.plus.distribution import RootForecast
 from coerr.learning.plus.state import REGRESSORS, TINY, State, mean_of
 from coerr.model.arrays import BoolArray, FloatArray
 
@@ -113,6 +114,20 @@ def drift_of(state: State, errors: Errors, clock: Clock, slot: int, at: Moment) 
     unseen = np.abs(slot - state.latest) + state.unseen[:, at.part]
     missed = np.minimum(np.maximum(unseen - clock.cycle, 0), clock.profile_tau)
     return np.asarray(errors.usual**2 * np.sqrt(missed / clock.cycle))
+
+
+def spread_ahead(state: State, errors: Errors, clock: Clock, gap: FloatArray, forecast: RootForecast) -> FloatArray:
+    """The dispersion that a forecast gains further ahead than the next slot, which is all that `errors` measures."""
+    forgotten = -np.expm1(np.maximum(np.abs(gap) - clock.slot, 0) / -clock.hours_tau)
+    extra = np.maximum(const.OUT_OF_SAMPLE * mean_of(state.profile_errors) ** 2 - errors.usual**2, 0)
+    return np.asarray(forgotten * extra / (errors.recent**2 + TINY) * forecast.dispersion)
+
+
+def learn_profile_errors(state: State, scaled: FloatArray, reliability: FloatArray, clock: Clock) -> None:
+    weight = reliability * clock.share_of_part  # since the errors of one afternoon are much alike
+    state.profile_errors *= (1 - weight / const.LONG_WINDOW)[:, None]
+    state.profile_errors[:, 0] += weight * np.minimum(MEAN_TO_DEVIATION * np.abs(scaled), const.WORST_ERROR)
+    state.profile_errors[:, 1] += weight
 
 
 def learn_errors(

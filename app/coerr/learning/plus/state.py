@@ -46,6 +46,7 @@ class State:
         self.effect_weights = self._next(contexts, KNOTS)
 
         self.tail = self._next(2)  # pair: how far reports have passed the forecast's upper end
+        self.profile_errors = self._next(2)  # pair: the size of errors without the levels of the last few hours
         self.saturated_run = self._next()  # saturated reports in a row, each counted by how unexpected it was
         self.expected_run = self._next()  # how many of them were as good as certain
         self.was_high = self._next()  # 1 if the last report was far above the seasonal forecast

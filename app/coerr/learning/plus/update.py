@@ -6,7 +6,7 @@ from coerr.learning.plus import bursts, distribution, saturation, shifts, short_
 from coerr.learning.plus import constants as const
 from coerr.learning.plus.clock import Clock, Moment
 from coerr.learning.plus.distribution import RootForecast
-from coerr.learning.plus.regression import Errors, learn_coefficients, learn_errors
+from coerr.learning.plus.regression import Errors, learn_coefficients, learn_errors, learn_profile_errors
 from coerr.learning.plus.seasonal import OwnForecast
 from coerr.learning.plus.short_term import ShortTerm
 from coerr.learning.plus.state import TINY, State, mean_of
@@ -99,6 +99,7 @@ def _learn_seasonal(
 
     winsorized = np.minimum(seen, const.OUTLIER * np.maximum(design.average, design.base))
     learn_errors(state, errors, (winsorized - own.forecast.root) / own.noise_scale, saturated, reliability)
+    learn_profile_errors(state, (winsorized - design.usual) / own.noise_scale, reliability * ~saturated, clock)
     learn_coefficients(state, design, winsorized, reliability)
 
     _learn_means(state, at, seen, freshness[:, clock.PROFILE])
