@@ -59,3 +59,32 @@ def test_the_cause_is_named(case, words):
 @pytest.mark.parametrize("money", [{}, daily(96)])
 def test_renting_less_because_demand_fell_is_no_warning(money):
     assert warnings(demand=100.0, site_defaults={"saving_ms": 100}, **money) == []
+
+
+REAL = {
+    "overload_ms": 1000,
+    "last_cost": 0,
+    "site_defaults": {"tasks_per_vm": 100, "saving_ms": 80, "min_vms": 1, "max_vms": 10},
+}
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        ({"budget": 9}, "50% of the forecast demand is above the rented capacity, because this slot's budget is 9"),
+        ({"budget": 20, "spent": 40, **daily(103)}, "above the rented capacity, because 40 of the period's 103 is"),
+        (
+            {"budget": 20, "demand": 1250.0},
+            '20% of the forecast demand is above the sites\' largest sizes, most of all at "north"',
+        ),
+    ],
+)
+def test_a_rental_below_its_own_forecast_says_why_if_overload_is_a_loss(case, words):
+    [warning] = warnings(**REAL, **case)
+    assert words in warning
+    assert warnings(**{**REAL, "overload_ms": 0}, **case) == []
+
+
+@pytest.mark.parametrize("case", [{"budget": 18}, {"budget": 20, "rules": [{"name": "few", "max_vms": 10}]}])
+def test_there_is_no_such_warning_with_enough_money(case):
+    assert warnings(**REAL, **case) == []

@@ -1,13 +1,18 @@
-"""What a decision says when it rents nothing, or far less than before for want of money."""
+"""What a decision says when it rents nothing, far less than before, or less than its own forecast needs."""
 
 import numpy as np
 
+from coerr.model.arrays import FloatArray
+from coerr.model.errors import quote
 from coerr.model.money import MILLION, format_money
+from coerr.model.offers import taken
+from coerr.planning.loads import expected_load
 from coerr.planning.pacing import Ledger
 from coerr.planning.plan import Plan
 from coerr.planning.reasons import Reason
 
 _FAR_LESS = 0.5
+_NOTABLE_OVERLOAD = 0.02  # of the demand. Less can come from rounding down to whole VMs
 _NOTHING_BECAUSE = {
     Reason.UNAVAILABLE: "no site is available",
     Reason.OVERRIDE: "overrides have drained the sites",
@@ -32,6 +37,32 @@ def money_warnings(plan: Plan, ledger: Ledger | None, last_cost: int, last_pace:
         warnings.append(f"{fall}, because {_shortage(plan, ledger)}")
     elif ledger and plan.cost > ledger.left(problem.fleet.period_amount or 0):
         warnings.append(f"only the minima are rented, because {_shortage(plan, ledger)}")
+    return warnings + _planned_overload(plan, ledger)
+
+
+def _planned_overload(plan: Plan, ledger: Ledger | None) -> list[str]:
+    """Without a loss for overload, a full site sends its users to the cloud, and that is ordinary."""
+    problem, offers = plan.problem, plan.problem.slot.offers
+    if not offers.overload_loss:
+        return []
+    load = problem.pooled(expected_load(problem.policy, problem.forecast, problem.adjustments))
+    demand = load.mean_and_spread(len(plan.choice))[0] * (plan.vms > 0)
+    if problem.adjustments:  # the operator has sized these
+        demand = demand * ~problem.adjustments.bounded
+    capacity, largest = taken(offers.capacity, plan.choice), np.where(offers.allowed, offers.capacity, 0).max(axis=1)
+    too_large = np.maximum(demand - largest, 0)
+    unpaid = np.maximum(demand - capacity, 0) - too_large
+
+    def part(tasks: FloatArray) -> str:
+        return f"{tasks.sum() / demand.sum():.0%} of the forecast demand"
+
+    warnings, notable = [], _NOTABLE_OVERLOAD * demand.sum()
+    is_short = problem.limits.pace > problem.fleet.spec.min_return or plan.solution.shadow_price > 0
+    if is_short and unpaid.sum() > notable and not (plan.rule_effects and plan.rule_effects.binds.any()):
+        warnings.append(f"{part(unpaid)} is above the rented capacity, because {_shortage(plan, ledger)}")
+    if too_large.sum() > notable:
+        site = quote(problem.fleet.sites[int(too_large.argmax())])
+        warnings.append(f"{part(too_large)} is above the sites' largest sizes, most of all at {site}; raise max_vms")
     return warnings
 
 
@@ -54,7 +85,11 @@ def _shortage(plan: Plan, ledger: Ledger | None) -> str:
     problem, amount = plan.problem, plan.problem.fleet.period_amount
     if ledger is None or amount is None or problem.knapsack.budget == problem.slot.budget < 2 * max(plan.cost, 1):
         return f"this slot's budget is {format_money(problem.slot.budget)}"
-    spent = f"{format_money(ledger.spent)} of the period's {format_money(ledger.share(amount))} is spent"
+    spent = f"{_in_cents(ledger.spent)} of the period's {_in_cents(ledger.share(amount))} is spent"
     if not ledger.left(amount):
         return f"{spent}; raise period_budget.amount"
     return f"{spent}, and the rest must last for {ledger.open_slots:,} slots; raise period_budget.amount"
+
+
+def _in_cents(millionths: int) -> str:
+    return format_money(round(millionths, -4) if millionths >= MILLION else millionths)
