@@ -39,6 +39,16 @@ def test_the_search_ends_just_above_the_least_amount_for_each_target(curve, need
     assert len(tried) <= 10
 
 
+def test_the_search_finds_targets_below_a_knee_while_another_is_out_of_reach():
+    def curve(amount):
+        return min(amount, 100) ** 6 + amount * 1e-3
+
+    needed = [40, 55, 70, 80, 90, 97]
+    tried = searched(curve, [*map(curve, needed), 2 * curve(400)], guess=130)
+    for amount in needed:
+        assert min(each for each in tried if each >= amount) <= 1.04 * amount
+
+
 def test_the_search_stays_within_its_bounds_and_gives_up_only_after_all_the_money():
     assert max(searched(lambda x: min(x, 50), [60], most=10**6)) == 10**6
     assert min(searched(lambda x: x, [1], least=30)) == 30

@@ -10,10 +10,11 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 TOLERANCE = 0.02  # a target is settled once an amount earns it that is within this share of the estimated least
 _AIM_ABOVE = 0.005  # since a run that falls just short proves nothing
 _SHARED_WITHIN = 0.012
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 16
 _ROUNDS_BEFORE_THE_MOST = 3  # a target that is still not reached then gets all the money
 _LEAST_FIRST_SHARE = 0.5  # of the highest target's guess, for the lowest
 _USUAL_POWER, _FLATTEST_POWER, _STEEPEST_POWER = 1.0, 0.02, 4.0
+_FLAT = 0.25  # of the power just before
 _LONGEST_STEP = math.log(2)
 _TINY = 1e-9
 
@@ -56,7 +57,11 @@ def _next_amount(earned: Mapping[float, float], target: float) -> float | None:
     if short is not None and enough < math.inf and earned[short] <= 0:  # which has no logarithm
         estimate = short + (enough - short) * (target - earned[short]) / (earned[enough] - earned[short])
     elif short is not None and enough < math.inf:
-        estimate = math.exp(_log(short) + (_log(target) - _log(earned[short])) / _power(earned, short, enough))
+        power, above = _power(earned, short, enough), min((each for each in earned if each > enough), default=None)
+        estimate = math.exp(_log(short) + (_log(target) - _log(earned[short])) / power)
+        if above is not None and _power(earned, enough, above) < _FLAT * power:
+            # Utility levels off between the two, so a line through them would creep down from `enough`. So bisect.
+            estimate = min(estimate, math.sqrt(short * enough))
     else:
         nearest, *others = sorted(earned, reverse=short is not None)
         power = _power(earned, nearest, others[0]) if others else _USUAL_POWER
