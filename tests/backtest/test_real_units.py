@@ -75,7 +75,7 @@ def test_the_saving_and_the_money_have_defaults_that_are_named(coerr):
 
 @pytest.mark.parametrize(
     ("monthly", "warning"),
-    [(438, "only 52.4% of it at most. Even with perfect forecasts it takes 803."), (850, "leaves little room")],
+    [(438, "It serves 52.4% at most. Even with perfect forecasts it takes 803."), (850, "leaves little room")],
 )
 def test_it_warns_when_the_money_cannot_serve_the_demand(coerr, monthly, warning):
     """438 pays for 6 VMs, which serve 5.5 of a load of 10.5. It takes 11 VMs, at 73 each."""
@@ -142,12 +142,14 @@ def test_the_report_opens_with_the_bill_against_overload(coerr):
     assert [each["hpa_target"] for each in theirs] == [0.5, 0.6, 0.65, 0.7, 0.8, 0.9]
     assert theirs[0]["monthly_bill"] > theirs[-1]["monthly_bill"] > 1570 > theirs[0]["monthly_bill"] / 2.2
     assert theirs[0]["overload_share"] < theirs[-1]["overload_share"]
-    chart, sentence = printed.split("\n\n")[:2]
+    chart, verdict = printed.split("\n\n")[:2]
+    sentence, remark, *_ = verdict.splitlines()
     assert "monthly bill (<b>)" in chart
     assert sentence.startswith("Switching from hpa at a target of 65%")
     assert f"{theirs[2]['monthly_bill']:,.0f} <b>" in sentence
     page = Path("page.html").read_text(encoding="utf-8")
     assert page.index("<svg") < page.index(sentence.replace("<b>", "&lt;b&gt;")) < page.index("<table")
+    assert remark.replace("<b>", "&lt;b&gt;") in page
     assert "min_return" not in printed
 
 

@@ -106,7 +106,7 @@ def what_more_money_buys(name: str, points: dict[float, BudgetPoint]) -> str:
             f"With {step.budget} it would have {_change(now, step)}."
         )
     answer = f"{opening} {_change(now, richer)}."
-    if now.edge_share is not None:
+    if percent(now.edge_share) != percent(richer.edge_share):
         answer += f" The edge would have served {percent(richer.edge_share)} of demand, not {percent(now.edge_share)}."
     if richer.spend > now.spend > 0 and richer.utility > now.utility:
         marginal = (richer.utility - now.utility) / (richer.spend - now.spend)

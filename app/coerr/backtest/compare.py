@@ -17,6 +17,7 @@ from coerr.model.arrays import FloatArray
 from coerr.model.money import from_millionths
 from coerr.model.slots import format_time
 from coerr.planning.floor import require_satisfiable
+from coerr.traces.state import counted
 
 _KINDS: tuple[Kind, ...] = ("policy", "baseline", "yardstick")
 
@@ -137,7 +138,9 @@ def compare(
         if run.unmet:
             notes.append(f"{each.name}: a rule's minimum was out of its reach in {run.unmet:,} slots.")
         if run.unproved:
-            notes.append(f"{each.name}: {run.unproved:,} knapsacks were not proved best in solver.time_limit_seconds.")
+            notes.append(
+                f"{each.name}: solver.time_limit_seconds was too short to prove {counted(run.unproved, 'rental')} best."
+            )
     return Comparison(scenario, tuple(each for each in contenders if each.name in runs), runs, tuple(notes))
 
 

@@ -96,7 +96,9 @@ def table_key(comparison: Comparison) -> str:
             " the share of hindsight and regret are net too."
         )
     if HPA in comparison.runs:
-        key += f" {HPA} aims for {comparison.scenario.hpa_target:.0%} utilisation, and ignores the budget."
+        key += f" {HPA} aims for {comparison.scenario.hpa_target:.0%} utilisation within max_vms, and has no budget."
+    if comparison.scenario.steps is not None:
+        key += " Overload is measured within the slots, so even a rental that serves each slot's total can have some."
     if any(_mark(each) == " †" for each in comparison.outcomes()):
         key += " † Sees every site's past demand, rented or not."
     return f"{key} * A yardstick: it knows the future, so nobody can run it live."

@@ -124,7 +124,7 @@ def _paragraphs(found: "Findings") -> Iterator[str]:
     comparison, scenario = found.comparison, found.comparison.scenario
     if frontier := found.frontier:
         yield frontier_words.text_chart(scenario, frontier)
-        yield frontier_words.verdict(scenario, frontier)
+        yield "\n".join([frontier_words.verdict(scenario, frontier), *frontier_words.remarks(scenario, frontier)])
         yield format_table(frontier_words.frontier_table(scenario, frontier))
         yield frontier_words.method(scenario, frontier)
     yield wording.setting_of(scenario)

@@ -52,8 +52,9 @@ def init(
 ) -> None:
     """Write a fleet file that fits a trace.
 
-    With --price-per-hour and --tasks-per-second, the file is in your own units and is safe to run. Its slots are five
-    minutes long if the trace allows it. Without them, it has the prices and delays of the COERR paper.
+    With --price-per-hour and --tasks-per-second, the file is in your own units, and is safe to run unless you get a
+    warning. Its slots are then five minutes long by default, if the trace allows it.
+    Without them, it has the prices and delays of the COERR paper.
     """
     from coerr.backtest.derive import derive_fleet, fleet_file, unused_columns
     from coerr.backtest.fitting import places, real_units, warnings

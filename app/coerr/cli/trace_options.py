@@ -43,7 +43,7 @@ _STANDARD_INPUT = Path("-")
 _DEFAULT_GRID = SlotGrid(180 * 60, 0, ZoneInfo("UTC"))
 _LONGEST_SLOT_MINUTES = 53 * WEEK // 60
 _GRID_FLAGS: dict[str, tuple[Any, str]] = {
-    "slot_minutes": (int | None, "The length of a slot, in minutes. The default is 180."),
+    "slot_minutes": (int | None, "The length of a slot, in minutes. The default is 180, except in real units."),
     "slot_origin": (
         str | None,
         "An RFC 3339 time at which some slot starts. The default is the Unix epoch, or local midnight for whole days.",

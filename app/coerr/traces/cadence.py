@@ -83,6 +83,7 @@ def _refuse_coarse(readings: Readings, steps: FloatArray, support: FloatArray, s
         raise readings.error(
             first(readings.site == site) + 1,
             f"readings come every {duration(steps[site])}, and cannot be split among slots of "
-            f"{duration(state.grid.seconds * SECOND)}; give --slot-minutes {np.ceil(steps[site] / 60 / SECOND):.0f}, "
+            f"{duration(state.grid.seconds * SECOND)}; give --slot-minutes {np.ceil(steps[site] / 60 / SECOND):.0f} "
+            "(with a fleet, set its slot_minutes), "
             f"or --step-seconds {state.grid.seconds} if each covers just one slot",
         )

@@ -64,7 +64,7 @@ def _too_little_money(scenario: Scenario) -> list[str]:
     extra_vms = max(amount / monthly_per_vm_slot - kept.sum(), 0)
     served = np.minimum(load, kept).sum() + _most_served(np.maximum(load - kept, 0), int(extra_vms))
     return [
-        f"{opening} cannot serve this demand, but only {small_percent(served / load.sum())} of it at most. {need}. "
+        f"{opening} cannot serve this demand. It serves {small_percent(served / load.sum())} at most. {need}. "
         f"{advice}, or check that --tasks-per-second is in the trace's unit."
     ]
 

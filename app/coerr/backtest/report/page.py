@@ -101,6 +101,7 @@ def _frontier(scenario: Scenario, frontier: Frontier) -> dict[str, object]:
     return {
         "chart": charts.frontier_chart(frontier),
         "verdict": frontier_words.verdict(scenario, frontier),
+        "remarks": frontier_words.remarks(scenario, frontier),
         "gains": frontier_words.is_a_gain(frontier),
         "table": frontier_words.frontier_table(scenario, frontier),
         "method": frontier_words.method(scenario, frontier),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from coerr.backtest.baselines import hpa
+from coerr.backtest.baselines.play import periods
 from coerr.backtest.compare import Comparison
 from coerr.backtest.contenders import BEST_SITES, HPA, PLUS
 from coerr.backtest.run import Run
@@ -18,7 +19,7 @@ from coerr.model.money import MILLION
 from coerr.model.slots import DAY
 
 TARGETS = (0.5, 0.6, 0.7, 0.8, 0.9)
-_WARM_UP, _LEAST_WARM_UPS = DAY, 4  # the first day is left out of a trace of four days or more
+_WARM_UP, _LEAST_WARM_UPS = DAY, 4  # the first day is left out, but no more than a quarter of the trace
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Frontier:
     pairs: tuple[tuple[Point, Point], ...]  # hpa at each target, and coerr-plus with its money
     warm_up_slots: int
     others: tuple[Point, ...] = ()  # under routing, the best fixed set of sites
+    spent_ahead: float = 0.0  # by `own`, as a share of the money that its slots of the last period stand for
 
     @property
     def points(self) -> list[Point]:
@@ -53,8 +55,7 @@ def trace_frontier(comparison: Comparison, workers: Workers | None = None) -> Fr
     """The comparison must hold coerr-plus and hpa."""
     scenario, workers = comparison.scenario, workers or Workers()
     # Both start cold here. In real life the autoscaler is already running, and coerr has imported some history.
-    warm_up = -(-_WARM_UP // scenario.fleet.grid.seconds)
-    warm_up = warm_up if len(scenario.slots) >= _LEAST_WARM_UPS * warm_up else 0
+    warm_up = min(-(-_WARM_UP // scenario.fleet.grid.seconds), len(scenario.slots) // _LEAST_WARM_UPS)
     point = partial(_point, scenario, warm_up)
 
     jobs = {
@@ -71,7 +72,28 @@ def trace_frontier(comparison: Comparison, workers: Workers | None = None) -> Fr
     ours = {each: start_run(workers, scenario, PLUS, plus_with(scenario, each)) for each in set(amounts.values())}
     pairs = tuple((theirs[each], point(PLUS, each, workers.result(ours[amounts[each]]))) for each in theirs)
     others = tuple(point(name, scenario.hpa_target, run) for name, run in comparison.runs.items() if name == BEST_SITES)
-    return Frontier(theirs[scenario.hpa_target], point(PLUS, None, comparison.runs[PLUS]), pairs, warm_up, others)
+    own = comparison.runs[PLUS]
+    ahead = _spent_ahead(scenario, own)
+    return Frontier(theirs[scenario.hpa_target], point(PLUS, None, own), pairs, warm_up, others, ahead)
+
+
+def month_seconds(scenario: Scenario) -> float:
+    """A monthly budget follows the calendar, so the bills beside it do too."""
+    if suggested_period(scenario.fleet) != "month":
+        return MONTH
+    months = periods(scenario)
+    return len(scenario.slots) / sum(len(played) / (len(month) * month.step) for month, played in months)
+
+
+def _spent_ahead(scenario: Scenario, run: Run) -> float:
+    """A trace that ends within a period does not show the slots that would have to make up for it."""
+    if not (amount := scenario.fleet.period_amount):
+        return 0.0
+    period, played = periods(scenario)[-1]
+    passed = range(max(period.start, int(scenario.slots[0])), int(scenario.slots[-1]) + 1, period.step)
+    if scenario.slots[-1] == period[-1]:
+        return 0.0
+    return max(float(run.cost[played].sum(dtype=np.float64)) / (amount * len(passed) / len(period)) - 1, 0.0)
 
 
 def _point(scenario: Scenario, warm_up: int, name: str, target: float | None, run: Run) -> Point:
@@ -79,7 +101,7 @@ def _point(scenario: Scenario, warm_up: int, name: str, target: float | None, ru
     return Point(
         name=name,
         hpa_target=target,
-        monthly_bill=float(run.cost[warm_up:].mean()) / MILLION * MONTH / scenario.fleet.grid.seconds,
+        monthly_bill=float(run.cost[warm_up:].mean()) / MILLION * month_seconds(scenario) / scenario.fleet.grid.seconds,
         overload_share=float(run.overload[warm_up:].sum()) / demand,
         edge_share=float(run.served[warm_up:].sum()) / demand,
         saved_ms=1000 * float(run.utility[warm_up:].sum()) / demand,

@@ -2,15 +2,18 @@
 
 import math
 
+import numpy as np
+
 from coerr.backtest.contenders import HPA, PLUS
-from coerr.backtest.savings.frontier import Frontier, Point
+from coerr.backtest.savings.frontier import Frontier, Point, month_seconds
 from coerr.backtest.scenario import Scenario
 from coerr.backtest.wording import money, number, percent, small_percent
 from coerr.traces.readings import SECOND
-from coerr.traces.state import duration
+from coerr.traces.state import duration, listed
 
 _SAME = 0.005  # bills or delays that are closer than this share are called equal
 _LEAST_OVERLOAD = 1e-6  # a logarithmic axis cannot show 0, so less than this is drawn here
+_NOTABLY_AHEAD, _NOTABLE_OVERLOAD = 0.02, 0.001
 _COLUMNS, _MOST_ROWS = 60, 15
 
 
@@ -32,6 +35,33 @@ def verdict(scenario: Scenario, frontier: Frontier) -> str:
         changes.append(f"{_verb(old.saved_ms, new.saved_ms)} the delay saved on an average task {delays}")
     listed = f"{', '.join(changes[:-1])}, and {changes[-1]}"
     return f"Switching from {HPA} at a target of {scenario.hpa_target:.0%} to {PLUS} with this fleet would {listed}."
+
+
+def remarks(scenario: Scenario, frontier: Frontier) -> list[str]:
+    """What a reader must know before acting on the verdict."""
+    as_good = [theirs for theirs, _ in frontier.pairs if theirs.overload_share <= frontier.own.overload_share]
+    if best := min(as_good, key=lambda each: each.monthly_bill, default=None):
+        bill = money(scenario, best.monthly_bill)
+        told = [f"For so little overload, {HPA} needs a target of {best.hpa_target:.0%} and costs {bill}."]
+    else:
+        told = [f"{HPA} has more overload than that at every target that was tried."]
+    if frontier.spent_ahead > _NOTABLY_AHEAD and (budget := scenario.fleet.spec.period_budget):
+        told.append(
+            f"The trace ends before the {budget.period} does, and {PLUS} had spent {frontier.spent_ahead:.0%} more "
+            f"than an even share until then. The rest of that {budget.period} would have less money, and more overload."
+        )
+    return told + _too_small(scenario)
+
+
+def _too_small(scenario: Scenario) -> list[str]:
+    offers, demand = scenario.offers, np.nan_to_num(scenario.demand)
+    largest = np.where(offers.allowed, offers.capacity, 0).max(axis=1)
+    above = np.maximum(demand - largest, 0).sum(axis=0) * offers.available
+    if above.sum() <= _NOTABLE_OVERLOAD * demand.sum():
+        return []
+    sites = [scenario.fleet.sites[site] for site in np.argsort(-above, kind="stable") if above[site]]
+    share = small_percent(above.sum() / demand.sum())
+    return [f"{share} of the demand is above its site's largest size, in every run. Raise max_vms at {listed(sites)}."]
 
 
 def is_a_gain(frontier: Frontier) -> bool:
@@ -56,12 +86,12 @@ def label_of(point: Point) -> str:
     if point.hpa_target is None:
         return f"{point.name}, with this fleet"
     target = f"{point.hpa_target:.0%}"
-    return f"{PLUS}, given that money" if point.name == PLUS else f"{point.name} at {target}"
+    return f"{PLUS}, with that budget" if point.name == PLUS else f"{point.name} at {target}"
 
 
 def frontier_table(scenario: Scenario, frontier: Frontier) -> list[list[str]]:
     """A header, then a row for each point."""
-    rows = [["run", "monthly bill", "overload", "at the edge", "saved a task (ms)"]]
+    rows = [["run", "monthly bill", "overload", "demand served", "delay saved per task (ms)"]]
     for each in frontier.points:
         figures = money(scenario, each.monthly_bill), small_percent(each.overload_share), percent(each.edge_share)
         rows.append([label_of(each), *figures, f"{each.saved_ms:,.1f}"])
@@ -71,12 +101,14 @@ def frontier_table(scenario: Scenario, frontier: Frontier) -> list[list[str]]:
 def method(scenario: Scenario, frontier: Frontier) -> str:
     step = duration(scenario.step_seconds * SECOND)
     text = (
-        f"Overload is the share of demand above the capacity of running sites, measured every {step}. "
+        f"Overload is the share of demand above the capacity of running sites, measured in steps of {step}. "
         f"{HPA} is the Kubernetes autoscaler, reacting {step} late. A real one checks every 15 seconds, so it does "
-        "better than this if your VMs start sooner. A month is 730 hours."
+        "better than this if your VMs start sooner. "
+        f"{PLUS} need not spend all of a budget. A month here is {month_seconds(scenario) / 3600:,.0f} hours."
     )
     if frontier.warm_up_slots:
-        text += " These figures leave out the first day, since every run starts cold."
+        warm_up = duration(frontier.warm_up_slots * scenario.fleet.grid.seconds * SECOND)
+        text += f" These figures leave out {warm_up} at the start, since every run starts cold."
     return text
 
 

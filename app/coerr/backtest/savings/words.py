@@ -4,7 +4,7 @@ from coerr.backtest.contenders import BEST_FIXED, PLUS
 from coerr.backtest.derive import settings_file
 from coerr.backtest.savings.estimate import FloorSaving, Saving, Savings
 from coerr.backtest.scenario import Scenario
-from coerr.backtest.wording import number
+from coerr.backtest.wording import number, small_percent
 from coerr.model.slots import WEEK
 
 _FEWEST_WEEKS = 4
@@ -29,8 +29,12 @@ def _against(saving: Saving, name: str) -> str:
     if not saving.rival_spend:
         return f"{nothing}: that rival spent no money."
     if saving.percent is None:
-        short = number(saving.rival_utility - saving.utility)
-        return f"{nothing}: with all the money that it could spend, it still fell {short} seconds short."
+        short, spent = saving.rival_utility - saving.utility, number(saving.spend)
+        share = f" ({small_percent(short / saving.rival_utility)})" if saving.rival_utility > 0 else ""
+        return (
+            f"Against {name}, {PLUS} earns less with any amount of money. Its best run fell "
+            f"{number(short)} seconds short{share}, and spent {spent} against {number(saving.rival_spend)}."
+        )
     spent = f"{number(saving.spend)} in place of {number(saving.rival_spend)}"
     if saving.percent < 0:
         return f"Against {name}, {PLUS} loses: it needs {-saving.percent:.1f}% more money for that utility ({spent})."
@@ -74,7 +78,7 @@ def _saved(saving: Saving) -> str:
 
 
 def method(scenario: Scenario, savings: Savings) -> str:
-    text = "Each row is a whole run from a cold start, and compares what was really spent. "
+    text = "Each row is a whole run, its cold start included, and compares what was really spent. "
     if savings.period:
         text += f"{PLUS} may move money within the {savings.period}, and so may every rival that forecasts. "
     text += f"The amount for {PLUS} was fitted to this trace afterwards, so other demand will need another amount."
