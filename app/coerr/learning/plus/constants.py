@@ -96,6 +96,7 @@ SWEEPS = 2  # of fitting size and shape in turn: one leaves a site that is seen 
 COMMON_PRIOR = 2.0  # sites without a surprise, added to the fleet's, so that one other site's noise does little
 COMMON_FOLLOW = 0.3  # of the other sites' surprise: what has begun there often goes on here
 COMMON_WIDENING = 5.0  # for the fourth power of a common rise: a small one is noise, and a large one is seldom over
+RISE_SECONDS = 900  # a rise is mostly over after this long, so a longer slot has seen all of it
 MOST_WIDENING = 6.0  # so that a jump at every site does not rent many times its size
 FLAT_PRIOR = 0.01  # keeps an empty fleet's shape defined
 

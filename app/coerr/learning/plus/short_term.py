@@ -70,7 +70,8 @@ def with_common_surprise(
     fresh = weight * state.surprise * (clock.slot / np.maximum(gap, clock.slot))
     common = weight * (fresh.sum() - fresh) / (weight.sum() - weight + const.COMMON_PRIOR)
     root = forecast.root + const.COMMON_FOLLOW * common * np.minimum(forecast.deviation, forecast.root)
-    widening = np.minimum(np.sqrt(1 + const.COMMON_WIDENING * np.maximum(common, 0) ** 4), const.MOST_WIDENING)
+    rising = np.maximum(common, 0) * min(const.RISE_SECONDS / clock.slot, 1)
+    widening = np.minimum(np.sqrt(1 + const.COMMON_WIDENING * rising**4), const.MOST_WIDENING)
     return RootForecast(root, forecast.deviation * widening, forecast.level)
 
 
