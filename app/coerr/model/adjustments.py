@@ -31,3 +31,8 @@ class Adjustments:
     def clamp(self, vms: IntArray) -> IntArray:
         """A rental within the bounds."""
         return np.asarray(np.clip(vms, self.min_vms, self.max_vms))
+
+
+def vms_on_top(vms: IntArray, adjustments: Adjustments | None) -> IntArray:
+    """What the minima of overrides add at each site, beyond what a decision could hold."""
+    return np.zeros_like(vms) if adjustments is None else adjustments.clamp(vms) - vms

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from coerr.model.adjustments import vms_on_top
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
@@ -42,9 +43,7 @@ class Plan:
 
     @property
     def on_top(self) -> IntArray:
-        """The VMs that the minima of overrides add at each site, beyond what this decision could hold."""
-        adjustments = self.problem.adjustments
-        return np.zeros_like(self.choice) if adjustments is None else adjustments.clamp(self.vms) - self.vms
+        return vms_on_top(self.vms, self.problem.adjustments)
 
     @property
     def expected_utility(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.policy import SlotView
-from coerr.model.adjustments import Adjustments
+from coerr.model.adjustments import Adjustments, vms_on_top
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import shorten
 from coerr.model.fleet import Fleet
@@ -137,14 +137,12 @@ class StoredDecision:
 
     def on_top(self) -> dict[str, int] | None:
         """The VMs that the minima of overrides needed beyond the decision, when it was made."""
-        if self.adjustments is None:
-            return None
-        more = self.adjustments.clamp(self.detail.vms) - self.detail.vms
+        more = vms_on_top(self.detail.vms, self.adjustments)
         return dict(zip(self.version.names(more > 0), more[more > 0].tolist(), strict=True)) or None
 
     def rental_fields(self) -> dict[str, Any]:
         """For a decision's reply and a slot's record."""
-        vms = self.detail.vms if self.adjustments is None else self.adjustments.clamp(self.detail.vms)
+        vms = self.detail.vms + vms_on_top(self.detail.vms, self.adjustments)
         fields: dict[str, Any] = {"rental": self.rental(), "routes": named_routes(self.version.fleet, vms)}
         if on_top := self.on_top():
             cost = max(self.terms_of(vms).cost - self.values["cost"], 0)

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from coerr.learning.policy import Forecast, Policy, SlotView
-from coerr.model.adjustments import Adjustments
+from coerr.model.adjustments import Adjustments, vms_on_top
 from coerr.model.arrays import FloatArray, IntArray
 from coerr.model.errors import InvalidInput, unknown
 from coerr.model.money import from_millionths
@@ -65,7 +65,7 @@ class Prospect:
 
     @property
     def on_top(self) -> IntArray:
-        return np.zeros_like(self.vms) if self.adjustments is None else self.adjustments.clamp(self.vms) - self.vms
+        return vms_on_top(self.vms, self.adjustments)
 
     def _scaled(self, demand: FloatArray) -> FloatArray:
         return demand if self.adjustments is None else demand * self.adjustments.demand_factor
