@@ -98,7 +98,8 @@ class Guard:
         size = np.where(np.isnan(capacity)[:, None], np.nan, np.abs(sent))
         peak, samples, known = memory[..., _PEAK], memory[..., _SAMPLES], ~np.isnan(size)
 
-        if (high := size > self._limit(peak, samples, capacity)).any():
+        # No limit is under this multiple of the peak, which settles nearly every report at once.
+        if (size > self._ratio * peak).any() and (high := size > self._limit(peak, samples, capacity)).any():
             doubted = high & ~self._follow_runs(memory, high, size, sites, evidence.slot)
             learned = np.where(doubted, _plausible(sent, peak, capacity), sent)
             listed = _listed(doubted, sites, sent, peak, learned, memory[..., _SINCE])

@@ -21,7 +21,6 @@ from coerr.model.money import MAX_MONEY, from_millionths
 from coerr.planning.floor import floor_of
 
 Settings = dict[str, Any]  # fields of the fleet file, each to stand in place of the fleet's own
-_FIRST_GUESS = 0.95  # of what the strongest rival spent
 _SMALLEST_SHORTFALL = 1e-9
 
 
@@ -114,7 +113,7 @@ def search_money(scenario: Scenario, rivals: Sequence[Run], most_unmet: int, wor
 
     if rivals:
         strongest = max(rivals, key=lambda run: run.total_utility)
-        guess = _FIRST_GUESS * spend_of(strongest) / len(scenario.slots) * amounts.slots
+        guess = spend_of(strongest) / len(scenario.slots) * amounts.slots  # since it is usually close to a tie
         search_amounts(earn, [score(run.total_utility) for run in rivals], guess, amounts.least, amounts.most)
     return trials
 
