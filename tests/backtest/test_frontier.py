@@ -36,7 +36,7 @@ def test_overload_that_no_run_could_avoid_is_put_down_to_max_vms():
 
 
 @pytest.mark.parametrize(
-    ("overload", "words"), [(0.02, "hpa needs a target of 70% and costs 700"), (0.001, "hpa has more overload")]
+    ("overload", "words"), [(0.02, "at a target of 70%, which costs 700"), (0.001, "hpa has more overload")]
 )
 def test_the_autoscaler_is_also_shown_at_its_best_for_the_same_overload(overload, words):
     own = Point("coerr-plus", None, 500, overload, 1, 80)

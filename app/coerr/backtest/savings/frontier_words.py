@@ -42,7 +42,7 @@ def remarks(scenario: Scenario, frontier: Frontier) -> list[str]:
     as_good = [theirs for theirs, _ in frontier.pairs if theirs.overload_share <= frontier.own.overload_share]
     if best := min(as_good, key=lambda each: each.monthly_bill, default=None):
         bill = money(scenario, best.monthly_bill)
-        told = [f"For so little overload, {HPA} needs a target of {best.hpa_target:.0%} and costs {bill}."]
+        told = [f"{HPA} has no more overload than that at a target of {best.hpa_target:.0%}, which costs {bill}."]
     else:
         told = [f"{HPA} has more overload than that at every target that was tried."]
     if frontier.spent_ahead > _NOTABLY_AHEAD and (budget := scenario.fleet.spec.period_budget):
@@ -50,7 +50,7 @@ def remarks(scenario: Scenario, frontier: Frontier) -> list[str]:
             f"The trace ends before the {budget.period} does, and {PLUS} had spent {frontier.spent_ahead:.0%} more "
             f"than an even share until then. The rest of that {budget.period} would have less money, and more overload."
         )
-    return told + _too_small(scenario)
+    return told if scenario.fleet.network else told + _too_small(scenario)
 
 
 def _too_small(scenario: Scenario) -> list[str]:
