@@ -108,6 +108,11 @@ class Offers:
         """Sites that `min_vms` forces to be rented."""
         return ~self.allowed[:, 0]
 
+    @property
+    def largest_capacity(self) -> FloatArray:
+        """Of each site's allowed offers."""
+        return np.asarray(np.where(self.allowed, self.capacity, 0).max(axis=1))
+
     def smallest(self) -> IntArray:
         """The column of each site's cheapest offer, or 0 where it has none."""
         return self._smallest.copy()

@@ -10,7 +10,7 @@ from coerr.model.adjustments import vms_on_top
 from coerr.model.arrays import BoolArray, FloatArray, IntArray
 from coerr.model.money import MILLION
 from coerr.model.offers import taken
-from coerr.model.utility import utility
+from coerr.model.utility import Load, utility
 from coerr.planning.idle import with_idle_charges
 from coerr.planning.loads import expected_load
 from coerr.planning.problem import Problem, quickest
@@ -81,10 +81,14 @@ class Plan:
         return np.asarray(self.problem.forecast.under_explored & (self.choice == 0))
 
     @cached_property
-    def _expected(self) -> FloatArray:
+    def expected_load(self) -> Load:
+        """What should reach each site that runs."""
         problem = self.problem
-        load = problem.pooled(expected_load(problem.policy, problem.forecast, problem.adjustments))
-        return taken(utility(problem.slot.offers, load), self.choice)
+        return problem.pooled(expected_load(problem.policy, problem.forecast, problem.adjustments))
+
+    @cached_property
+    def _expected(self) -> FloatArray:
+        return taken(utility(self.problem.slot.offers, self.expected_load), self.choice)
 
     @cached_property
     def _optimistic(self) -> BoolArray:

@@ -6,7 +6,6 @@ from coerr.model.arrays import FloatArray
 from coerr.model.errors import quote
 from coerr.model.money import MILLION, format_money
 from coerr.model.offers import taken
-from coerr.planning.loads import expected_load
 from coerr.planning.pacing import Ledger
 from coerr.planning.plan import Plan
 from coerr.planning.reasons import Reason
@@ -45,13 +44,11 @@ def _planned_overload(plan: Plan, ledger: Ledger | None) -> list[str]:
     problem, offers = plan.problem, plan.problem.slot.offers
     if not offers.overload_loss:
         return []
-    load = problem.pooled(expected_load(problem.policy, problem.forecast, problem.adjustments))
-    demand = load.mean_and_spread(len(plan.choice))[0] * (plan.vms > 0)
+    demand = plan.expected_load.mean_and_spread(len(plan.choice))[0] * (plan.vms > 0)
     if problem.adjustments:  # the operator has sized these
         demand = demand * ~problem.adjustments.bounded
-    capacity, largest = taken(offers.capacity, plan.choice), np.where(offers.allowed, offers.capacity, 0).max(axis=1)
-    too_large = np.maximum(demand - largest, 0)
-    unpaid = np.maximum(demand - capacity, 0) - too_large
+    too_large = np.maximum(demand - offers.largest_capacity, 0)
+    unpaid = np.maximum(demand - taken(offers.capacity, plan.choice), 0) - too_large
 
     def part(tasks: FloatArray) -> str:
         return f"{tasks.sum() / demand.sum():.0%} of the forecast demand"

@@ -55,8 +55,7 @@ def remarks(scenario: Scenario, frontier: Frontier) -> list[str]:
 
 def _too_small(scenario: Scenario) -> list[str]:
     offers, demand = scenario.offers, np.nan_to_num(scenario.demand)
-    largest = np.where(offers.allowed, offers.capacity, 0).max(axis=1)
-    above = np.maximum(demand - largest, 0).sum(axis=0) * offers.available
+    above = np.maximum(demand - offers.largest_capacity, 0).sum(axis=0) * offers.available
     if above.sum() <= _NOTABLE_OVERLOAD * demand.sum():
         return []
     sites = [scenario.fleet.sites[site] for site in np.argsort(-above, kind="stable") if above[site]]
